@@ -1,0 +1,1 @@
+"""The `anc` command. Its modules import NumPy and numba only once a command runs."""

@@ -1,0 +1,56 @@
+"""`anc calibrate`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from anc_app.cli import options
+from anc_app.control.settings import Settings
+from anc_app.errors import InputError
+
+
+@click.command(short_help="Measure the speaker's path, and save it.")
+@options.card
+@click.option(
+    "--out",
+    type=options.FILE,
+    metavar="FILE",
+    show_default="calibration/DATE-TIME.json",
+    help="Where to save the calibration.",
+)
+@click.option("--force", is_flag=True, help="Overwrite the file if it exists.")
+@options.limit
+@options.as_json
+def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> None:
+    """Measure the path from the speaker to the error microphone, judge the fit, and save it.
+
+    The noise may stay on. `anc run --calibration FILE` then starts sooner.
+    """
+    settings = options.build(Settings, given)
+    if out is not None and out.is_dir():
+        raise InputError(f"--out {out} is a folder. Give a file's name, such as {out / 'duct.json'}.")
+    if out is not None and out.exists() and not force:
+        raise InputError(
+            f"{out} exists already. Choose another name with --out, or overwrite it with --force."
+        )
+
+    from anc_app.cli import running
+    from anc_app.cli.card import chosen_card
+    from anc_app.control.engine import Engine, Plan
+    from anc_app.rigs.sound_card import SoundCard
+    from anc_app.storage import calibrations
+    from anc_app.storage.files import make_folder
+
+    card = chosen_card(given)
+    make_folder(calibrations.FOLDER if out is None else out.parent)
+    engine = Engine(card.rate_hz, settings, Plan(calibrate_only=True, end_on_stop=True))
+    summary = running.run_and_watch(engine, SoundCard(card), None) | {"device": card.name}
+    if engine.calibration is not None:
+        path = out if out is not None and force else calibrations.unused_name(out)
+        calibrations.save(engine.calibration, path, card.name)
+        summary["files"] = {"calibration": str(path)}
+    running.print_summary(summary, as_json)
+    running.exit_if_stopped(summary, as_json)
+    if engine.calibration is None:
+        raise click.exceptions.Exit(1)

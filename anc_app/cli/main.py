@@ -1,0 +1,44 @@
+"""The `anc` command: its subcommands, and the one place where bad input becomes exit status 2."""
+
+import os
+from typing import Any
+
+import click
+
+from anc_app import __version__
+from anc_app.cli.calibrate import calibrate
+from anc_app.cli.devices import devices
+from anc_app.cli.replay import replay
+from anc_app.cli.run import run
+from anc_app.cli.simulate import simulate
+from anc_app.errors import InputError
+from anc_app.view.text import say
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # in the order in which a new user needs them
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            say(f"Error: {error}", err=True)
+            ctx.exit(2)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[simulate, devices, calibrate, run, replay],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="anc")
+def anc() -> None:
+    """Active noise control with two microphones and a speaker. Start with `anc simulate`."""
+
+
+def main() -> None:
+    # The arrays are small, and BLAS threads would spin on the core that the audio needs.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    anc(prog_name="anc")

@@ -1,0 +1,85 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from anc_app.control.settings import DEFAULT_MEMORY_S, Settings
+from anc_app.errors import check_range
+from anc_app.rigs.scenario import Scenario
+from anc_app.rigs.wiring import Wiring
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+Record = TypeVar("Record", Settings, Wiring, Scenario)
+Options = Mapping[str, Any]
+
+FILE = click.Path(path_type=Path, readable=False)
+_LONGEST_RUN_S = 1e9
+
+
+def build(kind: type[Record], options: Options) -> Record:
+    """The record that the options of the same names describe."""
+    return kind(**{f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None})
+
+
+def checked_seconds(seconds: float | None) -> float | None:
+    if seconds is not None:
+        check_range("--seconds", seconds, 0.5, _LONGEST_RUN_S)
+    return seconds
+
+
+def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return apply
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+no_gui = click.option("--no-gui", is_flag=True, help="Open no window.")
+out = click.option("--out", type=FILE, metavar="DIR", help="Write the audio, the summary and a picture here.")
+limit = click.option("--limit", default=Settings.limit, help="The speaker's largest sample, of full scale.")
+
+controller = _together(
+    click.option("--taps", default=Settings.taps, help="The control filter's length."),
+    click.option(
+        "--c",
+        type=float,
+        show_default="automatic",
+        help="Ignore errors larger than this share of full scale. inf ignores none.",
+    ),
+    click.option("--c-scales", default=Settings.c_scales, help="The automatic c, in robust deviations."),
+    click.option(
+        "--memory",
+        "memory_s",
+        type=float,
+        metavar="SECONDS",
+        show_default=f"{DEFAULT_MEMORY_S:g}",
+        help="How long the learner remembers.",
+    ),
+    click.option("--forgetting", type=float, help="The memory as lambda, per sample at the control rate."),
+    click.option("--eta", default=Settings.eta, help="The share of a full step that each sample takes."),
+    limit,
+)
+
+microphones = _together(
+    click.option(
+        "--reference-channel", default=Wiring.reference_channel, help="The microphone by the noise."
+    ),
+    click.option("--error-channel", default=Wiring.error_channel, help="The microphone where it gets quiet."),
+)
+
+card = _together(
+    click.option("--device", help="An index or part of a name, from `anc devices`."),
+    click.option("--input-device", help="Another device for the microphones."),
+    click.option("--output-device", help="Another device for the speaker."),
+    microphones,
+    click.option("--speaker-channel", default=Wiring.speaker_channel, help="The speaker's output."),
+    click.option("--rate", type=int, metavar="HZ", show_default="the device's own", help="The card's rate."),
+    click.option("--block-size", default=0, help="Frames to a block. 0 leaves it to the device."),
+)

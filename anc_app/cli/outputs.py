@@ -1,0 +1,76 @@
+"""The files that `--out` asks for."""
+
+import json
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from anc_app.cli.running import run_and_watch
+from anc_app.control.engine import Engine
+from anc_app.control.summary import Summary
+from anc_app.errors import InputError
+from anc_app.numerics import Samples
+from anc_app.rigs.offline import OfflineRig, Played
+from anc_app.storage import audio
+from anc_app.storage.files import replacing
+
+# Each audio file's channels, from a block of the run.
+_TRACKS: dict[str, Callable[[Played], list[Samples]]] = {
+    "drive": lambda block: [block.drive],
+    "residual": lambda block: [block.residual],
+    "input": lambda block: [block.reference, block.disturbance],
+}
+
+
+def run_and_write(
+    engine: Engine,
+    rig: OfflineRig,
+    total_s: float,
+    folder: Path | None,
+    title: str,
+    sources: Iterable[Path],
+    *,
+    with_scene: bool,
+) -> Summary:
+    """Runs offline. `with_scene` adds the two files that `anc replay` needs to play the same scene."""
+    if folder is None:
+        return run_and_watch(engine, rig, total_s)
+    tracks = ["drive", "residual", "input"] if with_scene else ["drive", "residual"]
+    files = {name: folder / f"{name}.wav" for name in (tracks + ["secondary"] * with_scene)}
+    files |= {"summary": folder / "summary.json", "picture": folder / "report.png"}
+    _protect(sources, files.values())
+
+    with ExitStack() as stack:
+        for name in tracks:
+            channels = 2 if name == "input" else 1
+            write = stack.enter_context(
+                audio.writing(files[name], rig.rate_hz, channels, total_s * rig.rate_hz)
+            )
+            rig.listeners.append(_recorder(write, _TRACKS[name]))
+        summary = run_and_watch(engine, rig, total_s)
+    if with_scene:
+        with audio.writing(files["secondary"], rig.rate_hz, 1, len(rig.secondary)) as write:
+            write(rig.secondary)
+
+    from anc_app.view.report import draw_report  # matplotlib is slow to import
+
+    summary["files"] = {name: str(path) for name, path in files.items()}
+    with replacing(files["summary"]) as draft:
+        draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    draw_report(files["picture"], title, rig.truth or engine.meter, summary)
+    return summary
+
+
+def _recorder(
+    write: Callable[[Samples], None], channels: Callable[[Played], list[Samples]]
+) -> Callable[[Played], None]:
+    return lambda block: write(np.column_stack(channels(block)))
+
+
+def _protect(sources: Iterable[Path], outputs: Iterable[Path]) -> None:
+    existing = [path for path in outputs if path.exists()]
+    for source in sources:
+        if any(source.samefile(path) for path in existing):
+            raise InputError(f"--out would overwrite {source}, which this run reads. Choose another folder.")

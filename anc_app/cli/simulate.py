@@ -1,0 +1,54 @@
+"""`anc simulate`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from anc_app.cli import options
+from anc_app.control.settings import Settings
+from anc_app.rigs.scenario import DEFAULT_LATENCY_MS, DEFAULT_RATE_HZ, NOISES, RIGS, Scenario
+
+_DEFAULT_SECONDS = 20.0
+
+
+@click.command(short_help="Do the whole job on a simulated rig. Needs no hardware.")
+@click.option("--rig", type=click.Choice(RIGS), show_default=RIGS[0], help="A built-in rig.")
+@click.option(
+    "--paths", type=options.FILE, help="A rig of your own: an NPZ of primary, secondary and sample_rate."
+)
+@click.option("--noise", default=Scenario.noise, help=f"{', '.join(NOISES)}, or an audio file.")
+@click.option(
+    "--latency-ms",
+    type=float,
+    show_default=f"{DEFAULT_LATENCY_MS:g}, or 0 with --paths",
+    help="The sound card's round trip, which delays the speaker.",
+)
+@click.option(
+    "--rate",
+    "rate_hz",
+    type=int,
+    metavar="HZ",
+    show_default=f"{DEFAULT_RATE_HZ}, or that of --paths",
+    help="The simulated card's rate.",
+)
+@click.option("--seed", default=Scenario.seed, help="Of the noise, the hiss and the probe.")
+@click.option("--seconds", default=_DEFAULT_SECONDS, help="End after this long, calibration included.")
+@options.controller
+@options.out
+@options.no_gui
+@options.as_json
+def simulate(seconds: float, out: Path | None, no_gui: bool, as_json: bool, **given: Any) -> None:
+    """Calibrate and cancel on a simulated rig, whose true paths the controller cannot see."""
+    settings, scenario = options.build(Settings, given), options.build(Scenario, given)
+    options.checked_seconds(seconds)
+
+    from anc_app.cli.outputs import run_and_write
+    from anc_app.cli.running import print_summary
+    from anc_app.control.engine import Engine, Plan
+    from anc_app.rigs.simulated import simulated_rig
+
+    rig = simulated_rig(scenario)
+    engine = Engine(rig.rate_hz, settings, Plan(seconds=seconds, seed=scenario.seed))
+    summary = run_and_write(engine, rig, seconds, out, scenario.title, scenario.files, with_scene=True)
+    print_summary(summary, as_json)

@@ -1,0 +1,1 @@
+"""The actuator, the learner, the guard, calibration, metrics, and the engine that joins them."""

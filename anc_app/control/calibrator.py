@@ -1,0 +1,147 @@
+"""The steps of a calibration: listen, raise the probe until it is heard well enough, measure."""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from anc_app.control import refusals
+from anc_app.control.actuator import Signals
+from anc_app.control.calibration import LEAST_FIT_DB, REFERENCE_AHEAD_S, Calibration, measure
+from anc_app.control.identify import (
+    Echo,
+    Regressor,
+    calm_power,
+    calm_weights,
+    find_echo,
+    fit,
+    local_power,
+    predict,
+)
+from anc_app.control.rates import HOP_S, Rates
+from anc_app.numerics import Samples, ratio_db
+
+LONGEST_LATENCY_S = 0.5
+_LISTEN_S = 1.0
+_START_UP_S = 0.2  # of the listening, left out because cards start with zeros or a thump
+_MEASURE_S, _MEASURE_DELAY_S = 3.5, 1.2
+_NOISE_PATH_S = 0.07
+
+_FIRST_LEVEL = 10 ** (-66 / 20)
+_LOUDEST_PROBE = 0.2  # its RMS, as a share of the limit
+_RAMP_DB_PER_S = 26.0
+_RAMP_STEP_S = 0.1
+_ECHO_SPREAD_S = 0.08
+# At the error microphone the probe aims this far above what the reference cannot explain of the noise,
+# but stays within this range of the noise itself.
+_ABOVE_UNEXPLAINED = 10 ** (20 / 10)
+_RANGE_OF_NOISE = 10 ** (-6 / 10), 10 ** (8 / 10)
+
+Steps = Generator[None, None, None]
+
+
+class Calibrator:
+    """Takes the stream a hop at a time, and says how loud the probe should be."""
+
+    def __init__(self, rates: Rates, limit: float, saved: Calibration | None = None) -> None:
+        self._rates, self._saved = rates, saved
+        self._loudest = _LOUDEST_PROBE * limit
+        self._measure_s = _MEASURE_S if saved is None else _MEASURE_DELAY_S
+        self._hops: list[Signals] = []
+        self._noise_lags = range(-self._count(REFERENCE_AHEAD_S), self._count(_NOISE_PATH_S))
+        self._noise_path: Samples = np.zeros(len(self._noise_lags))
+        self._wanted = 0.0  # the probe's power at the error microphone
+        self._steps = self._calibrate()
+        self.listening = True
+        self.progress = 0.0
+        self.probe_level = 0.0
+        self.result: Calibration | None = None
+
+    def process(self, hop: Signals) -> None:
+        """Raises InputError if the rig cannot be calibrated."""
+        self._hops.append(hop)
+        next(self._steps, None)
+
+    def _calibrate(self) -> Steps:
+        yield from self._wait(_LISTEN_S, 0.15)
+        refusals.refuse_silent_microphones(self._heard())
+        del self._hops[: round(_START_UP_S / HOP_S)]
+        self._study_noise(self._heard())
+        self.listening = False
+        for last_try in (False, True):
+            echo = yield from self._ramp()
+            too_faint = echo.gain * self._loudest**2 < self._wanted
+            latency_s = echo.lag / self._rates.control_hz
+            yield from self._wait(self._measure_s + latency_s, 0.95)
+            heard = self._heard()
+            self.probe_level = 0.0
+            yield from self._wait(3 * HOP_S, 1.0)  # so that the probe is off while the fit is worked out
+            found = measure(heard, echo.lag, self._rates, self._saved)
+            if found.fit_db >= LEAST_FIT_DB:
+                self.result = found
+                return
+            if last_try or too_faint:
+                from_saved = self._saved is not None
+                raise refusals.poor_fit(heard, found, probe_too_faint=too_faint, from_saved=from_saved)
+            # Once more: a dropout may have spoiled it, or the noise has grown since its level was taken.
+            self._hops.clear()
+            self.progress, wanted = 0.0, self._wanted
+            yield from self._wait(_LISTEN_S + latency_s, 0.15)
+            del self._hops[: round((_START_UP_S + latency_s) / HOP_S)]
+            self._study_noise(self._heard())
+            self._wanted = max(4 * wanted, self._wanted)
+
+    def _study_noise(self, heard: Signals) -> None:
+        """Learns to explain the noise away, and from that how loud the probe needs to be."""
+        rate_hz, lags = self._rates.control_hz, self._noise_lags
+        rows = slice(lags.stop, lags.start)
+        weights = np.zeros(len(heard.error))
+        weights[rows] = calm_weights(heard.error[rows], rate_hz)
+        (self._noise_path,) = fit(heard.error, [Regressor(heard.reference, lags)], weights)
+        noise = calm_power(heard.error, rate_hz)
+        unexplained = calm_power(self._without_noise(heard)[rows], rate_hz)
+        softest, loudest = (noise * share for share in _RANGE_OF_NOISE)
+        self._wanted = min(max(_ABOVE_UNEXPLAINED * unexplained, softest), loudest)
+
+    def _ramp(self) -> Generator[None, None, Echo]:
+        """Raises the probe until the error microphone hears it as loud as wanted."""
+        first_hop = len(self._hops)
+        level, step = min(_FIRST_LEVEL, self._loudest), 10 ** (_RAMP_DB_PER_S * _RAMP_STEP_S / 20)
+        patience_s = LONGEST_LATENCY_S + 3 * _RAMP_STEP_S
+        while True:
+            self.probe_level = level
+            yield from self._wait(_RAMP_STEP_S, min(0.4, self.progress + 0.012))
+            echo = self._find_echo(first_hop)
+            if echo is not None:
+                needed = min(math.sqrt(self._wanted / echo.gain), self._loudest)
+                if needed <= level:
+                    self.probe_level = needed
+                    return echo
+            elif level == self._loudest:
+                patience_s -= _RAMP_STEP_S
+                if patience_s <= 0:
+                    raise refusals.unheard_probe(self._heard(), ratio_db(level**2), LONGEST_LATENCY_S)
+            level = min(level * step, self._loudest)
+
+    def _find_echo(self, first_hop: int) -> Echo | None:
+        heard = self._heard()
+        rows = slice(first_hop * self._rates.hop, self._noise_lags.start)
+        left = self._without_noise(heard)[rows]
+        # What is much louder than the probe should be is a bang.
+        weights = np.minimum(1.0, 2 * self._wanted / local_power(left, self._rates.control_hz))
+        lags, spread = self._count(LONGEST_LATENCY_S), self._count(_ECHO_SPREAD_S)
+        return find_echo(heard.drive[rows], left, weights, lags, spread)
+
+    def _without_noise(self, heard: Signals) -> Samples:
+        return heard.error - predict(Regressor(heard.reference, self._noise_lags), self._noise_path)
+
+    def _wait(self, seconds: float, progress: float) -> Steps:
+        for left in range(round(seconds / HOP_S), 0, -1):
+            self.progress += (progress - self.progress) / left
+            yield
+
+    def _heard(self) -> Signals:
+        return Signals(*np.concatenate(self._hops, axis=1))
+
+    def _count(self, seconds: float) -> int:
+        return round(seconds * self._rates.control_hz)

@@ -1,0 +1,140 @@
+"""Least squares fits of the error microphone to the probe and the reference together.
+
+    e ≈ Ŝ∗probe + P̂∗reference
+
+P̂ explains the noise away, so the noise can stay on and the probe can be soft. The fit is neither
+whitened nor regularised, either of which would bias Ŝ at the noise's own frequencies.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage, signal
+from scipy.sparse.linalg import LinearOperator, cg
+
+from anc_app.numerics import TINY_POWER, Samples, power
+
+_STEPS = 40  # of preconditioned conjugate gradient; more change the fit by less than 0.1 dB
+_BANG_S = 0.02
+_BANG_POWER = 2.0  # stretches that are more than this much above the median count for less
+
+
+@dataclass(frozen=True)
+class Regressor:
+    """A signal, and the lags at which it may explain the target. A negative lag looks ahead."""
+
+    samples: Samples
+    lags: range
+
+
+def fit(target: Samples, regressors: list[Regressor], weights: Samples) -> list[Samples]:
+    """One filter for each regressor, minimising the weighted squared error.
+
+    The weights must be zero wherever a lag would reach outside the signals. Products go through FFTs,
+    so thousands of taps need no matrix.
+    """
+    size = fft.next_fast_len(len(target), real=True)
+    spectra = [fft.rfft(regressor.samples, size) for regressor in regressors]
+    lags = [np.array(regressor.lags) for regressor in regressors]
+    splits = np.cumsum([len(each) for each in lags])
+    whiteners = [_inverse_spectrum(regressor) for regressor in regressors]
+    weights = np.pad(weights, (0, size - len(weights)))
+
+    def correlate(samples: Samples) -> Samples:
+        weighted = fft.rfft(weights * samples)
+        return np.concatenate(
+            [fft.irfft(weighted * x.conj(), size)[at] for x, at in zip(spectra, lags, strict=True)]
+        )
+
+    def normal(taps: Samples) -> Samples:
+        total = np.zeros_like(spectra[0])
+        for part, x, at in zip(np.split(taps, splits[:-1]), spectra, lags, strict=True):
+            placed = np.zeros(size)
+            placed[at] = part
+            total += fft.rfft(placed) * x
+        return correlate(fft.irfft(total, size))
+
+    def precondition(taps: Samples) -> Samples:
+        parts = zip(np.split(taps, splits[:-1]), whiteners, strict=True)
+        return np.concatenate([fft.irfft(fft.rfft(p, 2 * len(w) - 2) * w)[: len(p)] for p, w in parts])
+
+    shape = splits[-1], splits[-1]
+    solution, _ = cg(
+        LinearOperator(shape, normal, dtype=float),
+        correlate(np.pad(target, (0, size - len(target)))),
+        M=LinearOperator(shape, precondition, dtype=float),
+        rtol=1e-9,
+        maxiter=_STEPS,
+    )
+    return np.split(solution, splits[:-1])
+
+
+def _inverse_spectrum(regressor: Regressor) -> Samples:
+    segment = min(len(regressor.lags), len(regressor.samples))
+    size = 2 * fft.next_fast_len(len(regressor.lags), real=True)
+    _, spectrum = signal.welch(regressor.samples, nperseg=segment, nfft=size, detrend=False)
+    return 1 / (spectrum + 1e-7 * spectrum.mean() + TINY_POWER)
+
+
+def predict(regressor: Regressor, taps: Samples) -> Samples:
+    """The regressor through its filter, in step with the target."""
+    first, count = regressor.lags.start, len(regressor.samples)
+    whole = np.pad(signal.oaconvolve(regressor.samples, taps), (max(first, 0), max(-first, 0)))
+    return whole[max(-first, 0) :][:count]
+
+
+def local_power(samples: Samples, rate_hz: float) -> Samples:
+    return np.maximum(ndimage.uniform_filter1d(samples**2, round(_BANG_S * rate_hz)), TINY_POWER)
+
+
+def calm_weights(residual: Samples, rate_hz: float) -> Samples:
+    """One where the residual is ordinary, and less during a bang."""
+    local = local_power(residual, rate_hz)
+    return np.minimum(1.0, _BANG_POWER * np.median(local) / local)
+
+
+def calm_power(samples: Samples, rate_hz: float) -> float:
+    """The mean square, with little regard for bangs."""
+    weights = calm_weights(samples, rate_hz)
+    return power(samples * np.sqrt(weights / weights.mean()))
+
+
+def trimmed(taps: Samples, noise_variance: float) -> Samples:
+    """Zeroes the head and cuts the tail, where an estimate holds more noise than path."""
+    worth = taps**2 - 2 * noise_variance
+    peak = int(np.argmax(worth))
+    start = peak - int(np.argmax(np.cumsum(worth[peak::-1])))
+    stop = peak + int(np.argmax(np.cumsum(worth[peak:]))) + 1
+    return np.pad(taps[start:stop], (start, 0))
+
+
+@dataclass(frozen=True)
+class Echo:
+    """The probe, as found in what a microphone heard."""
+
+    lag: int  # of the strongest arrival
+    gain: float  # of power, for white noise
+
+
+_SURE = 6.0  # standard deviations; chance reaches this at one lag in 500 million
+
+
+def find_echo(probe: Samples, heard: Samples, weights: Samples, lags: int, spread: int) -> Echo | None:
+    """Looks for a white probe of any changing level. The path's energy lies within `spread` samples."""
+
+    def correlate(a: Samples, b: Samples) -> Samples:
+        return signal.correlate(a, b, method="fft")[len(b) - 1 :][:lags]
+
+    match = correlate(weights * heard, probe)
+    variance = correlate((weights * heard) ** 2, probe**2)
+    energy = correlate(weights, probe**2)
+    # Lags that the probe has hardly reached yet would give 0/0.
+    usable = (energy > 1e-3 * energy.max()) & (variance > 1e-9 * variance.max() + TINY_POWER)
+    surety = np.where(usable, match**2 / np.where(usable, variance, 1), 0)
+    lag = int(np.argmax(surety))
+    if surety[lag] < _SURE**2:
+        return None
+    near = np.flatnonzero(usable)
+    near = near[(near > lag - spread // 4) & (near < lag + spread)]
+    unbiased = (match[near] ** 2 - variance[near]) / energy[near] ** 2
+    return Echo(lag, max(float(unbiased.sum()), float(match[lag] / energy[lag]) ** 2))

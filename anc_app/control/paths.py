@@ -1,0 +1,48 @@
+"""Measuring, shifting and resampling impulse responses."""
+
+from fractions import Fraction
+
+import numpy as np
+from scipy import fft, signal
+
+from anc_app.numerics import Samples
+
+_FINE = 16  # delays are found to this fraction of a sample
+_FIRST_ARRIVAL = 0.4  # the direct sound is the first peak that reaches this share of the largest
+
+
+def resample_path(path: Samples, rate_hz: float, new_rate_hz: float) -> Samples:
+    """An impulse response at another rate, with its gain and its delay kept.
+
+    What the interpolation would put before time zero is dropped, so that the path stays causal.
+    """
+    ratio = Fraction(new_rate_hz / rate_hz).limit_denominator(20_000)
+    if ratio == 1:
+        return path
+    room_to_ring = np.pad(path, (0, round(10 / min(float(ratio), 1))))
+    return signal.resample_poly(room_to_ring, ratio.numerator, ratio.denominator) / float(ratio)
+
+
+def arrival_s(path: Samples, rate_hz: float) -> float:
+    """When the direct sound arrives."""
+    fine = np.abs(signal.resample_poly(np.pad(path, 1), _FINE, 1))
+    peaks, _ = signal.find_peaks(fine, height=_FIRST_ARRIVAL * fine.max())
+    return float(peaks[0] / _FINE - 1) / rate_hz
+
+
+def ringing_s(path: Samples, rate_hz: float) -> float:
+    """When 95 % of the path's energy has arrived."""
+    energy = np.cumsum(path**2)
+    return float(np.searchsorted(energy, 0.95 * energy[-1])) / rate_hz
+
+
+def aligned(path: Samples, target: Samples) -> Samples:
+    """`path` with the delay, gain and sign that bring it closest to `target`."""
+    size = 2 * fft.next_fast_len(len(path) + len(target), real=True)
+    spectrum = fft.rfft(path, size)
+    match = fft.irfft(fft.rfft(target, size) * spectrum.conj(), 4 * _FINE * size)
+    delay = (np.argmax(np.abs(match)) / (4 * _FINE) + size / 2) % size - size / 2
+    moved = fft.irfft(spectrum * np.exp(-2j * np.pi * fft.rfftfreq(size) * delay), size)
+    moved = moved[: len(path) + int(np.ceil(delay)) + 1]
+    shared = min(len(moved), len(target))
+    return moved * (moved[:shared] @ target[:shared]) / (moved @ moved)

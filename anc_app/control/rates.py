@@ -1,0 +1,53 @@
+"""The card's rate, the slower control rate, and the filter between them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import signal
+
+from anc_app.numerics import Samples
+
+CONTROL_NEAR_HZ = 8_000
+OWN_RATE_UP_TO_HZ = 16_000
+HOP_S = 0.02  # the learner hands over new weights this often
+LOWPASS_SPAN = 32  # the filter's length, in samples at the control rate
+
+
+@dataclass(frozen=True)
+class Rates:
+    card_hz: int
+
+    @cached_property
+    def factor(self) -> int:
+        """Frames of the card to each control sample."""
+        if self.card_hz <= OWN_RATE_UP_TO_HZ:
+            return 1
+        return round(self.card_hz / CONTROL_NEAR_HZ)
+
+    @cached_property
+    def control_hz(self) -> float:
+        return self.card_hz / self.factor
+
+    @cached_property
+    def hop(self) -> int:
+        """Control samples in each turn of the learner."""
+        return round(HOP_S * self.control_hz)
+
+    @cached_property
+    def lowpass(self) -> Samples:
+        """The filter for decimation and interpolation, at the card's rate, with a gain of one.
+
+        It has minimum phase, because its delay is spent twice from the causality budget.
+        """
+        if self.factor == 1:
+            return np.ones(1)
+        length = LOWPASS_SPAN * self.factor
+        linear = signal.firwin(length - 1, 0.93 / self.factor, window=("kaiser", 7.0))
+        taps = np.append(signal.minimum_phase(linear, half=False, n_fft=256 * length), 0.0)
+        return taps / taps.sum()
+
+    def as_controlled(self, path: Samples) -> Samples:
+        """A path at the card's rate as the learner sees it: between interpolation and decimation."""
+        both = self.factor * np.convolve(self.lowpass, self.lowpass)
+        return signal.convolve(path, both)[:: self.factor]

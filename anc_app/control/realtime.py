@@ -1,0 +1,232 @@
+"""The compiled half of the actuator: all that runs inside the audio callback.
+
+Nothing here takes the GIL, allocates, locks or prints. One block of memory holds the whole state.
+The learner reaches it only through the mailbox, the ring and the atomic counters.
+"""
+
+import math
+from functools import cache, partial
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from anc_app.adaptive import MAX_TAPS
+from anc_app.control.rates import CONTROL_NEAR_HZ, LOWPASS_SPAN
+from anc_app.control.settings import HIGHEST_RATE_HZ
+from anc_app.numerics import Samples, cached, kernel
+
+RING = 1 << 17  # control samples: 8 to 32 s
+PROBE = 1 << 17  # no calibration lasts long enough to hear the probe repeat within its lags
+_MAX_LOWPASS = LOWPASS_SPAN * HIGHEST_RATE_HZ // CONTROL_NEAR_HZ
+_LARGEST_INPUT = 1e9  # no microphone gives more, and its square is far from overflow
+_DROPOUT_FLAGS = 0b1111  # PortAudio's input and output underflow and overflow
+
+# The ring's rows, in the order of `Signals`.
+REFERENCE, ERROR, DRIVE, ERROR_POWER, REFERENCE_PEAK, ERROR_PEAK = range(6)
+# The atomic counters. Each has one writer, except MAIL_WAITING, which the two sides pass back and forth.
+WRITTEN, MAIL_WAITING, END, DROPOUTS = range(4)
+
+_MICROPHONE = np.dtype(
+    [("frames", "i8"), ("offset", "f8"), ("peak", "f8"), ("energy", "f8"), ("line", "f8", 2 * _MAX_LOWPASS)]
+)
+_ORDERS = np.dtype(
+    [("gain", "f8"), ("fade", "f8"), ("probe_level", "f8"), ("limit", "f8"), ("weights", "f8", MAX_TAPS)]
+)
+STATE = np.dtype(
+    [
+        # Set before the stream starts. Times are in control samples, and `offset_frames` in frames.
+        *[(name, "i8") for name in ("taps", "factor", "span", "blend", "closing", "lease", "offset_frames")],
+        *[(name, "i8") for name in ("inputs", "outputs", "reference_input", "error_input", "speaker_output")],
+        ("lowpass", "f8", _MAX_LOWPASS),
+        ("phases", "f8", _MAX_LOWPASS),  # the interpolator, one phase after another
+        ("probe", "f4", PROBE),
+        # Shared.
+        ("counters", "i8", 4),
+        ("mail", _ORDERS),
+        ("ring", "f8", (6, RING)),
+        # The callback's own.
+        ("reference", _MICROPHONE),
+        ("error", _MICROPHONE),
+        ("orders", _ORDERS),
+        ("orders_age", "i8"),
+        *[(name, "f8") for name in ("gain", "probe_level", "limit", "alive")],
+        ("old_weights", "f8", MAX_TAPS),
+        ("reference_line", "f8", 2 * MAX_TAPS),
+        ("drive_line", "f8", 2 * LOWPASS_SPAN),
+    ],
+    align=True,
+)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.gep(array.data, [arguments[1]])
+
+
+def _emit_acquire(_typing: Any, counters: Any, _index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load_atomic(_address(context, builder, signature, arguments), "acquire", 8)
+
+    return types.int64(counters, types.intp), emit
+
+
+def _emit_release(_typing: Any, counters: Any, _index: Any, _value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store_atomic(arguments[2], _address(context, builder, signature, arguments), "release", 8)
+        return context.get_dummy_value()
+
+    return types.void(counters, types.intp, types.int64), emit
+
+
+_acquire, _release = intrinsic(_emit_acquire), intrinsic(_emit_release)
+
+
+@kernel
+def load(counters: Any, index: int) -> int:
+    """Reads a counter, and with it all that its writer wrote before."""
+    return _acquire(counters, index)
+
+
+@kernel
+def store(counters: Any, index: int, value: int) -> None:
+    """Publishes a counter, and with it all that was written before."""
+    _release(counters, index, value)
+
+
+@kernel
+def _push(line: Samples, length: int, count: int, value: float) -> None:
+    """Adds sample number `count` to a delay line. It is stored twice, so that the window never wraps."""
+    at = length - 1 - count % length
+    line[at] = line[at + length] = value
+
+
+@kernel
+def _filter(taps: Samples, line: Samples, length: int, count: int) -> float:
+    window = line[length - 1 - count % length :]
+    total = 0.0
+    for i in range(length):
+        total += taps[i] * window[i]
+    return total
+
+
+@kernel
+def _toward(value: float, target: float, step: float) -> float:
+    return min(max(target, value - step), value + step)
+
+
+@kernel
+def _eased(share: float) -> float:
+    """Rounds the corners of a ramp from 0 to 1, which would click."""
+    return share * share * (3.0 - 2.0 * share)
+
+
+@kernel
+def _capture(state: Any, microphone: Any, sample: float, row: int, peak_row: int) -> bool:
+    """Takes one frame, less its DC offset. True if that put a new control sample into the ring."""
+    frame = microphone.frames
+    microphone.frames += 1
+    if not abs(sample) <= _LARGEST_INPUT:
+        sample = microphone.offset
+    if abs(sample) > abs(microphone.peak):
+        microphone.peak = sample
+    microphone.offset += (sample - microphone.offset) / min(frame + 1, state.offset_frames)
+    sample -= microphone.offset
+    microphone.energy += sample * sample
+    length = state.span * state.factor
+    _push(microphone.line, length, frame, sample)
+    if frame % state.factor:
+        return False
+    slot = frame // state.factor % RING
+    state.ring[row, slot] = _filter(state.lowpass, microphone.line, length, frame)
+    state.ring[peak_row, slot] = microphone.peak
+    if row == ERROR:
+        state.ring[ERROR_POWER, slot] = microphone.energy / state.factor
+    microphone.peak = microphone.energy = 0.0
+    return True
+
+
+@kernel
+def _take_orders(state: Any) -> None:
+    state.orders_age += 1
+    if state.orders_age < state.blend or not load(state.counters, MAIL_WAITING):
+        return
+    mail, orders = state.mail, state.orders
+    for i in range(state.taps):
+        state.old_weights[i] = orders.weights[i]
+        orders.weights[i] = mail.weights[i]
+    orders.gain, orders.fade = mail.gain, mail.fade
+    orders.probe_level, orders.limit = mail.probe_level, mail.limit
+    state.orders_age = 0
+    store(state.counters, MAIL_WAITING, 0)
+
+
+@kernel
+def _drive(state: Any, count: int) -> float:
+    """The speaker's sample number `count`: filter, probe, limit, fade."""
+    _take_orders(state)
+    orders = state.orders
+    _push(state.reference_line, state.taps, count, state.ring[REFERENCE, count % RING])
+    anti_noise = _filter(orders.weights, state.reference_line, state.taps, count)
+    if state.orders_age < state.blend:
+        old = _filter(state.old_weights, state.reference_line, state.taps, count)
+        anti_noise = old + (anti_noise - old) * _eased((state.orders_age + 1) / state.blend)
+
+    state.gain = _toward(state.gain, orders.gain, 1.0 / orders.fade)
+    state.limit = _toward(state.limit, orders.limit, 1.0 / state.blend)
+    glide = max(state.probe_level, orders.probe_level, 1e-3) / state.blend
+    state.probe_level = _toward(state.probe_level, orders.probe_level, glide)
+    if not math.isfinite(anti_noise):
+        anti_noise = 0.0
+    # Limited before the gain, so that a fade takes effect at once however hard the limiter works.
+    drive = _eased(state.gain) * _toward(0.0, anti_noise, state.limit)
+    drive = _toward(0.0, drive + state.probe_level * state.probe[count % PROBE], state.limit)
+
+    # Orders expire, so that a learner that has died or stalled leaves silence behind.
+    state.alive = _toward(state.alive, 1.0 if state.orders_age < state.lease else 0.0, 1.0 / state.closing)
+    left = (load(state.counters, END) - state.span - count) / state.closing
+    return drive * _eased(max(0.0, min(state.alive, left)))
+
+
+@kernel
+def respond(state: Any, reference: Samples, speaker: Samples) -> None:
+    """Turns a block of the reference microphone into the speaker's block, with no added delay."""
+    for n in range(len(reference)):
+        count, phase = divmod(state.reference.frames, state.factor)
+        if _capture(state, state.reference, np.float64(reference[n]), REFERENCE, REFERENCE_PEAK):
+            drive = _drive(state, count)
+            state.ring[DRIVE, count % RING] = drive
+            _push(state.drive_line, state.span, count, drive)
+        smooth = _filter(state.phases[phase * state.span :], state.drive_line, state.span, count)
+        speaker[n] = _toward(0.0, smooth, state.limit)
+
+
+@kernel
+def hear(state: Any, error: Samples) -> None:
+    """Takes the error microphone's frames for the same block, and publishes them to the learner."""
+    for n in range(len(error)):
+        _capture(state, state.error, np.float64(error[n]), ERROR, ERROR_PEAK)
+    store(state.counters, WRITTEN, (state.error.frames + state.factor - 1) // state.factor)
+
+
+def _callback(inputs: Any, outputs: Any, frames: int, _time: Any, flags: int, block: Any) -> int:
+    state = numba.carray(block, 1, STATE)[0]
+    shape = np.intp(frames), state.outputs
+    played = numba.carray(outputs, shape, np.float32)
+    played[:] = 0.0
+    if flags & _DROPOUT_FLAGS:
+        store(state.counters, DROPOUTS, load(state.counters, DROPOUTS) + 1)
+    heard = numba.carray(inputs, (shape[0], state.inputs), np.float32)
+    respond(state, heard[:, state.reference_input], played[:, state.speaker_output])
+    hear(state, heard[:, state.error_input])
+    return 0  # paContinue
+
+
+@cache
+def callback() -> Any:
+    """A PaStreamCallback for interleaved float32 frames. Its user data is the address of a STATE."""
+    pointer = types.voidptr
+    signature = types.intc(pointer, pointer, types.ulong, pointer, types.ulong, pointer)
+    return cached(partial(numba.cfunc, signature), _callback)

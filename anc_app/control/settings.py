@@ -1,0 +1,47 @@
+"""What the user may set, with each default and each range. Importing this loads no NumPy."""
+
+import math
+from dataclasses import dataclass
+
+from anc_app.adaptive import MAX_TAPS
+from anc_app.errors import InputError, check_range
+
+LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 4_000, 192_000
+DEFAULT_MEMORY_S = 2.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The controller's parameters. Errors name them as the command line does."""
+
+    taps: int = 256
+    c: float | None = None  # Tukey's threshold, as a share of full scale; None follows the error
+    c_scales: float = 6.0  # the automatic c, in robust standard deviations of the error
+    forgetting: float | None = None  # λ, per sample at the control rate
+    memory_s: float | None = None  # the same, as a time constant
+    eta: float = 0.6
+    limit: float = 0.9  # the largest sample that the speaker gets
+
+    def __post_init__(self) -> None:
+        check_range("--taps", self.taps, 1, MAX_TAPS)
+        check_range("--c-scales", self.c_scales, 1, 100)
+        check_range("--eta", self.eta, 0, 1, above=True)
+        check_range("--limit", self.limit, 0, 1, above=True)
+        if self.c is not None:
+            check_range("--c", self.c, 0, math.inf, above=True)
+        if self.forgetting is not None:
+            check_range("--forgetting", self.forgetting, 0, 1, above=True)
+        if self.memory_s is not None:
+            check_range("--memory", self.memory_s, 0.001, math.inf)
+            if self.forgetting is not None:
+                raise InputError("--forgetting and --memory set the same thing. Give only one of them.")
+
+    def forgetting_at(self, rate_hz: float) -> float:
+        if self.forgetting is not None:
+            return self.forgetting
+        return math.exp(-1 / (rate_hz * (self.memory_s or DEFAULT_MEMORY_S)))
+
+    def memory_s_at(self, rate_hz: float) -> float:
+        if self.forgetting is None:
+            return self.memory_s or DEFAULT_MEMORY_S
+        return math.inf if self.forgetting == 1 else -1 / (rate_hz * math.log(self.forgetting))

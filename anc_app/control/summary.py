@@ -1,0 +1,54 @@
+"""The figures of a finished run, as `--json` prints them."""
+
+import math
+from typing import Any
+
+from anc_app.control.engine import Engine
+from anc_app.control.metrics import Meter
+from anc_app.control.states import State
+
+Summary = dict[str, Any]
+
+
+def summarise(engine: Engine, truth: Meter | None) -> Summary:
+    """docs/commands.md describes each key. A figure that is unknown or infinite is None."""
+    settings, rates, stop, calibration = engine.settings, engine.rates, engine.stop, engine.calibration
+    controller = engine.controller
+    meter = truth or engine.meter
+    warnings = engine.tally.warnings()
+    if engine.state in (State.CHECKING_LEVELS, State.CALIBRATING):
+        warnings.append("The run ended before its calibration did, which takes up to 8 s.")
+    return {
+        "state": engine.state.value,
+        "reason": stop and stop.reason.value,
+        "message": stop and stop.message,
+        "stopped_at_s": stop and _figure(stop.seconds),
+        "seconds": _figure(engine.actuator.played_s),
+        "control_started_s": _figure(engine.control_started_s),
+        "reduction_db": controller and _figure(meter.reduction_db()),
+        "reduction_is_estimate": truth is None,
+        "estimated_reduction_db": _figure(engine.meter.reduction_db()),
+        "anr_db": controller and _figure(meter.anr_db),
+        "rate_hz": rates.card_hz,
+        "control_rate_hz": rates.control_hz,
+        "latency_ms": calibration and _figure(calibration.latency_ms),
+        "fit_db": calibration and _figure(calibration.fit_db),
+        "probe_dbfs": calibration and _figure(calibration.probe_dbfs),
+        "taps": settings.taps,
+        "c": _figure(controller.learner.c if controller else settings.c, digits=6),
+        "c_is_automatic": settings.c is None,
+        "forgetting": settings.forgetting_at(rates.control_hz),
+        "memory_s": _figure(settings.memory_s_at(rates.control_hz), digits=6),
+        "eta": settings.eta,
+        "limit": settings.limit,
+        "guard_trials": controller.guard.trials if controller else 0,
+        "dropouts": engine.actuator.dropouts,
+        "warnings": warnings,
+    }
+
+
+def _figure(value: float | None, digits: int | None = None) -> float | None:
+    """Two decimals, or so many significant digits."""
+    if value is None or not math.isfinite(value):
+        return None
+    return round(float(value), 2) if digits is None else float(f"{value:.{digits}g}")

@@ -1,0 +1,42 @@
+"""Counts the troubles of a run that do not stop it, and words a warning for each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from anc_app.control.actuator import Signals
+from anc_app.control.refusals import CLIPPING_PEAK
+
+_WORTH_A_WARNING = 0.001  # as a share of the samples
+
+
+@dataclass
+class Tally:
+    """Samples at the control rate, counted while cancelling."""
+
+    total: int = 0
+    limited: int = 0
+    reference_clipped: int = 0
+    error_clipped: int = 0
+    skipped: int = 0  # not learned from, because the learner was late
+
+    def count(self, hop: Signals, limit: float) -> None:
+        self.total += len(hop.drive)
+        self.limited += int(np.count_nonzero(np.abs(hop.drive) >= 0.999 * limit))
+        self.reference_clipped += int(np.count_nonzero(np.abs(hop.reference_peak) >= CLIPPING_PEAK))
+        self.error_clipped += int(np.count_nonzero(np.abs(hop.error_peak) >= CLIPPING_PEAK))
+
+    def warnings(self) -> list[str]:
+        troubles = {
+            "The drive was at its limit in {} of the samples. Turn the amplifier up.": self.limited,
+            "The reference microphone clipped in {} of the samples. Turn its gain down.": (
+                self.reference_clipped
+            ),
+            "The error microphone clipped in {} of the samples. Turn its gain down.": self.error_clipped,
+            "The learner fell behind and skipped {} of the samples. Use fewer --taps.": self.skipped,
+        }
+        return [
+            text.format(f"{min(1, count / self.total):.1%}")
+            for text, count in troubles.items()
+            if count > _WORTH_A_WARNING * self.total > 0
+        ]

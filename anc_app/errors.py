@@ -1,0 +1,18 @@
+"""Failures that the user can mend. Each message names the cause and the remedy."""
+
+
+class InputError(ValueError):
+    """A file, option, device or rig that cannot be used. The command exits with 2."""
+
+
+class DeviceLostError(Exception):
+    """The sound card stopped delivering samples. The command exits with 1."""
+
+
+def check_range(name: str, value: float, low: float, high: float, *, above: bool = False) -> None:
+    """Refuses NaN and any value outside low..high. With `above`, `low` itself is refused too."""
+    if not (low < value <= high or (value == low and not above)):
+        allowed = f"above {low:g}" if above else f"of at least {low:g}"
+        if high != float("inf"):
+            allowed += f" and at most {high:g}"
+        raise InputError(f"{name} is {value:.10g}, which is out of range. Give a value {allowed}.")

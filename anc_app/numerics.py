@@ -1,0 +1,46 @@
+"""The array type, the compiler's settings and the decibel, as every layer uses them."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.floating[Any]]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# A power far below any converter's hiss, which keeps ratios finite in digital silence.
+TINY_POWER = 1e-30
+
+# Sums may be reordered and fused, which lets them vectorise. NaN and infinity keep their meaning.
+# Without numba's runtime, code that allocates does not compile.
+OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "_nrt": False}
+
+
+def cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    """Applies a numba decorator with its disk cache, or without where no folder is writable.
+
+    numba notices edits to the function's own file alone. Compiled functions that call each other
+    therefore share a file.
+    """
+    try:
+        return compiler(cache=True, **OPTIONS)(function)
+    except RuntimeError:
+        return compiler(**OPTIONS)(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compiles a function that releases the GIL and cannot allocate."""
+    return cached(lambda **options: numba.njit(nogil=True, **options), function)
+
+
+def power(samples: Samples) -> float:
+    """The mean square."""
+    return float(samples @ samples) / max(len(samples), 1)
+
+
+def ratio_db(numerator: float, denominator: float = 1.0) -> float:
+    """A ratio of powers in dB, finite even when either is zero."""
+    return 10 * math.log10(max(numerator, TINY_POWER) / max(denominator, TINY_POWER))

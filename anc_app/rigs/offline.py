@@ -1,0 +1,75 @@
+"""A rig made of arithmetic: the noise is given, and the speaker answers through a known path."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from anc_app.control.actuator import Actuator
+from anc_app.control.metrics import Meter
+from anc_app.control.rates import Rates
+from anc_app.control.streams import Convolver
+from anc_app.numerics import Samples
+
+
+class Played(NamedTuple):
+    """One block of a run, at the card's rate."""
+
+    reference: Samples
+    disturbance: Samples
+    drive: Samples
+    residual: Samples
+
+
+class Reblocker:
+    """Hands out a stream of arrays in blocks of another size, along their last axis."""
+
+    def __init__(self, blocks: Iterator[Samples]) -> None:
+        self._blocks = blocks
+        self._left = next(blocks)
+
+    def take(self, frames: int) -> Samples:
+        """Fewer frames come only at the stream's end."""
+        while self._left.shape[-1] < frames and (more := next(self._blocks, None)) is not None:
+            self._left = np.concatenate([self._left, more], axis=-1)
+        block, self._left = self._left[..., :frames], self._left[..., frames:]
+        return block
+
+
+class OfflineRig:
+    """Takes turns with the learner, a hop each, so that a run repeats exactly."""
+
+    def __init__(self, rate_hz: int, microphones: Callable[[int], Samples], secondary: Samples) -> None:
+        """`microphones(n)` gives the next n frames with the speaker off, as (reference, error)."""
+        self.rate_hz = rate_hz
+        self._rates = Rates(rate_hz)
+        self._microphones = microphones
+        self.secondary = secondary
+        self._speaker_path = Convolver(secondary)
+        self._meter = Meter(rate_hz, self._rates.control_hz)
+        self.truth: Meter | None = self._meter
+        self.listeners: list[Callable[[Played], None]] = []
+
+    def start(self, actuator: Actuator) -> None:
+        self._actuator = actuator
+
+    def advance(self) -> bool:
+        actuator, factor = self._actuator, self._rates.factor
+        wanted = min(self._rates.hop, actuator.end - actuator.written) * factor
+        before_fade = (actuator.fade_start - actuator.written) * factor
+        if wanted <= 0:
+            return False
+        reference, disturbance = self._microphones(wanted)
+        if not len(reference):
+            return False
+        drive = actuator.respond(reference)
+        residual = disturbance + self._speaker_path.process(drive)
+        actuator.hear(residual)
+        if before_fade > 0:
+            self._meter.add(disturbance[:before_fade], residual[:before_fade])
+        for listener in self.listeners:
+            listener(Played(reference, disturbance, drive, residual))
+        return True
+
+    def close(self) -> None:
+        """There is no speaker to wait for."""

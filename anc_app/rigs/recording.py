@@ -1,0 +1,24 @@
+"""A recording of both microphones with control off, as a rig."""
+
+from anc_app.errors import InputError
+from anc_app.numerics import Samples
+from anc_app.rigs.offline import OfflineRig, Reblocker
+from anc_app.rigs.wiring import Wiring
+from anc_app.storage.audio import AudioFile
+
+
+def recorded_rig(audio: AudioFile, wiring: Wiring, secondary: Samples) -> OfflineRig:
+    if audio.channels == 1:
+        raise InputError(
+            f"{audio.path} is mono. Give a recording of both the reference and the error microphone, or "
+            "try this noise on a simulated rig with `anc simulate --noise`."
+        )
+    wiring.check_inputs(str(audio.path), audio.channels)
+    channels = [wiring.reference_channel - 1, wiring.error_channel - 1]
+    for channel in audio.constant_channels(channels):
+        name = "reference" if channel == channels[0] else "error"
+        raise InputError(
+            f"Channel {channel + 1} of {audio.path}, the {name} microphone, is silent: every sample has "
+            f"the same value. Record it again, or choose another channel with --{name}-channel."
+        )
+    return OfflineRig(audio.rate_hz, Reblocker(audio.blocks(channels)).take, secondary)

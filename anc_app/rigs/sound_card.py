@@ -1,0 +1,148 @@
+"""A real sound card, through PortAudio, with the actuator as its native callback."""
+
+import atexit
+import threading
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from anc_app.control.actuator import CLOSING_FADE_S, Actuator
+from anc_app.control.metrics import Meter
+from anc_app.control.rates import HOP_S
+from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+from anc_app.errors import DeviceLostError, InputError, check_range
+from anc_app.rigs.devices import Device, portaudio
+from anc_app.rigs.wiring import Wiring
+
+_SILENT_CARD_S = 1.5  # with no samples for this long, the card is gone
+_FIRST_SAMPLE_S = 5.0
+_CLOSE_S = 0.7
+_LARGEST_BLOCK = 8192
+_INVALID_RATE = -9997  # paInvalidSampleRate
+_USUAL_RATES_HZ = (8_000, 16_000, 22_050, 32_000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000)
+
+# A stream that would not close may yet call back, into memory that must then still be there.
+_abandoned: list[tuple[Any, Actuator]] = []
+
+
+@dataclass(frozen=True)
+class Card:
+    """What to open."""
+
+    source: Device
+    sink: Device
+    wiring: Wiring
+    rate_hz: int
+    block_size: int = 0  # 0 leaves it to the host; any other size adds about that much latency
+
+    def __post_init__(self) -> None:
+        check_range("--rate", self.rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
+        check_range("--block-size", self.block_size, 0, _LARGEST_BLOCK)
+        self.wiring.check_inputs(str(self.source), self.source.inputs)
+        if self.wiring.speaker_channel > self.sink.outputs:
+            raise InputError(
+                f"{self.sink} has too few output channels: {self.sink.outputs}, where the speaker needs "
+                f"channel {self.wiring.speaker_channel}. Choose another with --speaker-channel, or another "
+                "device with --output-device."
+            )
+
+    @property
+    def name(self) -> str:
+        return self.source.name if self.source == self.sink else f"{self.source.name} + {self.sink.name}"
+
+    @property
+    def outputs(self) -> int:
+        """A mono stream would be copied to both sides of a stereo card, so two channels are opened."""
+        return max(self.wiring.speaker_channel, min(2, self.sink.outputs))
+
+
+class SoundCard:
+    truth: Meter | None = None
+
+    def __init__(self, card: Card) -> None:
+        self._card = card
+        self.rate_hz = card.rate_hz
+
+    def start(self, actuator: Actuator) -> None:
+        card, wiring, sounddevice = self._card, self._card.wiring, portaudio()
+        self._actuator, self._seen, self._lost = actuator, 0, False
+        callback, state = actuator.native_callback(
+            wiring.reference_channel - 1,
+            wiring.error_channel - 1,
+            wiring.speaker_channel - 1,
+            wiring.inputs,
+            card.outputs,
+        )
+        self._stream = None
+        try:
+            # The public stream classes wrap the callback in Python, which would take the GIL.
+            self._stream = sounddevice._StreamBase(
+                "duplex",
+                samplerate=card.rate_hz,
+                blocksize=card.block_size,
+                device=(card.source.index, card.sink.index),
+                channels=(wiring.inputs, card.outputs),
+                dtype="float32",
+                latency="low",
+                callback=callback,
+                userdata=sounddevice._ffi.cast("void *", state),
+                wrap_callback=None,
+            )
+            self._stream.start()
+        except sounddevice.PortAudioError as error:
+            if self._stream is not None:
+                self._stream.close()
+            raise self._refusal(error) from None
+
+    def advance(self) -> bool:
+        # Waits are counted, not timed, so that a process that was suspended does not blame the card.
+        for _ in range(round((_SILENT_CARD_S if self._seen else _FIRST_SAMPLE_S) / (HOP_S / 2))):
+            time.sleep(HOP_S / 2)
+            if (written := self._actuator.written) > self._seen:
+                self._seen = written
+                return True
+        self._lost = True
+        raise DeviceLostError(
+            f'The device "{self._card.name}" stopped delivering sound. It was unplugged, or its sound '
+            "server ended. Reconnect it and start again."
+        )
+
+    def close(self) -> None:
+        for _ in range(0 if self._lost else round(4 * CLOSING_FADE_S / HOP_S)):
+            if self._actuator.written >= self._actuator.end:
+                break
+            time.sleep(HOP_S)
+        # PortAudio waits for ever on a device or a server that has gone.
+        closer = threading.Thread(target=self._close_stream, name="close the stream", daemon=True)
+        closer.start()
+        closer.join(_CLOSE_S)
+        if closer.is_alive():
+            _abandoned.append((self._stream, self._actuator))
+            atexit.unregister(portaudio()._exit_handler)
+
+    def _close_stream(self) -> None:
+        if self._stream is not None:
+            self._stream.stop()
+            self._stream.close()
+
+    def _refusal(self, error: Exception) -> InputError:
+        card = self._card
+        if _INVALID_RATE in error.args:
+            rates = ", ".join(str(rate) for rate in _USUAL_RATES_HZ if self._accepts(rate))
+            remedy = f"Give --rate one of: {rates}." if rates else "Set input and output to the same rate."
+            return InputError(f'The device "{card.name}" refuses the rate {card.rate_hz} Hz. {remedy}')
+        remedy = (
+            "Close other programs that use it, or try another --rate or --block-size."
+            if card.source.host == card.sink.host
+            else f"Its input is on {card.source.host} and its output on {card.sink.host}; choose both on one."
+        )
+        return InputError(f'The device "{card.name}" cannot be opened ({error}). {remedy}')
+
+    def _accepts(self, rate_hz: int) -> bool:
+        card, sounddevice = self._card, portaudio()
+        try:
+            sounddevice.check_input_settings(card.source.index, card.wiring.inputs, samplerate=rate_hz)
+            sounddevice.check_output_settings(card.sink.index, card.outputs, samplerate=rate_hz)
+        except sounddevice.PortAudioError:
+            return False
+        return True

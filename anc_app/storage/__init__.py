@@ -1,0 +1,1 @@
+"""Audio, path and calibration files."""

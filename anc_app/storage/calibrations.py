@@ -1,0 +1,66 @@
+"""Calibration files: JSON with a format version. docs/files.md describes them."""
+
+import json
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from anc_app.control.calibration import Calibration
+from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+from anc_app.errors import InputError, check_range
+from anc_app.storage.files import check_readable, replacing
+from anc_app.storage.paths import checked_taps
+
+FOLDER = Path("calibration")
+_FORMAT, _VERSION = "anc-calibration", 1
+_FIGURES = ("rate_hz", "latency_ms", "fit_db", "probe_dbfs")
+
+
+def unused_name(wanted: Path | None = None) -> Path:
+    """`wanted`, or a name made of the date and time; with a number added if that is taken."""
+    first = wanted or FOLDER / f"{datetime.now():%Y-%m-%d-%H%M%S}.json"
+    path, number = first, 1
+    while path.exists():
+        number += 1
+        path = first.with_stem(f"{first.stem}-{number}")
+    return path
+
+
+def save(calibration: Calibration, path: Path, device: str) -> None:
+    content = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "created": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "device": device,
+        **{name: getattr(calibration, name) for name in _FIGURES},
+        "secondary": [[calibration.secondary.tolist()]],  # microphone, speaker, tap
+    }
+    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
+    with replacing(path) as draft:
+        draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+def load(path: Path) -> Calibration:
+    check_readable(path)
+    remedy = "Give a file that `anc calibrate` saved, or calibrate again."
+    try:
+        content = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a calibration, or is damaged ({error}). {remedy}") from None
+    if not isinstance(content, dict) or content.get("format") != _FORMAT:
+        raise InputError(f"{path} is not a calibration. {remedy}")
+    if content.get("version") != _VERSION:
+        raise InputError(
+            f"{path} has format version {content.get('version')}, and this anc reads version {_VERSION}. "
+            "Upgrade anc, or calibrate again."
+        )
+    try:
+        figures = {name: float(content[name]) for name in _FIGURES}
+        secondary = np.array(content["secondary"], dtype=float)
+    except KeyError as error:
+        raise InputError(f"{path} is damaged: it has no {error}. {remedy}") from None
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged ({error}). {remedy}") from None
+    check_range(f"rate_hz in {path}", figures["rate_hz"], LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
+    return Calibration(checked_taps(f"secondary in {path}", secondary), **figures)

@@ -1,0 +1,69 @@
+"""The picture of an offline run: level, ANR and spectra, before and after."""
+
+import warnings
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from anc_app.control.metrics import Meter, spectrum_db
+from anc_app.control.summary import Summary
+from anc_app.storage.files import replacing
+from anc_app.view import colours
+from anc_app.view.terminal import quieter
+from anc_app.view.text import plain
+
+_SPAN_DB = 90  # of a level axis, so that digital silence does not flatten the rest
+_LOWEST_HZ = 20
+
+
+def draw_report(path: Path, title: str, meter: Meter, summary: Summary) -> None:
+    figure = Figure(figsize=(10, 9), layout="constrained")
+    if summary["reason"]:
+        outcome = f"stopped at {summary['stopped_at_s']:.1f} s, {summary['reason'].replace('_', ' ')}"
+    elif summary["reduction_db"] is None:
+        outcome = "ended during calibration"
+    else:
+        outcome = f"{quieter(summary['reduction_db'])} over the last 2 s"
+    figure.suptitle(f"{plain(title)}: {outcome}", parse_math=False, fontsize="x-large", wrap=True)
+    level, anr, spectra = figure.subplots(3)
+    _draw_trend(level, anr, meter, summary)
+    _draw_spectra(spectra, meter)
+    for axes in (level, spectra):
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(max(bottom, top - _SPAN_DB), top)
+        axes.legend(loc="best")
+    for axes in (level, anr, spectra):
+        axes.grid(alpha=0.3, which="both")
+    with replacing(path) as draft, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a file's name in a script the font lacks
+        figure.savefig(draft, dpi=110)
+
+
+def _draw_trend(level: Axes, anr: Axes, meter: Meter, summary: Summary) -> None:
+    trend = meter.trend()
+    level.plot(trend.seconds, trend.before_db, color=colours.BEFORE, label="Without control")
+    level.plot(trend.seconds, trend.after_db, color=colours.AFTER, label="With control")
+    level.set(title="Level at the error microphone", ylabel="Level (dBFS)")
+    anr.plot(trend.seconds, trend.anr_db, color=colours.ANR)
+    anr.axhline(0, color="grey", linewidth=0.8)
+    anr.set(title="Averaged noise reduction, negative when quieter", ylabel="ANR (dB)")
+    started_s = summary["control_started_s"]
+    for axes in (level, anr):
+        axes.set(xlabel="Time (s)", xlim=(0, max(summary["seconds"], 0.01)))
+        if started_s != 0:
+            axes.axvspan(0, started_s or summary["seconds"], color="grey", alpha=0.15, label="Calibration")
+        if summary["reason"]:
+            axes.axvline(summary["stopped_at_s"], color=colours.ALARM, linestyle="--", label="Stopped")
+
+
+def _draw_spectra(axes: Axes, meter: Meter) -> None:
+    styles = ("Without control", colours.BEFORE), ("With control", colours.AFTER)
+    for samples, (label, colour) in zip(meter.recent(), styles, strict=True):
+        hz, density_db = spectrum_db(samples, meter.rate_hz)
+        shown = hz >= _LOWEST_HZ
+        axes.plot(hz[shown], density_db[shown], color=colour, label=label, linewidth=1)
+    axes.set(title="Spectra over the last 2 s", xlabel="Frequency (Hz)", ylabel="Density (dBFS/Hz)")
+    axes.set(xscale="log", xlim=(_LOWEST_HZ, min(meter.rate_hz / 2, 20_000)))
+    axes.xaxis.set_major_formatter(EngFormatter())
