@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import numba
@@ -15,8 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 TINY_POWER = 1e-30
 
 # Sums may be reordered and fused, which lets them vectorise. NaN and infinity keep their meaning.
-# Without numba's runtime, code that allocates does not compile.
-OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "_nrt": False}
+OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
 
 
 def cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
@@ -33,7 +33,8 @@ def cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
 
 def kernel(function: Function) -> Function:
     """Compiles a function that releases the GIL and cannot allocate."""
-    return cached(lambda **options: numba.njit(nogil=True, **options), function)
+    # Without numba's runtime, code that allocates does not compile, and slices count no references.
+    return cached(partial(numba.njit, nogil=True, _nrt=False), function)
 
 
 def power(samples: Samples) -> float:

@@ -212,13 +212,13 @@ def hear(state: Any, error: Samples) -> None:
 
 
 def _callback(inputs: Any, outputs: Any, frames: int, _time: Any, flags: int, block: Any) -> int:
-    state = numba.carray(block, 1, STATE)[0]
+    state = numba.carray(block, 1)[0]
     shape = np.intp(frames), state.outputs
-    played = numba.carray(outputs, shape, np.float32)
+    played = numba.carray(outputs, shape)
     played[:] = 0.0
     if flags & _DROPOUT_FLAGS:
         store(state.counters, DROPOUTS, load(state.counters, DROPOUTS) + 1)
-    heard = numba.carray(inputs, (shape[0], state.inputs), np.float32)
+    heard = numba.carray(inputs, (shape[0], state.inputs))
     respond(state, heard[:, state.reference_input], played[:, state.speaker_output])
     hear(state, heard[:, state.error_input])
     return 0  # paContinue
@@ -227,6 +227,6 @@ def _callback(inputs: Any, outputs: Any, frames: int, _time: Any, flags: int, bl
 @cache
 def callback() -> Any:
     """A PaStreamCallback for interleaved float32 frames. Its user data is the address of a STATE."""
-    pointer = types.voidptr
-    signature = types.intc(pointer, pointer, types.ulong, pointer, types.ulong, pointer)
+    frames, block = types.CPointer(types.float32), types.CPointer(numba.from_dtype(STATE))
+    signature = types.intc(frames, frames, types.ulong, types.voidptr, types.ulong, block)
     return cached(partial(numba.cfunc, signature), _callback)
