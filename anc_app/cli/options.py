@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
+from anc_app.adaptive.algorithms import ALGORITHMS
 from anc_app.control.settings import DEFAULT_MEMORY_S, Settings
 from anc_app.errors import check_range
 from anc_app.rigs.scenario import Scenario
@@ -45,7 +46,14 @@ no_gui = click.option("--no-gui", is_flag=True, help="Open no window.")
 out = click.option("--out", type=FILE, metavar="DIR", help="Write the audio, the summary and a picture here.")
 limit = click.option("--limit", default=Settings.limit, help="The speaker's largest sample, of full scale.")
 
-controller = _together(
+algorithm = click.option(
+    "--algorithm",
+    type=click.Choice(list(ALGORITHMS), case_sensitive=False),
+    default=Settings.algorithm,
+    help="What learns the control filter.",
+)
+
+tuning = _together(
     click.option("--taps", default=Settings.taps, help="The control filter's length."),
     click.option(
         "--c",
@@ -64,8 +72,12 @@ controller = _together(
     ),
     click.option("--forgetting", type=float, help="The memory as lambda, per sample at the control rate."),
     click.option("--eta", default=Settings.eta, help="The share of a full step that each sample takes."),
+    click.option(
+        "--step", type=float, show_default="the algorithm's own", help="The LMS algorithms' normalised step."
+    ),
     limit,
 )
+controller = _together(algorithm, tuning)
 
 microphones = _together(
     click.option(

@@ -1,4 +1,4 @@
-"""FxTbMCG on a rebuilt disturbance.
+"""FxTbMCG, or the algorithm that the settings name, on a rebuilt disturbance.
 
     x′ = Ŝ∗x          the reference as the error microphone would hear it from the speaker
     d̂ = e − Ŝ∗y       the noise as it would be with the speaker off
@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anc_app.adaptive.tbmcg import Recursion
+from anc_app.adaptive.algorithms import ALGORITHMS, DEFAULT_ALGORITHM, make_rule
+from anc_app.adaptive.rule import Knobs
 from anc_app.control.actuator import Signals
 from anc_app.control.paths import ringing_s
 from anc_app.control.rates import Rates
@@ -55,18 +56,19 @@ class Learner:
         self._settling_s = ringing_s(model, rates.control_hz) + _SETTLING_S
         self.c = math.inf
         self.rejected_share = 0.0
+        self._algorithm = DEFAULT_ALGORITHM
         self.reset()
 
     def reset(self) -> None:
         """Forgets the weights and all that they were learned from."""
-        self._recursion = Recursion(self._taps)
+        self._rule = make_rule(self._algorithm, self._taps)
         self._scale = ScaleTracker(self._rates.control_hz, self._settling_s)
         self._reference_energy = self._recent_peak = 0.0
         self._error_energy = self._desired_energy = TINY_POWER
 
     @property
     def weights(self) -> Samples:
-        return self._recursion.weights
+        return self._rule.weights
 
     def rebuild(self, hop: Signals) -> Rebuilt:
         filtered = self._reference_path.process(hop.reference)
@@ -79,6 +81,9 @@ class Learner:
 
     def learn(self, settings: Settings) -> None:
         """Learns from the hop that was rebuilt last."""
+        if settings.algorithm != self._algorithm:
+            self._algorithm = settings.algorithm
+            self.reset()
         if self._reference_pauses():
             return
         inputs, desired = self._inputs.samples, self._desired
@@ -86,9 +91,17 @@ class Learner:
         expected = desired - np.convolve(inputs, self.weights, "valid")
         scale = self._scale.update(expected, inputs)
         self.c = settings.c_scales * scale if settings.c is None else settings.c
-        added_loading = self._added_loading(expected, forgetting)
-        c = np.full(len(desired), self.c)
-        errors = self._recursion.advance(inputs, desired, c, forgetting, settings.eta, added_loading)
+        if "c" not in ALGORITHMS[self._algorithm].knobs:
+            self.c = math.inf
+        knobs = Knobs(
+            c=float(self.c),
+            forgetting=float(forgetting),
+            eta=float(settings.eta),
+            step=float(settings.step_size or 0),
+            added_loading=self._added_loading(expected, forgetting),
+            input_power=self._reference_power,
+        )
+        errors = self._rule.advance(inputs, desired, knobs)
         self.rejected_share = np.count_nonzero(np.abs(errors) >= self.c) / len(errors)
         if not np.isfinite(self.weights).all():
             self.reset()
@@ -108,4 +121,4 @@ class Learner:
         self._desired_energy = decay * self._desired_energy + power(self._desired) + TINY_POWER
         left = min(1.0, self._error_energy / self._desired_energy)
         due = _EFFORT * self._reference_energy + _PRIOR * self._taps * left * self._recent_peak
-        return (due - decay * self._recursion.loading) / gathered
+        return (due - decay * self._rule.loading) / gathered

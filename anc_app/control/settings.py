@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from anc_app.adaptive import MAX_TAPS
+from anc_app.adaptive.algorithms import ALGORITHMS, DEFAULT_ALGORITHM
 from anc_app.errors import InputError, check_range
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 4_000, 192_000
@@ -21,12 +22,18 @@ class Settings:
     memory_s: float | None = None  # the same, as a time constant
     eta: float = 0.6
     limit: float = 0.9  # the largest sample that the speaker gets
+    algorithm: str = DEFAULT_ALGORITHM
+    step: float | None = None  # μ of the LMS family, normalised; None is the algorithm's own default
 
     def __post_init__(self) -> None:
         check_range("--taps", self.taps, 1, MAX_TAPS)
         check_range("--c-scales", self.c_scales, 1, 100)
         check_range("--eta", self.eta, 0, 1, above=True)
         check_range("--limit", self.limit, 0, 1, above=True)
+        if self.algorithm not in ALGORITHMS:
+            raise InputError(f"--algorithm is {self.algorithm}. Give one of: {', '.join(ALGORITHMS)}.")
+        if self.step is not None:
+            check_range("--step", self.step, 0, 2, above=True)
         if self.c is not None:
             check_range("--c", self.c, 0, math.inf, above=True)
         if self.forgetting is not None:
@@ -35,6 +42,12 @@ class Settings:
             check_range("--memory", self.memory_s, 0.001, math.inf)
             if self.forgetting is not None:
                 raise InputError("--forgetting and --memory set the same thing. Give only one of them.")
+
+    @property
+    def step_size(self) -> float | None:
+        """The μ in force. None for an algorithm that has none."""
+        default = ALGORITHMS[self.algorithm].step
+        return default and (self.step or default)
 
     def forgetting_at(self, rate_hz: float) -> float:
         if self.forgetting is not None:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
+from anc_app.adaptive.algorithms import ALGORITHMS
 from anc_app.control.engine import Snapshot
 from anc_app.control.states import State
 from anc_app.control.summary import Summary
@@ -62,6 +63,18 @@ class _Log:
             say(status_line(now), err=True)
 
 
+def _controller(summary: Summary) -> str:
+    """The algorithm, and those settings that it has."""
+    algorithm = ALGORITHMS[summary["algorithm"]]
+    words = {
+        "c": "c automatic" if summary["c_is_automatic"] else f"c {summary['c'] or float('inf'):g}",
+        "forgetting": f"memory {summary['memory_s']:.3g} s" if summary["memory_s"] else "endless memory",
+        "eta": f"eta {summary['eta']:g}",
+        "step": f"step {summary['step'] or 0:g}",
+    }
+    return ", ".join([algorithm.label, f"{summary['taps']} taps", *(words[knob] for knob in algorithm.knobs)])
+
+
 def summary_lines(summary: Summary) -> list[str]:
     lines = []
     if summary["reason"]:
@@ -80,8 +93,6 @@ def summary_lines(summary: Summary) -> list[str]:
             f"probe {summary['probe_dbfs']:.0f} dBFS"
         )
     if summary["reduction_db"] is not None:
-        c = "automatic" if summary["c_is_automatic"] else f"{summary['c'] or float('inf'):g}"
-        memory = f"memory {summary['memory_s']:.3g} s" if summary["memory_s"] else "endless memory"
-        lines.append(f"Controller   {summary['taps']} taps, c {c}, {memory}, eta {summary['eta']:g}")
+        lines.append(f"Controller   {_controller(summary)}")
     lines += [f"Wrote        {path}" for path in summary.get("files", {}).values()]
     return lines + [f"Warning: {warning}" for warning in summary["warnings"]]

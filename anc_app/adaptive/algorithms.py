@@ -1,0 +1,45 @@
+"""The algorithms that `--algorithm` chooses among. Importing this loads no NumPy."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from anc_app.adaptive.rule import Rule
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    label: str
+    knobs: tuple[str, ...]  # those that a user may set, of: c, forgetting, eta, step
+    step: float | None = None  # the default μ, normalised
+
+
+DEFAULT_ALGORITHM = "fxtbmcg"
+ALGORITHMS = {
+    "fxtbmcg": Algorithm("FxTbMCG", ("c", "forgetting", "eta")),
+    "fxcg": Algorithm("FxCG", ("forgetting", "eta")),
+    "fxrls": Algorithm("FxRLS", ("forgetting",)),
+    "fxnlms": Algorithm("FxNLMS", ("step",), step=0.1),
+    "rfxlms": Algorithm("RFxLMS", ("c", "step"), step=0.1),
+    "fxloglms": Algorithm("FxlogLMS", ("c", "step"), step=0.3),
+}
+
+
+def make_rule(name: str, taps: int) -> "Rule":
+    """The named algorithm with zero weights, in the form that holds at any gain of its signals."""
+    from anc_app.adaptive.gradients import LevelledRule, Score
+    from anc_app.adaptive.recursions import RlsRule, TbmcgRule
+
+    match name:
+        case "fxtbmcg" | "fxcg":
+            return TbmcgRule(taps)
+        case "fxrls":
+            return RlsRule(taps)
+        case "fxnlms":
+            return LevelledRule(taps, Score.LINEAR)
+        # With these widths each score peaks near 0.45c, as Tukey's does, so one c suits all three.
+        case "rfxlms":
+            return LevelledRule(taps, Score.LORENTZIAN, width=1 / 3)
+        case "fxloglms":
+            return LevelledRule(taps, Score.LOGARITHMIC, width=1 / 6)
+    raise KeyError(name)

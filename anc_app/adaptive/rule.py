@@ -1,0 +1,55 @@
+"""What every learning rule looks like from outside."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from anc_app.numerics import Samples
+
+
+class Knobs(NamedTuple):
+    """The parameters for one block. Each rule reads those that it has. Give floats, not integers."""
+
+    c: float = float("inf")  # the width of a robust score, in the units of the desired signal
+    forgetting: float = 1.0  # λ
+    eta: float = 1.0  # η
+    step: float = 0.0  # μ
+    added_loading: float = 0.0  # added to R's diagonal at each sample
+    input_power: float = 0.0  # what to expect of the input, known before it arrives
+
+
+class Rule(Protocol):
+    """Learns weights that predict a desired signal from an input. It trusts its caller's arguments."""
+
+    @property
+    def weights(self) -> Samples:
+        """A view that `advance` changes. Its first element multiplies the newest input."""
+
+    @property
+    def loading(self) -> float:
+        """How much of R's diagonal is loading. Zero for a rule that has no R."""
+
+    def advance(self, x: Samples, d: Samples, knobs: Knobs) -> Samples:
+        """Returns the error at each sample of `d`. `x` starts `taps - 1` samples before `d`."""
+
+
+State = tuple[Samples, ...]
+# kernel(state, inputs with the newest first, d, knobs, errors to fill)
+Kernel = Callable[[State, Samples, Samples, Knobs, Samples], None]
+
+
+class SampleRule:
+    """A rule that updates at every sample, in one kernel that other compiled code may call too."""
+
+    def __init__(self, kernel: Kernel, state: State, weights: Samples) -> None:
+        self.kernel, self.state, self.weights = kernel, state, weights
+
+    @property
+    def loading(self) -> float:
+        return 0.0
+
+    def advance(self, x: Samples, d: Samples, knobs: Knobs) -> Samples:
+        errors = np.empty(len(d))
+        self.kernel(self.state, x[::-1].copy(), d, knobs, errors)
+        return errors
