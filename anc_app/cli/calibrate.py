@@ -46,11 +46,11 @@ def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> Non
     make_folder(calibrations.FOLDER if out is None else out.parent)
     engine = Engine(card.rate_hz, settings, Plan(calibrate_only=True, end_on_stop=True))
     summary = running.run_and_watch(engine, SoundCard(card), None) | {"device": card.name}
-    if engine.calibration is not None:
+    if engine.supervisor.calibration is not None:
         path = out if out is not None and force else calibrations.unused_name(out)
-        calibrations.save(engine.calibration, path, card.name)
+        calibrations.save(engine.supervisor.calibration, path, card.name)
         summary["files"] = {"calibration": str(path)}
     running.print_summary(summary, as_json)
     running.exit_if_stopped(summary, as_json)
-    if engine.calibration is None:
+    if engine.supervisor.calibration is None:
         raise click.exceptions.Exit(1)

@@ -14,7 +14,7 @@ LEAST_FIT_DB = 5.0
 _PATH_BEFORE_S, _PATH_AFTER_S = 0.03, 0.25  # of the secondary path, around its strongest arrival
 # The reference looks ahead too, for rigs in which the error microphone hears the noise first.
 REFERENCE_AHEAD_S, _REFERENCE_BEHIND_S = 0.015, 0.25
-_HELD_OUT = 0.18  # the last part of the probing, which the fit never sees
+_HELD_OUT_S = 0.6, 0.3  # the end of the probing, which the fit never sees; less when only a delay is sought
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,7 @@ def measure(heard: Signals, echo_lag: int, rates: Rates, saved: Calibration | No
     )
     probe = Regressor(heard.drive, range(max(0, echo_lag - before), echo_lag + after))
     reference = Regressor(heard.reference, range(-ahead, behind))
-    # The probe's energy says how much has been measured; the soft start of its ramp counts for little.
-    energy = np.cumsum(heard.drive**2)
-    split = int(np.searchsorted(energy, (1 - _HELD_OUT) * energy[count - echo_lag - 1])) + echo_lag
+    split = count - round(_HELD_OUT_S[saved is not None] * rate_hz)
     seen, held_out = slice(max(behind, probe.lags.stop), split), slice(split, count - ahead)
 
     weights = np.zeros(count)

@@ -22,14 +22,15 @@ from anc_app.control.rates import HOP_S, Rates
 from anc_app.numerics import Samples, ratio_db
 
 LONGEST_LATENCY_S = 0.5
-_LISTEN_S = 1.0
-_START_UP_S = 0.2  # of the listening, left out because cards start with zeros or a thump
+_START_UP_S = 0.2  # not listened to, because cards start with zeros or a thump
+_LISTEN_S = 0.8
 _MEASURE_S, _MEASURE_DELAY_S = 3.5, 1.2
 _NOISE_PATH_S = 0.07
 
-_FIRST_LEVEL = 10 ** (-66 / 20)
+_FIRST_LEVEL = 10 ** (-78 / 20)
 _LOUDEST_PROBE = 0.2  # its RMS, as a share of the limit
-_RAMP_DB_PER_S = 26.0
+_ABOVE_EARLIER_DB = 12.0
+_RAMP_DB_PER_S = 30.0
 _RAMP_STEP_S = 0.1
 _ECHO_SPREAD_S = 0.08
 # At the error microphone the probe aims this far above what the reference cannot explain of the noise,
@@ -43,19 +44,32 @@ Steps = Generator[None, None, None]
 class Calibrator:
     """Takes the stream a hop at a time, and says how loud the probe should be."""
 
-    def __init__(self, rates: Rates, limit: float, saved: Calibration | None = None) -> None:
-        self._rates, self._saved = rates, saved
+    def __init__(
+        self,
+        rates: Rates,
+        limit: float,
+        saved: Calibration | None = None,
+        earlier: Calibration | None = None,
+        wait_s: float = 0.0,
+    ) -> None:
+        """`saved` gives the path's shape. `earlier` marks a measurement in mid-run, and bounds its probe."""
+        self._rates, self._saved, self._wait_s = rates, saved, wait_s
+        self._tries = 2 if earlier is None else 1
         self._loudest = _LOUDEST_PROBE * limit
+        if earlier is not None:
+            self._loudest = min(self._loudest, 10 ** ((earlier.probe_dbfs + _ABOVE_EARLIER_DB) / 20))
         self._measure_s = _MEASURE_S if saved is None else _MEASURE_DELAY_S
-        self._hops: list[Signals] = []
         self._noise_lags = range(-self._count(REFERENCE_AHEAD_S), self._count(_NOISE_PATH_S))
         self._noise_path: Samples = np.zeros(len(self._noise_lags))
         self._wanted = 0.0  # the probe's power at the error microphone
+        self.result: Calibration | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        self._hops: list[Signals] = []
         self._steps = self._calibrate()
         self.listening = True
-        self.progress = 0.0
-        self.probe_level = 0.0
-        self.result: Calibration | None = None
+        self.progress = self.probe_level = 0.0
 
     def process(self, hop: Signals) -> None:
         """Raises InputError if the rig cannot be calibrated."""
@@ -63,12 +77,8 @@ class Calibrator:
         next(self._steps, None)
 
     def _calibrate(self) -> Steps:
-        yield from self._wait(_LISTEN_S, 0.15)
-        refusals.refuse_silent_microphones(self._heard())
-        del self._hops[: round(_START_UP_S / HOP_S)]
-        self._study_noise(self._heard())
-        self.listening = False
-        for last_try in (False, True):
+        yield from self._listen(self._wait_s)
+        for tries_left in reversed(range(self._tries)):
             echo = yield from self._ramp()
             too_faint = echo.gain * self._loudest**2 < self._wanted
             latency_s = echo.lag / self._rates.control_hz
@@ -80,16 +90,23 @@ class Calibrator:
             if found.fit_db >= LEAST_FIT_DB:
                 self.result = found
                 return
-            if last_try or too_faint:
+            if too_faint or not tries_left:
                 from_saved = self._saved is not None
                 raise refusals.poor_fit(heard, found, probe_too_faint=too_faint, from_saved=from_saved)
             # Once more: a dropout may have spoiled it, or the noise has grown since its level was taken.
-            self._hops.clear()
-            self.progress, wanted = 0.0, self._wanted
-            yield from self._wait(_LISTEN_S + latency_s, 0.15)
-            del self._hops[: round((_START_UP_S + latency_s) / HOP_S)]
-            self._study_noise(self._heard())
+            wanted = self._wanted
+            yield from self._listen(latency_s)
             self._wanted = max(4 * wanted, self._wanted)
+
+    def _listen(self, wait_s: float) -> Steps:
+        self.listening, self.progress = True, 0.0
+        yield from self._wait(wait_s + _START_UP_S, 0.03)
+        self._hops.clear()
+        yield from self._wait(_LISTEN_S, 0.15)
+        heard = self._heard()
+        refusals.refuse_silent_microphones(heard)
+        self._study_noise(heard)
+        self.listening = False
 
     def _study_noise(self, heard: Signals) -> None:
         """Learns to explain the noise away, and from that how loud the probe needs to be."""

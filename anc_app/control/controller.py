@@ -3,37 +3,36 @@
 from anc_app.control.actuator import Orders, Signals
 from anc_app.control.guard import Guard, Verdict
 from anc_app.control.learner import Learner, Rebuilt
-from anc_app.control.paths import ringing_s
+from anc_app.control.paths import arrival_s, ringing_s
 from anc_app.control.rates import HOP_S, Rates
 from anc_app.control.settings import Settings
 from anc_app.numerics import Samples
 
+# The drive comes on slowly enough for the guard to hear a wrong model before it is loud.
+_FADE_IN_S = 0.2
+
 
 class Controller:
-    def __init__(self, model: Samples, rates: Rates, taps: int, fade_in_s: float = HOP_S) -> None:
-        self.learner = Learner(model, rates, taps)
-        self.guard = Guard(ringing_s(model, rates.control_hz))
-        self._fade_s = fade_in_s
-        self._verdict = Verdict.DRIVE
-
-    @property
-    def stopped(self) -> bool:
-        return self._verdict is Verdict.STOP
+    def __init__(self, model: Samples, rates: Rates, settings: Settings, strikes: int) -> None:
+        self.learner = Learner(model, rates, settings.taps, settings.algorithm)
+        self.guard = Guard(arrival_s(model, rates.control_hz), ringing_s(model, rates.control_hz), strikes)
+        self.verdict = Verdict.HUSH
 
     @property
     def orders(self) -> Orders:
-        driving = self._verdict in (Verdict.DRIVE, Verdict.START_AFRESH)
-        return Orders(self.learner.weights, gain=float(driving), fade_s=self._fade_s)
+        if self.verdict in (Verdict.DRIVE, Verdict.HOLD):
+            return Orders(self.learner.weights, gain=1.0, fade_s=_FADE_IN_S)
+        return Orders(self.learner.weights, gain=0.0, fade_s=HOP_S / 2)
 
-    def process(self, hop: Signals, settings: Settings, *, learn: bool) -> Rebuilt:
+    def process(self, hop: Signals, settings: Settings, *, drive: bool, learn: bool) -> Rebuilt:
         rebuilt = self.learner.rebuild(hop)
-        if self.stopped:
+        if not drive:
+            self.guard.restart()
+            self.verdict = Verdict.HUSH
             return rebuilt
-        self._verdict = self.guard.judge(hop, rebuilt, settings.limit)
-        if self._verdict is not Verdict.DRIVE:
-            self._fade_s = HOP_S
-        if self._verdict is Verdict.START_AFRESH:
+        self.verdict = self.guard.judge(hop, rebuilt, settings.limit)
+        if self.verdict is Verdict.START_AFRESH:
             self.learner.reset()
-        elif learn:
+        elif learn and self.verdict in (Verdict.DRIVE, Verdict.HUSH):
             self.learner.learn(settings)
         return rebuilt

@@ -1,152 +1,105 @@
-"""Stops the speaker when it is the speaker that makes the error microphone louder.
+"""Takes the speaker away when it is the speaker that makes the error microphone louder.
 
 The estimated reduction cannot be trusted for this: with a wrong model it looks good during a howl. Nor
-can level alone, since a bang is as loud. So an excess of level only raises a suspicion, and a trial
-settles it: the speaker is turned off for a moment, and the microphones say whether that helped.
+can level alone, since a bang is as loud. So a level only raises a suspicion, and a trial settles it:
+the speaker is turned off for a moment, and the microphones say whether that helped.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Generator
 from enum import Enum, auto
-
-import numpy as np
 
 from anc_app.control.actuator import Signals
 from anc_app.control.learner import Rebuilt
 from anc_app.control.rates import HOP_S
-from anc_app.numerics import TINY_POWER, power, ratio_db
+from anc_app.control.suspicion import Charge, Levels, Suspicion
+from anc_app.numerics import ratio_db
 
-_FAST_S, _SLOW_S, _LONG_S = 0.08, 0.3, 3.0
-_EXCESS = 10 ** (3 / 10)  # over the level with control off
-_MILD_EXCESS, _LASTING_S = 10 ** (2 / 10), 2.0
-_LIMITING_SHARE, _LIMITING_S = 0.05, 0.2
-_AUDIBLE = 0.05  # anti-noise with less of the error's power than this leaves control as good as off
-_TRIAL_S = 0.16
+_OPENING_S, _TRIAL_S = 0.06, 0.16
 _GUILTY_DB = 1.5
 _GUILTY_OF_FEEDBACK_DB = 8.0
-_STRIKES, _STRIKES_LAST_S = 3, 60.0
+_RESTS_S = (0.1, 0.8, 1.6)  # after the first strike, the second, and so on
+_STRIKES_LAST_S = 30.0
 
 
 class Verdict(Enum):
     DRIVE = auto()
-    HUSH = auto()  # a trial is on
+    HOLD = auto()  # drive, but do not learn: something loud is passing
+    HUSH = auto()
     START_AFRESH = auto()  # the weights made it louder
-    STOP = auto()  # and so did those that were learned afresh
+    GIVE_UP = auto()  # and so did those that were learned afresh
 
 
-@dataclass
-class _Average:
-    seconds: float
-    value: float = TINY_POWER
-
-    def add(self, new: float) -> float:
-        self.value += (new + TINY_POWER - self.value) * -math.expm1(-HOP_S / self.seconds)
-        return self.value
-
-
-@dataclass
-class _Levels:
-    """Powers summed over some hops."""
-
-    error: float = 0.0
-    reference: float = 0.0
-    hops: int = 0
-
-    def add(self, error: float, reference: float) -> "_Levels":
-        self.error += error + TINY_POWER
-        self.reference += reference + TINY_POWER
-        self.hops += 1
-        return self
-
-    @property
-    def absolute(self) -> float:
-        return self.error / self.hops
-
-    @property
-    def relative(self) -> float:
-        return self.error / self.reference
+Heard = tuple[Signals, Rebuilt, float]
 
 
 class Guard:
-    """Judges the run a hop at a time. Levels are taken relative to the filtered reference."""
+    """Judges the run a hop at a time."""
 
-    def __init__(self, ringing_s: float) -> None:
-        """`ringing_s` is how long the error microphone goes on hearing a speaker that has stopped."""
-        self._settle_hops = math.ceil(ringing_s / HOP_S) + 2
-        self._error, self._anti_noise, self._reference = (_Average(_FAST_S) for _ in range(3))
-        self._slow_reference = _Average(_SLOW_S)
-        self._long_disturbance, self._long_reference = _Average(_LONG_S), _Average(_LONG_S)
-        self._opening: _Levels | None = _Levels()
-        self._off_absolute = self._off_relative = math.inf
-        self._excess_s = self._limiting_s = self._calm_s = 0.0
-        self._accused: _Levels | None = None
-        self._hushed, self._silent_hops = _Levels(), 0
+    def __init__(self, arrival_s: float, ringing_s: float, strikes: int) -> None:
+        """The times say when the speaker's sound first arrives, and when most of it has."""
+        self._arrival_s, self._ringing_s, self._most_strikes = arrival_s, ringing_s, strikes
         self._strikes = 0
         self.trials = 0
+        self.charge = Charge.LOUDER  # at the last trial
         self.excess_db = 0.0  # how much louder it was with the speaker on, at the last trial
+        self.restart()
+
+    def restart(self) -> None:
+        """Begins again with listening, as after any time that the speaker was off."""
+        self._steps = self._run()
+        next(self._steps)
 
     def judge(self, hop: Signals, rebuilt: Rebuilt, limit: float) -> Verdict:
-        error, reference = power(hop.error), power(rebuilt.filtered_reference)
-        self._error.add(error)
-        self._anti_noise.add(power(rebuilt.anti_noise))
-        self._reference.add(reference)
-        self._slow_reference.add(reference)
-        if self._accused is not None:
-            return self._try(self._accused, hop, error, reference)
-        if self._opening is not None:
-            if power(rebuilt.anti_noise) <= _AUDIBLE * error or self._opening.hops == 0:
-                self._believe(self._opening.add(error, reference))
-                return Verdict.DRIVE
-            self._opening = None
-        # The model may tighten the yardstick, but only the microphones may loosen it.
-        modelled = self._long_disturbance.add(power(rebuilt.disturbance)) / self._long_reference.add(
-            reference
-        )
-        self._off_relative = min(self._off_relative, modelled)
-        if not self._suspects(hop, limit):
-            return Verdict.DRIVE
-        self._accused = _Levels().add(self._error.value, self._reference.value)
-        self._hushed, self._silent_hops = _Levels(), 0
-        self.trials += 1
-        return Verdict.HUSH
+        return self._steps.send((hop, rebuilt, limit))
 
-    def _suspects(self, hop: Signals, limit: float) -> bool:
-        self._calm_s += HOP_S
-        # A room rings on after the reference has died down.
-        off = self._off_relative * max(self._reference.value, self._slow_reference.value)
-        error = self._error.value
-        limiting = np.mean(np.abs(hop.drive) >= 0.999 * limit) > _LIMITING_SHARE
-        self._excess_s = self._excess_s + HOP_S if error > _MILD_EXCESS * off else 0.0
-        self._limiting_s = self._limiting_s + HOP_S if limiting else 0.0
-        # A bang leaves the drive as it was. In a howl it outgrows any noise that there was to cancel.
-        grows_with_drive = min(error, self._anti_noise.value) > _EXCESS * off
-        # A howl through the reference microphone raises both levels alike, but runs into the limit.
-        feeds_back = self._limiting_s >= _LIMITING_S and error > _EXCESS * self._off_absolute
-        return grows_with_drive or feeds_back or self._excess_s >= _LASTING_S
+    def _run(self) -> Generator[Verdict, Heard, None]:
+        yield from self._settle(self._arrival_s)
+        off = yield from self._listen(Levels(), _OPENING_S)
+        while self._strikes < self._most_strikes:
+            on = yield from self._drive(Suspicion(off))
+            self.trials += 1
+            yield from self._settle(self._ringing_s + 2 * HOP_S)
+            off = yield from self._listen(Levels(), _TRIAL_S)
+            if not self._guilty(on, off):
+                self._strikes = max(0, self._strikes - 1)
+                continue
+            self._strikes += 1
+            if self._strikes < self._most_strikes:
+                yield Verdict.START_AFRESH
+                off = yield from self._listen(off, _RESTS_S[min(self._strikes, len(_RESTS_S)) - 1])
+        while True:
+            yield Verdict.GIVE_UP
 
-    def _try(self, on: _Levels, hop: Signals, error: float, reference: float) -> Verdict:
-        self._silent_hops = 0 if hop.drive.any() else self._silent_hops + 1
-        if self._silent_hops <= self._settle_hops:
-            return Verdict.HUSH
-        off = self._hushed.add(error, reference)
-        if off.hops * HOP_S < _TRIAL_S:
-            return Verdict.HUSH
+    def _drive(self, suspicion: Suspicion) -> Generator[Verdict, Heard, Levels]:
+        calm_s = 0.0
+        while (
+            charge := suspicion.watch(*(yield Verdict.HOLD if suspicion.excess else Verdict.DRIVE))
+        ) is None:
+            calm_s += HOP_S
+            if calm_s > _STRIKES_LAST_S:
+                self._strikes = 0
+        self.charge = charge
+        return suspicion.levels
 
-        self.excess_db = ratio_db(on.absolute, off.absolute)
-        guilty = min(self.excess_db, ratio_db(on.relative, off.relative)) > _GUILTY_DB or (
-            self._limiting_s >= _LIMITING_S and self.excess_db > _GUILTY_OF_FEEDBACK_DB
-        )
-        earlier = self._strikes if self._calm_s < _STRIKES_LAST_S else 0
-        self._strikes = earlier + 1 if guilty else 0
-        self._believe(off)
-        self._accused, self._excess_s, self._limiting_s, self._calm_s = None, 0.0, 0.0, 0.0
-        if not guilty:
-            return Verdict.DRIVE
-        return Verdict.STOP if self._strikes >= _STRIKES else Verdict.START_AFRESH
+    def _settle(self, seconds: float) -> Generator[Verdict, Heard, None]:
+        """Waits until the speaker has been off for so long. It is the ring that tells, not the orders."""
+        silent = 0
+        while silent < math.ceil(seconds / HOP_S):
+            hop, _, _ = yield Verdict.HUSH
+            silent = 0 if hop.drive.any() else silent + 1
 
-    def _believe(self, off: _Levels) -> None:
-        """Takes levels that were heard with the speaker off as the yardstick."""
-        self._off_absolute, self._off_relative = off.absolute, off.relative
-        self._long_disturbance.value, self._long_reference.value = (
-            total * HOP_S / _LONG_S for total in (off.error, off.reference)
-        )
+    def _listen(self, levels: Levels, seconds: float) -> Generator[Verdict, Heard, Levels]:
+        for _ in range(round(seconds / HOP_S)):
+            hop, rebuilt, _ = yield Verdict.HUSH
+            levels.add(hop, rebuilt)
+        return levels
+
+    def _guilty(self, on: Levels, off: Levels) -> bool:
+        self.excess_db = ratio_db(on.relative, off.relative)
+        if self.charge is Charge.FUTILE:
+            return self.excess_db > -_GUILTY_DB
+        fell_db = ratio_db(on.absolute, off.absolute)
+        if self.charge is Charge.FEEDBACK and fell_db > _GUILTY_OF_FEEDBACK_DB:
+            self.excess_db = fell_db
+        return self.excess_db > _GUILTY_DB

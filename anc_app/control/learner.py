@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anc_app.adaptive.algorithms import ALGORITHMS, DEFAULT_ALGORITHM, make_rule
+from anc_app.adaptive.algorithms import ALGORITHMS, make_rule
 from anc_app.adaptive.rule import Knobs
 from anc_app.control.actuator import Signals
 from anc_app.control.paths import ringing_s
@@ -45,8 +45,8 @@ class Rebuilt(NamedTuple):
 class Learner:
     """Call `rebuild` for every hop, and then `learn` for those that are to be learned from."""
 
-    def __init__(self, model: Samples, rates: Rates, taps: int) -> None:
-        self._rates, self._taps = rates, taps
+    def __init__(self, model: Samples, rates: Rates, taps: int, algorithm: str) -> None:
+        self._rates, self._taps, self._algorithm = rates, taps, algorithm
         self._reference_path, self._drive_path = Convolver(model), Convolver(model)
         self._model_gain = float(model @ model)
         self._inputs = Recent(taps - 1 + rates.hop)
@@ -56,7 +56,6 @@ class Learner:
         self._settling_s = ringing_s(model, rates.control_hz) + _SETTLING_S
         self.c = math.inf
         self.rejected_share = 0.0
-        self._algorithm = DEFAULT_ALGORITHM
         self.reset()
 
     def reset(self) -> None:
@@ -81,9 +80,6 @@ class Learner:
 
     def learn(self, settings: Settings) -> None:
         """Learns from the hop that was rebuilt last."""
-        if settings.algorithm != self._algorithm:
-            self._algorithm = settings.algorithm
-            self.reset()
         if self._reference_pauses():
             return
         inputs, desired = self._inputs.samples, self._desired

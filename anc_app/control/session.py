@@ -32,7 +32,7 @@ def run(engine: Engine, rig: Rig) -> None:
         while not engine.finished and rig.advance():
             engine.step()
     except DeviceLostError as error:
-        engine.halt(Reason.DEVICE_LOST, str(error))
+        engine.supervisor.halt(Reason.DEVICE_LOST, str(error))
     finally:
         engine.actuator.fade_out()
         rig.close()

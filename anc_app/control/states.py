@@ -1,4 +1,4 @@
-"""What the engine is doing, and why it stopped. The values are those of the JSON summary."""
+"""What the engine is doing, what happened, and why it stopped. The values are those of the JSON summary."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -9,6 +9,9 @@ class State(StrEnum):
     CALIBRATING = "calibrating"
     CALIBRATED = "calibrated"
     CANCELLING = "cancelling"
+    FROZEN = "frozen"
+    CONTROL_OFF = "control_off"
+    MUTED = "muted"
     STOPPED = "stopped"
 
     @property
@@ -18,6 +21,8 @@ class State(StrEnum):
 
 class Reason(StrEnum):
     SPEAKER_MADE_IT_LOUDER = "speaker_made_it_louder"
+    SPEAKER_NOT_HEARD = "speaker_not_heard"
+    CALIBRATION_FAILED = "calibration_failed"
     DEVICE_LOST = "device_lost"
 
 
@@ -26,3 +31,19 @@ class Stop:
     reason: Reason
     message: str
     seconds: float
+
+
+class Kind(StrEnum):
+    COMMAND = "command"
+    CALIBRATED = "calibrated"
+    TRIAL = "trial"  # the guard turned the speaker off to listen
+    RELEARN = "relearn"
+    MEASURE_AGAIN = "measure_again"
+    STOP = "stop"
+
+
+@dataclass(frozen=True)
+class Event:
+    seconds: float
+    kind: Kind
+    text: str

@@ -12,23 +12,27 @@ Summary = dict[str, Any]
 
 def summarise(engine: Engine, truth: Meter | None) -> Summary:
     """docs/commands.md describes each key. A figure that is unknown or infinite is None."""
-    settings, rates, stop, calibration = engine.settings, engine.rates, engine.stop, engine.calibration
-    controller = engine.controller
-    meter = truth or engine.meter
+    settings, rates, supervisor = engine.settings, engine.rates, engine.supervisor
+    stop, calibration, controller = supervisor.stop, supervisor.calibration, supervisor.controller
     warnings = engine.tally.warnings()
-    if engine.state in (State.CHECKING_LEVELS, State.CALIBRATING):
-        warnings.append("The run ended before its calibration did, which takes up to 8 s.")
+    estimate = controller and engine.meter  # without a model there is none
+    if supervisor.control_started_s is None:
+        meter = None
+        if supervisor.state in (State.CHECKING_LEVELS, State.CALIBRATING):
+            warnings.append("The run ended before its calibration did, which takes up to 8 s.")
+    else:
+        meter = truth or estimate
     return {
-        "state": engine.state.value,
+        "state": supervisor.state.value,
         "reason": stop and stop.reason.value,
         "message": stop and stop.message,
         "stopped_at_s": stop and _figure(stop.seconds),
         "seconds": _figure(engine.actuator.played_s),
-        "control_started_s": _figure(engine.control_started_s),
-        "reduction_db": controller and _figure(meter.reduction_db()),
+        "control_started_s": _figure(supervisor.control_started_s),
+        "reduction_db": meter and _figure(meter.reduction_db()),
         "reduction_is_estimate": truth is None,
-        "estimated_reduction_db": _figure(engine.meter.reduction_db()),
-        "anr_db": controller and _figure(meter.anr_db),
+        "estimated_reduction_db": estimate and _figure(estimate.reduction_db()),
+        "anr_db": meter and _figure(meter.anr_db),
         "rate_hz": rates.card_hz,
         "control_rate_hz": rates.control_hz,
         "latency_ms": calibration and _figure(calibration.latency_ms),
@@ -43,8 +47,11 @@ def summarise(engine: Engine, truth: Meter | None) -> Summary:
         "eta": settings.eta,
         "step": settings.step_size,
         "limit": settings.limit,
-        "guard_trials": controller.guard.trials if controller else 0,
+        "guard_trials": supervisor.trials,
         "dropouts": engine.actuator.dropouts,
+        "events": [
+            {"seconds": _figure(e.seconds), "kind": e.kind.value, "text": e.text} for e in supervisor.events
+        ],
         "warnings": warnings,
     }
 
