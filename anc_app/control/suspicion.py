@@ -17,8 +17,11 @@ from anc_app.numerics import TINY_POWER, power
 _FAST_S, _SLOW_S, _LONG_S = 0.05, 0.3, 3.0
 _EXCESS = 10 ** (3 / 10)  # over the level with control off
 _MILD_EXCESS = 10 ** (1.5 / 10)
-_PROBATION_S = 0.6  # after the drive comes on, an excess needs no further evidence
-_FOLLOWS, _FOLLOWS_S = 0.3, 0.1  # the share of the error's power that is the anti-noise itself
+_PROBATION_S = 0.8  # after the drive comes on, an excess needs less evidence
+_FOLLOWS = 0.4  # the share of the error's power that is the anti-noise itself
+_MODEL_GAIN_ERROR = 1.5
+_BANG_RINGS_S = 0.3
+_QUIET = 10 ** (-6 / 10)
 _LASTING_S = 2.0
 _LIMITING_SHARE, _LIMITING_S = 0.05, 0.1
 _FUTILE, _FUTILE_S = 10 ** (6 / 10), 1.0
@@ -82,8 +85,10 @@ class Suspicion:
         self._reference, self._slow_reference = _Average(_FAST_S, reference), _Average(_SLOW_S, reference)
         self._long_disturbance = _Average(_LONG_S, off.error * HOP_S / _LONG_S)
         self._long_reference = _Average(_LONG_S, off.reference * HOP_S / _LONG_S)
-        self._driven_s = 0.0
-        self._following, self._lasting, self._limiting, self._futile = (_Streak() for _ in range(4))
+        self._working_drive = 0.0  # the relative anti-noise when it last made things clearly quieter
+        self._driven, self._since_bang = _Streak(), _Streak(math.inf)
+        self._accounted, self._following, self._steady, self._lasting = (_Streak() for _ in range(4))
+        self._limiting, self._futile = _Streak(), _Streak()
         self.excess = False
 
     @property
@@ -91,30 +96,41 @@ class Suspicion:
         return Levels(self._error.value, self._reference.value, 1)
 
     def watch(self, hop: Signals, rebuilt: Rebuilt, limit: float) -> Charge | None:
-        reference = power(rebuilt.filtered_reference)
-        error, anti_noise = self._error.add(power(hop.error)), self._anti_noise.add(power(rebuilt.anti_noise))
-        shared = self._product.add(float(np.mean(hop.error * rebuilt.anti_noise))) ** 2 / (error * anti_noise)
-        # The model may tighten the yardstick, but only the microphones may loosen it.
-        modelled = self._long_disturbance.add(power(rebuilt.disturbance)) / self._long_reference.add(
-            reference
-        )
-        self._off_relative = min(self._off_relative, modelled)
+        now = power(rebuilt.filtered_reference)
         # A room rings on after the reference has died down.
-        off = self._off_relative * max(self._reference.add(reference), self._slow_reference.add(reference))
-        self._driven_s += HOP_S * bool(rebuilt.anti_noise.any())
+        reference = max(self._reference.add(now), self._slow_reference.add(now))
+        # The model may tighten the yardstick, but only the microphones may loosen it.
+        modelled = self._long_disturbance.add(power(rebuilt.disturbance)) / self._long_reference.add(now)
+        self._off_relative = min(self._off_relative, modelled)
+        off = self._off_relative * reference
+        error, anti_noise = self._error.add(power(hop.error)), self._anti_noise.add(power(rebuilt.anti_noise))
         self.excess = error > _EXCESS * off
-        mild = error > _MILD_EXCESS * off
+        if error < _QUIET * off:
+            self._working_drive = anti_noise / reference
 
-        # A bang leaves the drive as it was, has nothing in common with it, and passes.
-        signs = (
-            self.excess and 0 < self._driven_s < _PROBATION_S,
-            self.excess and anti_noise > _EXCESS * off,
-            self._following.add(mild and shared > _FOLLOWS) >= _FOLLOWS_S,
-            self._lasting.add(mild) >= _LASTING_S,
-        )
         limiting = bool(np.mean(np.abs(hop.drive) >= 0.999 * limit) > _LIMITING_SHARE)
         if self._limiting.add(limiting and error > _EXCESS * self._off_absolute) >= _LIMITING_S:
             return Charge.FEEDBACK
-        if self._futile.add(anti_noise > _FUTILE * max(off, error) and error > off / _FUTILE) >= _FUTILE_S:
+        if self._futile.add(anti_noise > _FUTILE * max(off, error) and error > _QUIET * off) >= _FUTILE_S:
             return Charge.FUTILE
-        return Charge.LOUDER if any(signs) else None
+        grown = anti_noise > _EXCESS * max(off, self._working_drive * reference)
+        return Charge.LOUDER if self._points_to_speaker(hop, rebuilt, off, grown) else None
+
+    def _points_to_speaker(self, hop: Signals, rebuilt: Rebuilt, off: float, drive_grew: bool) -> bool:
+        """A bang leaves the drive as it was, has nothing in common with it, and dies away."""
+        error, anti_noise, newest = self._error.value, self._anti_noise.value, power(hop.error)
+        shared = self._product.add(float(np.mean(hop.error * rebuilt.anti_noise))) ** 2 / (error * anti_noise)
+        mild = error > _MILD_EXCESS * off
+        driven_s = self._driven.add(bool(self._driven.seconds or hop.drive.any()))
+        probation = 0 < driven_s < _PROBATION_S
+        # The most that the noise and the speaker could make together, at the worst phase.
+        loudest = (math.sqrt(off) + _MODEL_GAIN_ERROR * math.sqrt(anti_noise)) ** 2
+        calm = self._since_bang.add(newest < _EXCESS * loudest or shared > _FOLLOWS) > _BANG_RINGS_S
+        rising = self.excess and newest > error
+        signs = (
+            self._accounted.add(rising and calm and (probation or drive_grew)) > HOP_S,
+            self._following.add(mild and shared > _FOLLOWS) > (HOP_S if probation else 4 * HOP_S),
+            self._steady.add(rising and (probation or drive_grew)) > 4 * HOP_S,
+            self._lasting.add(mild) >= _LASTING_S,
+        )
+        return any(signs)
