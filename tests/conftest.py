@@ -1,0 +1,52 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does; it must precede NumPy
+
+import json
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+from anc_app.cli.main import anc as commands
+from tests.jack_room import open_room
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _no_screen(monkeypatch):
+    """No test opens a window on the developer's desktop."""
+    monkeypatch.delenv("DISPLAY", raising=False)
+    monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
+
+
+@pytest.fixture
+def jack_room():
+    with open_room() as room:
+        yield room
+
+
+class Anc:
+    """Runs the command in this process."""
+
+    def __call__(self, *words):
+        return CliRunner().invoke(commands, list(map(str, words)), catch_exceptions=False)
+
+    def json(self, *words):
+        result = self(*words, "--json")
+        assert result.exit_code == 0, result.stderr
+        return json.loads(result.stdout)
+
+    def refusal(self, *words):
+        result = self(*words)
+        assert (result.exit_code, result.stdout) == (2, ""), result.output
+        return result.stderr
+
+
+@pytest.fixture
+def anc(tmp_path, monkeypatch):
+    """The command, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return Anc()

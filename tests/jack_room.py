@@ -1,0 +1,137 @@
+"""A private JACK server with the dummy driver, and a client that plays a duct on it.
+
+PortAudio shows the client as a device called "room". The server is synchronous, so a busy machine
+delays it but loses no sample.
+"""
+
+import ctypes.util
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+from anc_app.control.streams import Convolver
+from anc_app.rigs import acoustics, noises
+from anc_app.rigs.offline import Reblocker
+from tests.needs import require
+
+_LONGEST_S = 60
+_QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+class Room:
+    """Its clock runs while something is connected to its speaker. Its attributes may change meanwhile."""
+
+    def __init__(self, rate_hz, noise):
+        self.rate_hz = rate_hz
+        paths = acoustics.duct(rate_hz)
+        frames = _LONGEST_S * rate_hz
+        rng = np.random.default_rng(7)
+        source = Reblocker(getattr(noises, noise)(rate_hz, rng)).take(frames)
+        source *= 0.03 / source.std()
+        hiss = 5e-5 * rng.standard_normal((2, frames))
+        self.reference = source + hiss[0]
+        self.disturbance = Convolver(paths.primary).process(source) + hiss[1]
+        self.heard, self.speaker = self.disturbance.copy(), np.zeros(frames)
+        self._speaker_path = Convolver(2 * paths.secondary[: rate_hz // 10])
+        self.now = 0
+        self.speaker_gain, self.extra_latency = 1.0, 0
+        self.microphone_gains = [1.0, 1.0]
+        self.stray_peak = 0.0  # the most that came out of the output with no speaker on it
+        self.env, self.server = {}, None
+
+    def play(self, speaker):
+        span = slice(self.now, self.now + len(speaker))
+        self.speaker[span] = speaker
+        late = self.speaker[span.start - self.extra_latency : span.stop - self.extra_latency]
+        self.heard[span] += self.speaker_gain * self._speaker_path.process(late)
+        self.now = span.stop
+        return self.microphone_gains[0] * self.reference[span], self.microphone_gains[1] * self.heard[span]
+
+    @property
+    def seconds(self):
+        return self.now / self.rate_hz
+
+    def reduction_db(self, start_s, stop_s):
+        """What the room's own microphone heard."""
+        span = slice(round(start_s * self.rate_hz), round(stop_s * self.rate_hz))
+        return 10 * np.log10(np.sum(self.disturbance[span] ** 2) / np.sum(self.heard[span] ** 2))
+
+    def wait_until(self, holds, process):
+        """Waits for a condition on the samples so far, while the program under test runs."""
+        for _ in range(12_000):
+            if holds():
+                return
+            assert process.poll() is None, process.communicate()
+            time.sleep(0.01)
+        raise AssertionError(f"the room stands at {self.seconds:.1f} s")
+
+    def is_quieter_by(self, db):
+        return self.seconds > 1 and self.reduction_db(self.seconds - 0.5, self.seconds) > db
+
+    @contextmanager
+    def program(self, *words, cwd=None):
+        """Runs Python with these arguments, where it can see the room."""
+        command = [sys.executable, *map(str, words)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        with subprocess.Popen(command, env=self.env, cwd=cwd, **pipes) as process:
+            try:
+                yield process
+            finally:
+                process.kill()
+
+    def start(self, *words, cwd=None):
+        return self.program("-m", "anc_app", *words, cwd=cwd)
+
+    def anc(self, *words, cwd=None):
+        with self.start(*words, cwd=cwd) as process:
+            stdout, stderr = process.communicate(timeout=180)
+        return subprocess.CompletedProcess(words, process.returncode, stdout, stderr)
+
+
+@contextmanager
+def open_room(rate_hz=48_000, period=128, noise="fan", speaker_output=0, inputs=(0, 1)):
+    """`inputs` says which of the device's inputs the reference and the error microphone are on."""
+    require(shutil.which("jackd") and shutil.which("jack_wait"), "jackd2")
+    require(ctypes.util.find_library("portaudio"), "libportaudio2")
+    import jack
+
+    room = Room(rate_hz, noise)
+    # JACK has room for only eight servers, and frees the place of a killed one when its name returns.
+    name = f"anc-tests-{os.getpid()}"
+    room.env = {**os.environ, "JACK_DEFAULT_SERVER": name, "JACK_NO_AUDIO_RESERVATION": "1"}
+    command = f"jackd -n {name} -r -S -t 5000 -d dummy -r {rate_hz} -p {period}"
+    with ExitStack() as stack:
+        room.server = subprocess.Popen(command.split(), env=room.env, **_QUIET)
+        stack.callback(_end, room.server, command, room.env)
+        subprocess.run(["jack_wait", "-w", "-t", "20", "-s", name], check=True, **_QUIET)
+        client = jack.Client("room", no_start_server=True, servername=name)
+        outputs = [client.inports.register(f"out{k}") for k in range(2)]
+        sockets = [client.outports.register(f"in{k}") for k in range(max(inputs) + 1)]
+
+        @client.set_process_callback
+        def process(frames):
+            for socket in sockets:
+                socket.get_array()[:] = 0
+            speaker = outputs[speaker_output]
+            if speaker.number_of_connections and room.now + frames <= len(room.speaker):
+                room.stray_peak = max(room.stray_peak, abs(outputs[1 - speaker_output].get_array()).max())
+                for index, samples in zip(inputs, room.play(speaker.get_array()), strict=True):
+                    sockets[index].get_array()[:] = samples
+
+        client.activate()
+        stack.callback(client.close)
+        yield room
+
+
+def _end(server, command, env):
+    if server.poll() == -signal.SIGKILL:
+        server = subprocess.Popen(command.split(), env=env, **_QUIET)
+        subprocess.run(["jack_wait", "-w", "-t", "20", "-s", env["JACK_DEFAULT_SERVER"]], **_QUIET)
+    server.terminate()
+    server.wait()
