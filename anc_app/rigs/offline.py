@@ -36,6 +36,24 @@ class Reblocker:
         return block
 
 
+class Feedback:
+    """The speaker's sound at the reference microphone. The path must begin with some latency."""
+
+    def __init__(self, path: Samples) -> None:
+        self._latency = int(np.flatnonzero(path)[0])
+        self._path = Convolver(path[self._latency :])
+        self._on_its_way: Samples = np.zeros(self._latency)
+
+    def respond(self, actuator: Actuator, reference: Samples) -> Samples:
+        """Closes the loop in pieces no longer than the latency."""
+        drives = []
+        for start in range(0, len(reference), self._latency):
+            piece = reference[start : start + self._latency]
+            drives.append(actuator.respond(piece + self._on_its_way[: len(piece)]))
+            self._on_its_way = np.append(self._on_its_way[len(piece) :], self._path.process(drives[-1]))
+        return np.concatenate(drives)
+
+
 class OfflineRig:
     """Takes turns with the learner, a hop each, so that a run repeats exactly."""
 
@@ -48,6 +66,7 @@ class OfflineRig:
         self._speaker_path = Convolver(secondary)
         self._meter = Meter(rate_hz, self._rates.control_hz)
         self.truth: Meter | None = self._meter
+        self.feedback: Feedback | None = None
         self.listeners: list[Callable[[Played], None]] = []
 
     def start(self, actuator: Actuator) -> None:
@@ -62,7 +81,7 @@ class OfflineRig:
         reference, disturbance = self._microphones(wanted)
         if not len(reference):
             return False
-        drive = actuator.respond(reference)
+        drive = self.feedback.respond(actuator, reference) if self.feedback else actuator.respond(reference)
         residual = disturbance + self._speaker_path.process(drive)
         actuator.hear(residual)
         if before_fade > 0:
