@@ -1,13 +1,15 @@
 """Options that several commands share."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
 from anc_app.adaptive.algorithms import ALGORITHMS
+from anc_app.control.commands import AUTOMATIC
 from anc_app.control.settings import DEFAULT_MEMORY_S, Settings
 from anc_app.errors import check_range
 from anc_app.rigs.scenario import Scenario
@@ -19,11 +21,36 @@ Options = Mapping[str, Any]
 
 FILE = click.Path(path_type=Path, readable=False)
 _LONGEST_RUN_S = 1e9
+# A flag also beats the file's other way of setting the same thing.
+_RIVALS = {"memory_s": "forgetting", "forgetting": "memory_s", "c_scales": "c"}
 
 
 def build(kind: type[Record], options: Options) -> Record:
-    """The record that the options of the same names describe."""
-    return kind(**{f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None})
+    """The record that the options of the same names describe. Settings start from `--config`."""
+    values = {f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None}
+    if kind is Settings and options.get("config") is not None:
+        values = _over_file(options["config"], {name: values.get(name) for name in _typed(Settings)})
+    return kind(**values)
+
+
+def _typed(kind: type[Record]) -> list[str]:
+    """The fields whose options are on the command line, and not there by default."""
+    source = click.get_current_context().get_parameter_source
+    return [f.name for f in fields(kind) if source(f.name) is ParameterSource.COMMANDLINE]
+
+
+def _over_file(path: Path, flags: dict[str, Any]) -> dict[str, Any]:
+    from anc_app.storage import settings_files
+
+    displaced = {_RIVALS[name]: None for name in flags if name in _RIVALS}
+    return asdict(settings_files.load(path)) | displaced | flags
+
+
+def _threshold(text: str) -> float | None:
+    try:
+        return None if text.casefold() == AUTOMATIC else float(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is neither a number nor {AUTOMATIC}.") from None
 
 
 def checked_seconds(seconds: float | None) -> float | None:
@@ -45,6 +72,12 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print the result
 no_gui = click.option("--no-gui", is_flag=True, help="Open no window.")
 out = click.option("--out", type=FILE, metavar="DIR", help="Write the audio, the summary and a picture here.")
 limit = click.option("--limit", default=Settings.limit, help="The speaker's largest sample, of full scale.")
+config = click.option(
+    "--config",
+    type=FILE,
+    metavar="FILE",
+    help="Settings in TOML, as the window saves them. A flag beats them.",
+)
 
 algorithm = click.option(
     "--algorithm",
@@ -57,8 +90,9 @@ tuning = _together(
     click.option("--taps", default=Settings.taps, help="The control filter's length."),
     click.option(
         "--c",
-        type=float,
-        show_default="automatic",
+        type=_threshold,
+        metavar="FLOAT",
+        show_default=AUTOMATIC,
         help="Ignore errors larger than this share of full scale. inf ignores none.",
     ),
     click.option("--c-scales", default=Settings.c_scales, help="The automatic c, in robust deviations."),
@@ -76,6 +110,7 @@ tuning = _together(
         "--step", type=float, show_default="the algorithm's own", help="The LMS algorithms' normalised step."
     ),
     limit,
+    config,
 )
 controller = _together(algorithm, tuning)
 

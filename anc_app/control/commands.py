@@ -7,6 +7,7 @@ from anc_app.control.settings import Settings
 TUNINGS = ("c", "c_scales", "forgetting", "memory", "eta", "limit")  # numbers; c=None is automatic
 SWITCHES = ("control", "freeze", "mute")  # True or False
 ACTIONS = ("reset", "calibrate")  # no value
+AUTOMATIC = "auto"  # how a user writes c=None
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Command:
         if isinstance(self.value, bool):
             return f"{name}={'on' if self.value else 'off'}"
         if self.value is None:
-            return "c=auto" if self.name == "c" else name
+            return f"c={AUTOMATIC}" if self.name == "c" else name
         return f"{name}={self.value}" if isinstance(self.value, str) else f"{name}={self.value:.8g}"
 
 

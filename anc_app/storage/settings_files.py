@@ -1,0 +1,52 @@
+"""The settings file, which the window saves and `--config` reads. docs/window.md describes it."""
+
+import re
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any, get_args
+
+from anc_app.control.commands import AUTOMATIC
+from anc_app.control.settings import Settings
+from anc_app.errors import InputError
+from anc_app.storage.toml_files import read_table, write_table
+
+# A key is its option's name, which is the field's without the unit.
+_FIELDS = {field.name.removesuffix("_s"): field for field in fields(Settings)}
+_WANTED = {int: "a whole number", float: "a number", str: "a name in quotes", bool: "true or false"}
+
+
+def save(settings: Settings, path: Path) -> None:
+    values = asdict(settings) | {"c": AUTOMATIC if settings.c is None else settings.c}
+    table = {key: values[field.name] for key, field in _FIELDS.items() if values[field.name] is not None}
+    write_table(table, path, "Settings for anc. Give this file to --config.")
+
+
+def load(path: Path) -> Settings:
+    """What the file leaves out keeps its default."""
+    values: dict[str, Any] = {}
+    for written, value in read_table(path).items():
+        key = written.casefold().replace("-", "_").removesuffix("_s")
+        if key not in _FIELDS:
+            raise InputError(f"{path} has the unknown key {written}. The keys are: {', '.join(_FIELDS)}.")
+        if _FIELDS[key].name in values:
+            raise InputError(f"{path} sets {key} twice. Remove one of the two lines.")
+        values[_FIELDS[key].name] = _typed(key, value, path)
+    try:
+        return Settings(**values)
+    except InputError as error:
+        with_keys = re.sub(r"--([a-z-]+)", lambda option: option[1].replace("-", "_"), str(error))
+        raise InputError(f"In {path}, {with_keys}") from None
+
+
+def _typed(key: str, value: Any, path: Path) -> Any:
+    kind: Any = (get_args(_FIELDS[key].type) or [_FIELDS[key].type])[0]
+    if isinstance(value, str):
+        value = value.strip().casefold()
+    if key == "c" and value == AUTOMATIC:
+        return None
+    if type(value) is kind:
+        return value
+    if type(value) in (int, float) and abs(value) < 2**53 and kind in (int, float) and kind(value) == value:
+        return kind(value)
+    wanted = _WANTED[kind] + (f', or "{AUTOMATIC}"' if key == "c" else "")
+    raise InputError(f"In {path}, {key} is {value!r}. Give {wanted}.")
