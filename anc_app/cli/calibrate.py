@@ -21,6 +21,7 @@ from anc_app.errors import InputError
 )
 @click.option("--force", is_flag=True, help="Overwrite the file if it exists.")
 @options.limit
+@options.config
 @options.as_json
 def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> None:
     """Measure the path from the speaker to the error microphone, judge the fit, and save it.
