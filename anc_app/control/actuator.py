@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from anc_app.control import realtime
 from anc_app.control.rates import HOP_S, Rates
@@ -13,18 +14,30 @@ CLOSING_FADE_S = 0.15
 LEASE_S = 3.0  # with no new orders for this long, the speaker fades out
 # The DC offset is followed this slowly, so that its removal shifts the phase at 50 Hz by only 0.1°.
 _OFFSET_S = 2.0
+CLIPPING_PEAK = 0.99
 _NEVER = 1 << 62
 
 
 class Signals(NamedTuple):
     """A stretch of the run, at the control rate. The first three have no DC offset."""
 
-    reference: Samples
+    reference: Samples  # less the feedback, where that is known
     error: Samples
     drive: Samples  # as played: after the probe, the limiter and any fade
     error_power: Samples  # the mean square over the card's whole band
     reference_peak: Samples  # the raw frame of the largest magnitude, with its sign
     error_peak: Samples
+
+    @property
+    def reference_clipped(self) -> NDArray[np.bool_]:
+        return np.abs(self.reference_peak) >= CLIPPING_PEAK
+
+    @property
+    def error_clipped(self) -> NDArray[np.bool_]:
+        return np.abs(self.error_peak) >= CLIPPING_PEAK
+
+    def limited(self, limit: float) -> NDArray[np.bool_]:
+        return np.abs(self.drive) >= 0.999 * limit
 
 
 @dataclass(frozen=True)
@@ -35,6 +48,7 @@ class Orders:
     gain: float = 0.0  # of the anti-noise, from 0 to 1
     fade_s: float = 0.02  # for the whole way between 0 and 1
     probe_level: float = 0.0  # RMS
+    feedback: Samples | None = None  # the path from the drive to the reference, to be subtracted there
 
 
 class Actuator:
@@ -91,6 +105,12 @@ class Actuator:
         mail["weights"][: self._state["taps"]] = 0.0 if orders.weights is None else orders.weights
         mail["gain"], mail["fade"] = orders.gain, orders.fade_s * self.rates.control_hz
         mail["probe_level"] = orders.probe_level
+        # The drive answers this sample's reference, so only earlier drive can be in it.
+        lags = np.flatnonzero(() if orders.feedback is None else orders.feedback[1 : realtime.FEEDBACK_LAGS])
+        mail["feedback_start"] = mail["feedback_stop"] = 0
+        if orders.feedback is not None and len(lags):
+            start, stop = mail["feedback_start"], mail["feedback_stop"] = lags[0], lags[-1] + 1
+            mail["feedback"][start:stop] = orders.feedback[start + 1 : stop + 1]
         mail["limit"] = limit * (1 - 2.0**-24)  # still within the limit once rounded to float32
         realtime.store(self._counters, realtime.MAIL_WAITING, 1)
 

@@ -1,5 +1,7 @@
 """Cancelling with a known secondary path: the learner under the guard's eye."""
 
+from typing import NamedTuple
+
 from anc_app.control.actuator import Orders, Signals
 from anc_app.control.guard import Guard, Verdict
 from anc_app.control.learner import Learner, Rebuilt
@@ -12,17 +14,28 @@ from anc_app.numerics import Samples
 _FADE_IN_S = 0.2
 
 
+class Model(NamedTuple):
+    """What the controller believes about the rig, at the control rate."""
+
+    secondary: Samples
+    feedback: Samples | None = None
+    error: float = 0.0  # the power of the secondary path's likely error, as a share of its own
+
+
 class Controller:
-    def __init__(self, model: Samples, rates: Rates, settings: Settings, strikes: int) -> None:
-        self.learner = Learner(model, rates, settings.taps, settings.algorithm)
-        self.guard = Guard(arrival_s(model, rates.control_hz), ringing_s(model, rates.control_hz), strikes)
+    def __init__(self, model: Model, rates: Rates, settings: Settings, strikes: int) -> None:
+        self._feedback = model.feedback
+        self.learner = Learner(model.secondary, rates, settings, model.error)
+        path = model.secondary, rates.control_hz
+        self.guard = Guard(arrival_s(*path), ringing_s(*path), strikes)
         self.verdict = Verdict.HUSH
 
     @property
     def orders(self) -> Orders:
-        if self.verdict in (Verdict.DRIVE, Verdict.HOLD):
-            return Orders(self.learner.weights, gain=1.0, fade_s=_FADE_IN_S)
-        return Orders(self.learner.weights, gain=0.0, fade_s=HOP_S / 2)
+        gain, fade_s = (
+            (1.0, _FADE_IN_S) if self.verdict in (Verdict.DRIVE, Verdict.HOLD) else (0.0, HOP_S / 2)
+        )
+        return Orders(self.learner.weights, gain, fade_s, feedback=self._feedback)
 
     def process(self, hop: Signals, settings: Settings, *, drive: bool, learn: bool) -> Rebuilt:
         rebuilt = self.learner.rebuild(hop)

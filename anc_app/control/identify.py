@@ -27,7 +27,7 @@ class Regressor:
     lags: range
 
 
-def fit(target: Samples, regressors: list[Regressor], weights: Samples) -> list[Samples]:
+def fit(target: Samples, regressors: list[Regressor], weights: Samples, steps: int = _STEPS) -> list[Samples]:
     """One filter for each regressor, minimising the weighted squared error.
 
     The weights must be zero wherever a lag would reach outside the signals. Products go through FFTs,
@@ -64,7 +64,7 @@ def fit(target: Samples, regressors: list[Regressor], weights: Samples) -> list[
         correlate(np.pad(target, (0, size - len(target)))),
         M=LinearOperator(shape, precondition, dtype=float),
         rtol=1e-9,
-        maxiter=_STEPS,
+        maxiter=steps,
     )
     return np.split(solution, splits[:-1])
 

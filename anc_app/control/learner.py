@@ -15,23 +15,22 @@ import numpy as np
 from anc_app.adaptive.algorithms import ALGORITHMS, make_rule
 from anc_app.adaptive.rule import Knobs
 from anc_app.control.actuator import Signals
+from anc_app.control.change import ChangeDetector
+from anc_app.control.effort import Effort
+from anc_app.control.loading import Loading
 from anc_app.control.paths import ringing_s
 from anc_app.control.rates import Rates
-from anc_app.control.scale import ScaleTracker, SlowLevel
+from anc_app.control.scale import ScaleTracker, robust_variance
+from anc_app.control.screening import Lesson, Screen
 from anc_app.control.settings import Settings
 from anc_app.control.streams import Convolver, Recent
-from anc_app.numerics import TINY_POWER, Samples, power
-
-# R's diagonal is loaded in proportion to the reference's power, in two parts.
-# This share of its energy keeps R regular on tones, and bounds the gain where the speaker is weak.
-_EFFORT = 3e-5
-# This many samples a tap, times the share of the noise that is left, hold the weights back while
-# there are too few samples to fix them.
-_PRIOR = 0.02
+from anc_app.numerics import Samples, power
 
 _SETTLING_S = 0.1  # how much later than the speaker's sound the noise may first arrive
-_PAUSE = 1e-4  # a reference with this share of its usual power carries nothing
-_USUAL_RISE_DB_PER_S, _USUAL_FALL_DB_PER_S = 10.0, 0.1
+# For c: a bang of 0.1 s lifts it by 3 dB, and an error that stays 30 dB higher is accepted in a second.
+_C_RISE_DB_PER_S = 30.0
+# A hop whose error is far above the usual counts for less, so that a voice does not blur the weights.
+_USUAL_RISE_DB_PER_S, _RAISED = 3.0, 4.0
 
 
 class Rebuilt(NamedTuple):
@@ -45,76 +44,94 @@ class Rebuilt(NamedTuple):
 class Learner:
     """Call `rebuild` for every hop, and then `learn` for those that are to be learned from."""
 
-    def __init__(self, model: Samples, rates: Rates, taps: int, algorithm: str) -> None:
-        self._rates, self._taps, self._algorithm = rates, taps, algorithm
+    def __init__(self, model: Samples, rates: Rates, settings: Settings, model_error: float = 0.0) -> None:
+        """`model_error` is the power of the model's likely error, as a share of the model's own."""
+        self._rates, self._taps, self._algorithm = rates, settings.taps, settings.algorithm
+        self._knobs = ALGORITHMS[settings.algorithm].knobs
         self._reference_path, self._drive_path = Convolver(model), Convolver(model)
         self._model_gain = float(model @ model)
-        self._inputs = Recent(taps - 1 + rates.hop)
-        self._desired: Samples = np.zeros(rates.hop)
-        self._reference_power = 0.0
-        self._usual_power = SlowLevel(_USUAL_RISE_DB_PER_S, _USUAL_FALL_DB_PER_S)
+        self._inputs, self._reference = (Recent(settings.taps - 1 + rates.hop) for _ in range(2))
         self._settling_s = ringing_s(model, rates.control_hz) + _SETTLING_S
+        self._screen = Screen()
+        self._detector = ChangeDetector(settings.taps, rates.hop)
+        self._effort = Effort(self._model_gain, model_error, rates.hop)
+        self._waiting: tuple[Signals, Lesson] | None = None
         self.c = math.inf
         self.rejected_share = 0.0
+        self.changes = 0
         self.reset()
 
     def reset(self) -> None:
         """Forgets the weights and all that they were learned from."""
         self._rule = make_rule(self._algorithm, self._taps)
-        self._scale = ScaleTracker(self._rates.control_hz, self._settling_s)
-        self._reference_energy = self._recent_peak = 0.0
-        self._error_energy = self._desired_energy = TINY_POWER
+        self._scale = ScaleTracker(_C_RISE_DB_PER_S, self._settling_s)
+        self._usual = ScaleTracker(_USUAL_RISE_DB_PER_S, self._settling_s)
+        self._loading = Loading(self._taps, self._rates.hop)
+        self._effort.forget()
+        self._detector.interrupt()
 
     @property
     def weights(self) -> Samples:
         return self._rule.weights
 
     def rebuild(self, hop: Signals) -> Rebuilt:
+        if self._waiting is not None:
+            self._detector.interrupt()
         filtered = self._reference_path.process(hop.reference)
         anti_noise = self._drive_path.process(hop.drive)
         self._inputs.add(filtered)
-        self._desired = anti_noise - hop.error
-        # The power before the path's delay, so that the loading is there before the signal is.
-        self._reference_power = self._model_gain * power(hop.reference)
-        return Rebuilt(filtered, anti_noise, -self._desired)
+        self._reference.add(hop.reference)
+        lesson = Lesson(
+            inputs=self._inputs.samples.copy(),
+            desired=anti_noise - hop.error,
+            reference=self._reference.samples.copy(),
+            reference_power=self._model_gain * power(hop.reference),
+            clipped=bool(hop.reference_clipped.any() or hop.error_clipped.any()),
+        )
+        self._waiting = hop, lesson
+        return Rebuilt(filtered, anti_noise, -lesson.desired)
 
     def learn(self, settings: Settings) -> None:
         """Learns from the hop that was rebuilt last."""
-        if self._reference_pauses():
-            return
-        inputs, desired = self._inputs.samples, self._desired
-        forgetting = settings.forgetting_at(self._rates.control_hz)
-        expected = desired - np.convolve(inputs, self.weights, "valid")
-        scale = self._scale.update(expected, inputs)
-        self.c = settings.c_scales * scale if settings.c is None else settings.c
-        if "c" not in ALGORITHMS[self._algorithm].knobs:
-            self.c = math.inf
-        knobs = Knobs(
-            c=float(self.c),
-            forgetting=float(forgetting),
-            eta=float(settings.eta),
-            step=float(settings.step_size or 0),
-            added_loading=self._added_loading(expected, forgetting),
-            input_power=self._reference_power,
-        )
-        errors = self._rule.advance(inputs, desired, knobs)
-        self.rejected_share = np.count_nonzero(np.abs(errors) >= self.c) / len(errors)
+        assert self._waiting is not None
+        (hop, lesson), self._waiting = self._waiting, None
+        errors = self._errors(lesson)
+        self._effort.notice(bool(hop.limited(settings.limit).any()), power(hop.error), power(errors))
+        weight = self._screen.weight(lesson, errors)
+        raised = weight > 0 and self._absorb(lesson, errors, weight, settings)
+        if "forgetting" in self._knobs and self._detector.changed(lesson, raised, self.weights):
+            self.changes += 1
+            since_change = list(self._detector.lessons)
+            self.reset()
+            for again in since_change:
+                self._absorb(again, self._errors(again), 1.0, settings)
         if not np.isfinite(self.weights).all():
             self.reset()
 
-    def _reference_pauses(self) -> bool:
-        now, seconds = self._reference_power, self._rates.hop / self._rates.control_hz
-        return now <= TINY_POWER or now < _PAUSE * self._usual_power.follow(now, seconds)
+    def _errors(self, lesson: Lesson) -> Samples:
+        return lesson.desired - np.convolve(lesson.inputs, self.weights, "valid")
 
-    def _added_loading(self, errors: Samples, forgetting: float) -> float:
-        """What to add to R's diagonal at each sample, so that it has its due at the hop's end."""
-        count = len(errors)
-        decay = forgetting**count
-        gathered = count if forgetting == 1 else (1 - decay) / (1 - forgetting)
-        self._reference_energy = decay * self._reference_energy + gathered * self._reference_power
-        self._recent_peak = max(decay * self._recent_peak, self._reference_power)
-        self._error_energy = decay * self._error_energy + power(errors) + TINY_POWER
-        self._desired_energy = decay * self._desired_energy + power(self._desired) + TINY_POWER
-        left = min(1.0, self._error_energy / self._desired_energy)
-        due = _EFFORT * self._reference_energy + _PRIOR * self._taps * left * self._recent_peak
-        return (due - decay * self._rule.loading) / gathered
+    def _absorb(self, lesson: Lesson, errors: Samples, weight: float, settings: Settings) -> bool:
+        """Advances the rule by one hop, and says whether the hop's error was far above the usual."""
+        variance, level = robust_variance(errors), power(lesson.inputs)
+        scale = self._scale.update(variance, level)
+        bearable = _RAISED * self._usual.update(variance, level) ** 2
+        if "c" in self._knobs:
+            self.c = settings.c_scales * scale if settings.c is None else settings.c
+            if settings.c is None and variance > bearable > 0:
+                weight *= bearable / variance
+        forgetting, gain = settings.forgetting_at(self._rates.control_hz), math.sqrt(weight)
+        powers = (weight * each for each in (lesson.reference_power, power(errors), power(lesson.desired)))
+        knobs = Knobs(
+            c=gain * self.c,
+            forgetting=float(forgetting),
+            eta=float(settings.eta),
+            step=float(settings.step_size or 0),
+            added_loading=self._loading.per_sample(self._rule.loading, forgetting, *powers),
+            input_power=lesson.reference_power,
+        )
+        made = self._rule.advance(gain * lesson.inputs, gain * lesson.desired, knobs)
+        self.rejected_share = np.count_nonzero(np.abs(made) >= knobs.c) / len(made)
+        if "forgetting" in self._knobs:
+            self._effort.charge(self._rule, lesson.reference, weight, knobs)
+        return variance > bearable

@@ -20,6 +20,7 @@ from anc_app.numerics import Samples, cached, kernel
 
 RING = 1 << 17  # control samples: 8 to 32 s
 PROBE = 1 << 17  # no calibration lasts long enough to hear the probe repeat within its lags
+FEEDBACK_LAGS = 1 << 14  # a second or more
 _MAX_LOWPASS = LOWPASS_SPAN * HIGHEST_RATE_HZ // CONTROL_NEAR_HZ
 _LARGEST_INPUT = 1e9  # no microphone gives more, and its square is far from overflow
 _DROPOUT_FLAGS = 0b1111  # PortAudio's input and output underflow and overflow
@@ -33,7 +34,12 @@ _MICROPHONE = np.dtype(
     [("frames", "i8"), ("offset", "f8"), ("peak", "f8"), ("energy", "f8"), ("line", "f8", 2 * _MAX_LOWPASS)]
 )
 _ORDERS = np.dtype(
-    [("gain", "f8"), ("fade", "f8"), ("probe_level", "f8"), ("limit", "f8"), ("weights", "f8", MAX_TAPS)]
+    [
+        *[(name, "f8") for name in ("gain", "fade", "probe_level", "limit")],
+        *[(name, "i8") for name in ("feedback_start", "feedback_stop")],  # the part that is not zero
+        ("weights", "f8", MAX_TAPS),
+        ("feedback", "f8", FEEDBACK_LAGS),  # from a lag of one sample
+    ]
 )
 STATE = np.dtype(
     [
@@ -55,6 +61,7 @@ STATE = np.dtype(
         *[(name, "f8") for name in ("gain", "probe_level", "limit", "alive")],
         ("old_weights", "f8", MAX_TAPS),
         ("reference_line", "f8", 2 * MAX_TAPS),
+        ("feedback_line", "f8", 2 * FEEDBACK_LAGS),
         ("drive_line", "f8", 2 * LOWPASS_SPAN),
     ],
     align=True,
@@ -157,6 +164,9 @@ def _take_orders(state: Any) -> None:
     for i in range(state.taps):
         state.old_weights[i] = orders.weights[i]
         orders.weights[i] = mail.weights[i]
+    orders.feedback_start, orders.feedback_stop = mail.feedback_start, mail.feedback_stop
+    for i in range(mail.feedback_start, mail.feedback_stop):
+        orders.feedback[i] = mail.feedback[i]
     orders.gain, orders.fade = mail.gain, mail.fade
     orders.probe_level, orders.limit = mail.probe_level, mail.limit
     state.orders_age = 0
@@ -164,10 +174,23 @@ def _take_orders(state: Any) -> None:
 
 
 @kernel
+def _fed_back(state: Any, count: int) -> float:
+    """What the reference microphone hears of the speaker at sample number `count`."""
+    start, stop = state.orders.feedback_start, state.orders.feedback_stop
+    taps = state.orders.feedback[start:stop]
+    window = state.feedback_line[FEEDBACK_LAGS - 1 - (count - 1) % FEEDBACK_LAGS + start :]
+    total = 0.0
+    for i in range(len(taps)):
+        total += taps[i] * window[i]
+    return total
+
+
+@kernel
 def _drive(state: Any, count: int) -> float:
-    """The speaker's sample number `count`: filter, probe, limit, fade."""
+    """The speaker's sample number `count`: subtract the feedback, filter, probe, limit, fade."""
     _take_orders(state)
     orders = state.orders
+    state.ring[REFERENCE, count % RING] -= _fed_back(state, count)
     _push(state.reference_line, state.taps, count, state.ring[REFERENCE, count % RING])
     anti_noise = _filter(orders.weights, state.reference_line, state.taps, count)
     if state.orders_age < state.blend:
@@ -198,6 +221,7 @@ def respond(state: Any, reference: Samples, speaker: Samples) -> None:
         if _capture(state, state.reference, np.float64(reference[n]), REFERENCE, REFERENCE_PEAK):
             drive = _drive(state, count)
             state.ring[DRIVE, count % RING] = drive
+            _push(state.feedback_line, FEEDBACK_LAGS, count, drive)
             _push(state.drive_line, state.span, count, drive)
         smooth = _filter(state.phases[phase * state.span :], state.drive_line, state.span, count)
         speaker[n] = _toward(0.0, smooth, state.limit)

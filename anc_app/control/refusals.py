@@ -6,7 +6,6 @@ from anc_app.control.actuator import Signals
 from anc_app.control.calibration import LEAST_FIT_DB, Calibration
 from anc_app.errors import InputError
 
-CLIPPING_PEAK = 0.99
 _TOO_MUCH_CLIPPING = 0.005  # as a share of the samples
 
 
@@ -59,8 +58,8 @@ def poor_fit(heard: Signals, found: Calibration, *, probe_too_faint: bool, from_
 
 
 def _clipping(heard: Signals) -> str | None:
-    for name, peak in (("error", heard.error_peak), ("reference", heard.reference_peak)):
-        share = np.mean(np.abs(peak) >= CLIPPING_PEAK)
+    for name, clipped in (("error", heard.error_clipped), ("reference", heard.reference_clipped)):
+        share = clipped.mean()
         if share > _TOO_MUCH_CLIPPING:
             return f"The {name} microphone clips in {share:.0%} of the samples. Turn its gain down."
     return None

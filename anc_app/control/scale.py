@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
-from anc_app.numerics import TINY_POWER, Samples, power
+from anc_app.control.rates import HOP_S
+from anc_app.numerics import TINY_POWER, Samples
 
 _MEDIAN_TO_DEVIATION = 1.4826  # for Gaussian errors
-# A bang of 0.1 s lifts the scale by 3 dB. An error that stays 30 dB higher is accepted within a second.
-_RISE_DB_PER_S = 30.0
-_FALL_DB_PER_S = 60.0
+_FALL_PER_RISE, _SLOWEST_FALL_DB_PER_S = 2.0, 12.0
+
+
+def robust_variance(errors: Samples) -> float:
+    return (_MEDIAN_TO_DEVIATION * float(np.median(np.abs(errors)))) ** 2
 
 
 class SlowLevel:
@@ -28,29 +31,28 @@ class SlowLevel:
 
 
 class ScaleTracker:
-    """Estimates how large an ordinary error is, block by block.
+    """Estimates how large an ordinary error is, hop by hop.
 
     It keeps two levels: the error's own, and the error's relative to the reference. The larger counts.
     So a bang that only the error microphone hears stands out, while a noise that swells, or returns
     after a pause, is accepted at once because the reference announces it.
     """
 
-    def __init__(self, rate_hz: float, settling_s: float) -> None:
+    def __init__(self, rise_db_per_s: float, settling_s: float) -> None:
         """For the first `settling_s`, while sound is still on its way, every level is believed."""
-        self._rate_hz, self._settling_s = rate_hz, settling_s
-        self._absolute, self._relative = (SlowLevel(_RISE_DB_PER_S, _FALL_DB_PER_S) for _ in range(2))
-        self.scale = 0.0
+        self._settling_s = settling_s
+        fall_db_per_s = max(_FALL_PER_RISE * rise_db_per_s, _SLOWEST_FALL_DB_PER_S)
+        self._absolute, self._relative = (SlowLevel(rise_db_per_s, fall_db_per_s) for _ in range(2))
+        self._scale = 0.0
 
-    def update(self, errors: Samples, reference: Samples) -> float:
-        """Takes a block's errors and the stretch of the reference that the filter saw meanwhile."""
-        variance = (_MEDIAN_TO_DEVIATION * float(np.median(np.abs(errors)))) ** 2
+    def update(self, variance: float, reference_power: float) -> float:
+        """Takes the robust variance of a hop's errors, and returns a standard deviation."""
         if variance <= TINY_POWER:  # digital silence says nothing about the errors to come
-            return self.scale
-        seconds = len(errors) / self._rate_hz
+            return self._scale
         if self._settling_s > 0:
-            self._settling_s -= seconds
+            self._settling_s -= HOP_S
             self._absolute.value = self._relative.value = 0.0
-        level = max(power(reference), TINY_POWER)
-        absolute = self._absolute.follow(variance, seconds)
-        self.scale = math.sqrt(max(absolute, self._relative.follow(variance / level, seconds) * level))
-        return self.scale
+        level = max(reference_power, TINY_POWER)
+        absolute = self._absolute.follow(variance, HOP_S)
+        self._scale = math.sqrt(max(absolute, self._relative.follow(variance / level, HOP_S) * level))
+        return self._scale

@@ -7,7 +7,7 @@ from anc_app.control.actuator import Orders, Signals
 from anc_app.control.calibration import Calibration
 from anc_app.control.calibrator import Calibrator
 from anc_app.control.commands import Command
-from anc_app.control.controller import Controller
+from anc_app.control.controller import Controller, Model
 from anc_app.control.guard import Verdict
 from anc_app.control.learner import Rebuilt
 from anc_app.control.rates import Rates
@@ -53,7 +53,7 @@ class Supervisor:
         if plan.model is None:
             self._calibrate(plan.saved)
         else:
-            self._control(rates.as_controlled(plan.model), _STRIKES_WITHOUT)
+            self._control(Model(rates.as_controlled(plan.model)), _STRIKES_WITHOUT)
 
     @property
     def state(self) -> State:
@@ -106,7 +106,7 @@ class Supervisor:
             self._calibrate(None)
         elif self._plan.model is not None and self.stop is not None:
             self.stop = None
-            self._control(self._rates.as_controlled(self._plan.model), _STRIKES_WITHOUT)
+            self._control(Model(self._rates.as_controlled(self._plan.model)), _STRIKES_WITHOUT)
         elif self.controller is not None:
             self.controller.learner.reset()
 
@@ -124,7 +124,7 @@ class Supervisor:
         self._calibrator = Calibrator(self._rates, self.settings.limit, saved, earlier, wait_s)
         self.controller = None
 
-    def _control(self, model: Samples, strikes: int) -> None:
+    def _control(self, model: Model, strikes: int) -> None:
         self.controller = Controller(model, self._rates, self.settings, strikes)
         self._since_s = self.seconds
         if self.control_started_s is None:
@@ -142,12 +142,15 @@ class Supervisor:
             self.calibration, self._calibrator = found, None
             self.note(Kind.CALIBRATED, f"Round trip {found.latency_ms:.1f} ms, fit {found.fit_db:.1f} dB.")
             if not self._plan.calibrate_only:
-                self._control(found.secondary, _STRIKES_WITH_PROBE)
+                self._control(Model(found.secondary), _STRIKES_WITH_PROBE)
 
     def _cancel(self, controller: Controller, hop: Signals, late: bool) -> Rebuilt:
         state, guard, trials = self.state, controller.guard, controller.guard.trials
         drive, learn = state in (State.CANCELLING, State.FROZEN), state is State.CANCELLING and not late
+        changes = controller.learner.changes
         rebuilt = controller.process(hop, self.settings, drive=drive, learn=learn)
+        if controller.learner.changes > changes:
+            self.note(Kind.RELEARN, "The noise or its path has changed. Learning afresh.")
         if guard.trials > trials:
             self.trials += 1
             self.note(Kind.TRIAL, "Turned the speaker off for a moment, to hear whether it helps.")

@@ -100,15 +100,17 @@ class Suspicion:
         # A room rings on after the reference has died down.
         reference = max(self._reference.add(now), self._slow_reference.add(now))
         # The model may tighten the yardstick, but only the microphones may loosen it.
-        modelled = self._long_disturbance.add(power(rebuilt.disturbance)) / self._long_reference.add(now)
-        self._off_relative = min(self._off_relative, modelled)
+        # A knock on the reference microphone, which the model knows to do harm, is no yardstick.
+        if power(hop.error) < _MILD_EXCESS * (disturbance := power(rebuilt.disturbance)):
+            modelled = self._long_disturbance.add(disturbance) / self._long_reference.add(now)
+            self._off_relative = min(self._off_relative, modelled)
         off = self._off_relative * reference
         error, anti_noise = self._error.add(power(hop.error)), self._anti_noise.add(power(rebuilt.anti_noise))
         self.excess = error > _EXCESS * off
         if error < _QUIET * off:
             self._working_drive = anti_noise / reference
 
-        limiting = bool(np.mean(np.abs(hop.drive) >= 0.999 * limit) > _LIMITING_SHARE)
+        limiting = bool(hop.limited(limit).mean() > _LIMITING_SHARE)
         if self._limiting.add(limiting and error > _EXCESS * self._off_absolute) >= _LIMITING_S:
             return Charge.FEEDBACK
         if self._futile.add(anti_noise > _FUTILE * max(off, error) and error > _QUIET * off) >= _FUTILE_S:

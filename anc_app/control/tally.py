@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from anc_app.control.actuator import Signals
-from anc_app.control.refusals import CLIPPING_PEAK
 
 _WORTH_A_WARNING = 0.001  # as a share of the samples
 
@@ -22,9 +21,9 @@ class Tally:
 
     def count(self, hop: Signals, limit: float) -> None:
         self.total += len(hop.drive)
-        self.limited += int(np.count_nonzero(np.abs(hop.drive) >= 0.999 * limit))
-        self.reference_clipped += int(np.count_nonzero(np.abs(hop.reference_peak) >= CLIPPING_PEAK))
-        self.error_clipped += int(np.count_nonzero(np.abs(hop.error_peak) >= CLIPPING_PEAK))
+        self.limited += int(np.count_nonzero(hop.limited(limit)))
+        self.reference_clipped += int(np.count_nonzero(hop.reference_clipped))
+        self.error_clipped += int(np.count_nonzero(hop.error_clipped))
 
     def warnings(self) -> list[str]:
         troubles = {

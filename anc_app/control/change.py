@@ -1,0 +1,59 @@
+"""Tells a lasting change of the paths from a passing sound.
+
+Both raise the error. But after a change, other weights would lower it again, also on samples that they
+were not fitted to. No weights can do that for a voice or a bang.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from anc_app.control.identify import Regressor, fit, predict
+from anc_app.control.rates import HOP_S
+from anc_app.control.screening import Lesson
+from anc_app.numerics import Samples, power
+
+_SHORTEST_S, _SAMPLES_PER_TAP = 0.24, 3
+_RAISED_SHARE = 0.8  # of the hops
+_HELD_OUT = 0.25
+_GAIN = 10 ** (4 / 10)
+_STEPS = 8
+
+
+class ChangeDetector:
+    def __init__(self, taps: int, hop: int) -> None:
+        self._hops = max(round(_SHORTEST_S / HOP_S), math.ceil(_SAMPLES_PER_TAP * taps / hop))
+        self._raised: deque[bool] = deque(maxlen=self._hops)
+        self._since_test = 0
+        self.lessons: deque[Lesson] = deque(maxlen=self._hops)
+
+    def interrupt(self) -> None:
+        """A hop was not learned from, so the ones before it do not join up with the next."""
+        self._raised.clear()
+        self.lessons.clear()
+
+    def changed(self, lesson: Lesson, raised: bool, weights: Samples) -> bool:
+        """If so, `lessons` holds the hops to learn anew from."""
+        self.lessons.append(lesson)
+        self._raised.append(raised)
+        self._since_test += 1
+        whole = len(self._raised) == self._hops and self._raised[0]
+        if not whole or sum(self._raised) < _RAISED_SHARE * self._hops or self._since_test < self._hops / 2:
+            return False
+        self._since_test = 0
+        return self._other_weights_do_better(weights)
+
+    def _other_weights_do_better(self, weights: Samples) -> bool:
+        past = len(weights) - 1
+        inputs = np.concatenate(
+            [self.lessons[0].inputs[:past], *(each.inputs[past:] for each in self.lessons)]
+        )
+        desired = np.concatenate([np.zeros(past), *(each.desired for each in self.lessons)])
+        regressor = Regressor(inputs, range(len(weights)))
+        errors = desired - predict(regressor, weights)
+        split = len(errors) - round(_HELD_OUT * (len(errors) - past))
+        seen = np.zeros(len(errors))
+        seen[past:split] = 1
+        (correction,) = fit(errors, [regressor], seen, _STEPS)
+        return power(errors[split:]) > _GAIN * power((errors - predict(regressor, correction))[split:])
