@@ -69,11 +69,11 @@ class Meter:
         count = max(1, min(self._count, round(seconds * self.rate_hz)))
         return self._before.samples[-count:], self._after.samples[-count:]
 
-    def reduction_db(self) -> float | None:
-        """The ratio of powers over the last 2 s, positive when quieter. A DC offset is no sound."""
+    def reduction_db(self, seconds: float = REDUCTION_S) -> float | None:
+        """The ratio of powers over the last seconds, positive when quieter. A DC offset is no sound."""
         if not self._count:
             return None
-        before, after = self.recent()
+        before, after = self.recent(seconds)
         beyond = float(self._beyond.samples[-len(before) :].mean())
         return ratio_db(float(before.var()) + beyond, float(after.var()) + beyond)
 
