@@ -20,6 +20,7 @@ from anc_app.errors import InputError
     help="Where to save the calibration.",
 )
 @click.option("--force", is_flag=True, help="Overwrite the file if it exists.")
+@click.option("--taps", default=Settings.taps, help="The filter length that the report predicts for.")
 @options.limit
 @options.config
 @options.as_json
@@ -31,6 +32,8 @@ def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> Non
     settings = options.build(Settings, given)
     if out is not None and out.is_dir():
         raise InputError(f"--out {out} is a folder. Give a file's name, such as {out / 'duct.json'}.")
+    if out is not None and out.suffix.lower() == ".png":
+        raise InputError(f"--out {out} is the name that the picture will have. End it in .json instead.")
     if out is not None and out.exists() and not force:
         raise InputError(
             f"{out} exists already. Choose another name with --out, or overwrite it with --force."
@@ -42,6 +45,7 @@ def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> Non
     from anc_app.rigs.sound_card import SoundCard
     from anc_app.storage import calibrations
     from anc_app.storage.files import make_folder
+    from anc_app.view.rig_picture import draw_calibration
 
     card = chosen_card(given)
     make_folder(calibrations.FOLDER if out is None else out.parent)
@@ -50,7 +54,9 @@ def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> Non
     if engine.supervisor.calibration is not None:
         path = out if out is not None and force else calibrations.unused_name(out)
         calibrations.save(engine.supervisor.calibration, path, card.name)
-        summary["files"] = {"calibration": str(path)}
+        picture = path.with_suffix(".png")
+        draw_calibration(picture, card.name, engine.supervisor.calibration)
+        summary["files"] = {"calibration": str(path), "picture": str(picture)}
     running.print_summary(summary, as_json)
     running.exit_if_stopped(summary, as_json)
     if engine.supervisor.calibration is None:

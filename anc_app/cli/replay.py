@@ -41,7 +41,7 @@ def replay(
     from anc_app.cli.outputs import run_and_write
     from anc_app.cli.running import print_summary
     from anc_app.control.engine import Engine, Plan
-    from anc_app.rigs.recording import recorded_rig
+    from anc_app.rigs.recording import recorded_report, recorded_rig
     from anc_app.storage.audio import AudioFile
     from anc_app.storage.paths import read_secondary
 
@@ -49,7 +49,8 @@ def replay(
     true_path = read_secondary(secondary).at(audio.rate_hz)
     believed = true_path if model is None else read_secondary(model).at(audio.rate_hz)
     rig = recorded_rig(audio, wiring, true_path)
-    engine = Engine(audio.rate_hz, settings, Plan(model=believed))
+    report = recorded_report(audio, wiring, true_path, settings)
+    engine = Engine(audio.rate_hz, settings, Plan(model=believed, report=report))
     sources = recording, secondary, model or secondary
     seconds = audio.frames / audio.rate_hz
     print_summary(

@@ -24,9 +24,14 @@ class Signals(NamedTuple):
     reference: Samples  # less the feedback, where that is known
     error: Samples
     drive: Samples  # as played: after the probe, the limiter and any fade
-    error_power: Samples  # the mean square over the card's whole band
+    error_beyond: Samples  # what lies above the control's band; it is aliased, so only its power counts
     reference_peak: Samples  # the raw frame of the largest magnitude, with its sign
     error_peak: Samples
+
+    @property
+    def error_power(self) -> Samples:
+        """The square over the card's whole band."""
+        return self.error**2 + self.error_beyond**2
 
     @property
     def reference_clipped(self) -> NDArray[np.bool_]:
@@ -35,6 +40,11 @@ class Signals(NamedTuple):
     @property
     def error_clipped(self) -> NDArray[np.bool_]:
         return np.abs(self.error_peak) >= CLIPPING_PEAK
+
+    @property
+    def unplayed(self) -> slice:
+        """The samples before the speaker's first."""
+        return slice(int(np.argmax(self.drive != 0)) or None)
 
     def limited(self, limit: float) -> NDArray[np.bool_]:
         return np.abs(self.drive) >= 0.999 * limit
@@ -74,6 +84,7 @@ class Actuator:
         state["lease"] = round(LEASE_S * rates.control_hz)
         state["offset_frames"] = round(_OFFSET_S * rates.card_hz)
         state["lowpass"][: len(rates.lowpass)] = rates.lowpass
+        state["highpass"][: len(rates.highpass)] = rates.highpass
         state["phases"][: len(rates.lowpass)] = rates.factor * rates.lowpass.reshape(self._span, -1).T.ravel()
         # Random signs are white, and have the lowest peaks for their power.
         state["probe"][:] = np.random.default_rng(seed).choice([-1.0, 1.0], realtime.PROBE)

@@ -1,64 +1,138 @@
 """What calibration finds, and how it is worked out from a stretch of probing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from anc_app.control import steadiness
 from anc_app.control.actuator import Signals
-from anc_app.control.identify import Regressor, calm_weights, fit, predict, trimmed
-from anc_app.control.paths import aligned, arrival_s, resample_path
+from anc_app.control.feedback import measure_feedback, refined, rescaled
+from anc_app.control.identify import Regressor, calm_weights, fit, predict, through, trimmed
+from anc_app.control.paths import arrival_s, delay_between, resample_path, shifted
+from anc_app.control.prospect import repeats
 from anc_app.control.rates import Rates
+from anc_app.control.report import Report
+from anc_app.control.settings import Settings
+from anc_app.control.survey import survey
 from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
 
 LEAST_FIT_DB = 5.0
+LONGEST_LATENCY_S = 0.5
 _PATH_BEFORE_S, _PATH_AFTER_S = 0.03, 0.25  # of the secondary path, around its strongest arrival
 # The reference looks ahead too, for rigs in which the error microphone hears the noise first.
-REFERENCE_AHEAD_S, _REFERENCE_BEHIND_S = 0.015, 0.25
-_HELD_OUT_S = 0.6, 0.3  # the end of the probing, which the fit never sees; less when only a delay is sought
+REFERENCE_AHEAD_S, _REFERENCE_BEHIND_S = 0.025, 0.25
+_HELD_OUT = 0.2  # the last part of the steady probing, which the fit never sees
+# Most of what the fit leaves is noise. About this share of it is the model's own error.
+_MODEL_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """The secondary path, as measured in one stream."""
+    """The speaker's paths, as measured in one stream. They hold the round trip and the engine's filters."""
 
-    secondary: Samples  # at `rate_hz`, from drive to error, with the round trip and the engine's filters
+    secondary: Samples  # at `rate_hz`, from the drive to the error microphone
     rate_hz: float
     latency_ms: float  # the card's round trip, and the sound's way from speaker to error microphone
     fit_db: float  # by how much the path lowers what the reference leaves, on held-out samples
     probe_dbfs: float
+    feedback: Samples | None = None  # to the reference microphone, if that hears the speaker
+    report: Report | None = None  # on the noise of the day, so a saved calibration has none
+
+    @property
+    def model_error(self) -> float:
+        """The power of the secondary path's likely error, as a share of its own."""
+        return _MODEL_SHARE * 10 ** (-self.fit_db / 10)
 
 
-def measure(heard: Signals, echo_lag: int, rates: Rates, saved: Calibration | None = None) -> Calibration:
-    """Fits the secondary path. With `saved`, only its delay and its gain are taken from `heard`."""
-    rate_hz, count = rates.control_hz, len(heard.error)
+@dataclass(frozen=True)
+class Probing:
+    heard: Signals  # from some listening before the probe to its end
+    echo_lag: int  # of the strongest arrival
+    steady: int  # the samples at the end in which the error microphone heard the probe at its full level
+
+
+def measure(probing: Probing, rates: Rates, settings: Settings, saved: Calibration | None) -> Calibration:
+    """Fits the paths. With `saved`, only their delay and their gain are taken from `probing`."""
+    heard, rate_hz, count = probing.heard, rates.control_hz, len(probing.heard.error)
     before, after, ahead, behind = (
         round(s * rate_hz) for s in (_PATH_BEFORE_S, _PATH_AFTER_S, REFERENCE_AHEAD_S, _REFERENCE_BEHIND_S)
     )
-    probe = Regressor(heard.drive, range(max(0, echo_lag - before), echo_lag + after))
-    reference = Regressor(heard.reference, range(-ahead, behind))
-    split = count - round(_HELD_OUT_S[saved is not None] * rate_hz)
+    probe = Regressor(heard.drive, range(max(0, probing.echo_lag - before), probing.echo_lag + after))
+    split = count - round(_HELD_OUT * probing.steady)
     seen, held_out = slice(max(behind, probe.lags.stop), split), slice(split, count - ahead)
 
-    weights = np.zeros(count)
-    residual = heard.error
-    for _ in range(2):  # the first pass shows where the bangs are
+    feedback = None
+    if saved is None:
+        feedback = measure_feedback(heard.drive, heard.reference, rate_hz, round(LONGEST_LATENCY_S * rate_hz))
+    weights, residual = np.zeros(count), heard.error
+    for first_pass in (
+        True,
+        False,
+    ):  # the first pass shows where the bangs are, and by how much saved paths have moved
+        reference = heard.reference if feedback is None else heard.reference - through(feedback, heard.drive)
+        source = Regressor(reference, range(-ahead, behind))
         weights[seen] = calm_weights(residual[seen], rate_hz)
-        path, noise_path = fit(heard.error, [probe, reference], weights)
-        without_noise = heard.error - predict(reference, noise_path)
-        residual = without_noise - predict(probe, path)
+        path, noise_path = fit(heard.error, [probe, source], weights)
+        noise = predict(source, noise_path)
+        residual = heard.error - noise - predict(probe, path)
+        probe_energy = weights @ np.roll(heard.drive, probing.echo_lag) ** 2
+        tap_variance = float(weights @ residual**2 / weights.sum() / probe_energy)
+        secondary = np.pad(trimmed(path, tap_variance), (probe.lags.start, 0))
+        if saved is not None:
+            secondary, feedback = _moved(saved, secondary, heard, rate_hz)
+        elif first_pass and feedback is not None and not repeats(reference[heard.unplayed], rate_hz):
+            feedback = refined(
+                feedback, secondary, reference[:-ahead], noise[:-ahead], rate_hz, settings.taps
+            )
 
-    tap_variance = (weights @ residual**2 / weights.sum()) / (weights @ np.roll(heard.drive, echo_lag) ** 2)
-    secondary = np.pad(trimmed(path, float(tap_variance)), (probe.lags.start, 0))
-    if saved is not None:
-        secondary = aligned(resample_path(saved.secondary, saved.rate_hz, rate_hz), secondary)
-
-    left = (without_noise - predict(Regressor(heard.drive, range(len(secondary))), secondary))[held_out]
-    calm = calm_weights(left, rate_hz)
+    answer = through(secondary, heard.drive)
+    without_noise = heard.error - noise
+    calm = calm_weights(without_noise - answer, rate_hz)
+    steady, known = slice(count - probing.steady, count - ahead), slice(behind, count - ahead)
+    held = steadiness.Steadiness(
+        steadiness.drift_ppm(answer[steady], (calm * without_noise)[steady]),
+        max(
+            steadiness.gain_change_db(answer[steady], without_noise[steady], calm[steady]),
+            steadiness.gain_change_db(noise[known], (heard.error - answer)[known], calm[known]),
+        ),
+    )
+    report = replace(
+        survey(heard, reference, heard.error - answer, secondary, rate_hz, settings), steadiness=held
+    )
     own_delay_s = arrival_s(rates.as_controlled(np.ones(1)), rate_hz)
+    with_probe, left = (
+        float((calm * each**2)[held_out].sum()) for each in (without_noise, without_noise - answer)
+    )
     return Calibration(
         secondary=secondary,
         rate_hz=rate_hz,
-        latency_ms=1000 * max(0.0, arrival_s(secondary + TINY_POWER, rate_hz) - own_delay_s),
-        fit_db=ratio_db(float(calm @ without_noise[held_out] ** 2), float(calm @ left**2)),
-        probe_dbfs=ratio_db(power(heard.drive[split - echo_lag : count - echo_lag])),
+        latency_ms=1000 * max(0.0, arrival_s(secondary, rate_hz) - own_delay_s),
+        fit_db=ratio_db(with_probe, left),
+        probe_dbfs=ratio_db(power(heard.drive[split:])),
+        feedback=feedback,
+        report=report if feedback is None else _with_feedback(report, secondary, feedback, rate_hz),
+    )
+
+
+def _moved(
+    saved: Calibration, rough: Samples, heard: Signals, rate_hz: float
+) -> tuple[Samples, Samples | None]:
+    """The saved paths with the delay, the gain and the sign that they have now."""
+    secondary = resample_path(saved.secondary, saved.rate_hz, rate_hz)
+    delay = delay_between(secondary, rough)
+    secondary = shifted(secondary, delay)
+    shared = min(len(secondary), len(rough))
+    secondary *= (secondary[:shared] @ rough[:shared]) / (secondary @ secondary + TINY_POWER)
+    if saved.feedback is None:
+        return secondary, None
+    feedback = shifted(resample_path(saved.feedback, saved.rate_hz, rate_hz), delay)
+    return secondary, rescaled(feedback, heard.drive, heard.reference, rate_hz)
+
+
+def _with_feedback(report: Report, secondary: Samples, feedback: Samples, rate_hz: float) -> Report:
+    gains_db = ratio_db(float(feedback @ feedback), float(secondary @ secondary))
+    return replace(
+        report,
+        feedback_db=gains_db + report.error.level_dbfs - report.reference.level_dbfs,
+        speaker_head_start_ms=report.answer_ms - 1000 * arrival_s(feedback, rate_hz),
     )

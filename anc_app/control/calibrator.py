@@ -7,7 +7,8 @@ import numpy as np
 
 from anc_app.control import refusals
 from anc_app.control.actuator import Signals
-from anc_app.control.calibration import LEAST_FIT_DB, REFERENCE_AHEAD_S, Calibration, measure
+from anc_app.control.calibration import LONGEST_LATENCY_S, REFERENCE_AHEAD_S, Calibration, Probing, measure
+from anc_app.control.feedback import find_feedback
 from anc_app.control.identify import (
     Echo,
     Regressor,
@@ -17,14 +18,16 @@ from anc_app.control.identify import (
     fit,
     local_power,
     predict,
+    through,
 )
 from anc_app.control.rates import HOP_S, Rates
+from anc_app.control.settings import Settings
 from anc_app.numerics import Samples, ratio_db
 
-LONGEST_LATENCY_S = 0.5
 _START_UP_S = 0.2  # not listened to, because cards start with zeros or a thump
 _LISTEN_S = 0.8
-_MEASURE_S, _MEASURE_DELAY_S = 3.5, 1.2
+_FEEDBACK_CHECK_S, _MEASURE_S, _MEASURE_DELAY_S = 0.7, 2.8, 1.2
+_HINT = 4.2  # standard deviations that suggest feedback; a false alarm only makes the probe louder
 _NOISE_PATH_S = 0.07
 
 _FIRST_LEVEL = 10 ** (-78 / 20)
@@ -47,21 +50,21 @@ class Calibrator:
     def __init__(
         self,
         rates: Rates,
-        limit: float,
+        settings: Settings,
         saved: Calibration | None = None,
         earlier: Calibration | None = None,
         wait_s: float = 0.0,
     ) -> None:
         """`saved` gives the path's shape. `earlier` marks a measurement in mid-run, and bounds its probe."""
-        self._rates, self._saved, self._wait_s = rates, saved, wait_s
+        self._rates, self._settings, self._saved, self._wait_s = rates, settings, saved, wait_s
         self._tries = 2 if earlier is None else 1
-        self._loudest = _LOUDEST_PROBE * limit
+        self._loudest = _LOUDEST_PROBE * settings.limit
         if earlier is not None:
             self._loudest = min(self._loudest, 10 ** ((earlier.probe_dbfs + _ABOVE_EARLIER_DB) / 20))
         self._measure_s = _MEASURE_S if saved is None else _MEASURE_DELAY_S
         self._noise_lags = range(-self._count(REFERENCE_AHEAD_S), self._count(_NOISE_PATH_S))
         self._noise_path: Samples = np.zeros(len(self._noise_lags))
-        self._wanted = 0.0  # the probe's power at the error microphone
+        self._wanted = self._most_wanted = 0.0  # the probe's power at the error microphone
         self.result: Calibration | None = None
         self.restart()
 
@@ -76,23 +79,32 @@ class Calibrator:
         self._hops.append(hop)
         next(self._steps, None)
 
+    def last_hops(self, count: int) -> list[Signals]:
+        """The latest hops as the controller would have had them, with the feedback subtracted."""
+        heard = self._heard()
+        if self.result is not None and self.result.feedback is not None:
+            heard = heard._replace(reference=heard.reference - through(self.result.feedback, heard.drive))
+        return [Signals(*hop) for hop in np.split(np.array(heard), len(self._hops), axis=1)[-count:]]
+
     def _calibrate(self) -> Steps:
         yield from self._listen(self._wait_s)
         for tries_left in reversed(range(self._tries)):
             echo = yield from self._ramp()
+            if self._saved is None:
+                yield from self._mind_feedback(echo)
             too_faint = echo.gain * self._loudest**2 < self._wanted
             latency_s = echo.lag / self._rates.control_hz
             yield from self._wait(self._measure_s + latency_s, 0.95)
-            heard = self._heard()
+            probing = Probing(self._heard(), echo.lag, self._count(self._measure_s))
             self.probe_level = 0.0
             yield from self._wait(3 * HOP_S, 1.0)  # so that the probe is off while the fit is worked out
-            found = measure(heard, echo.lag, self._rates, self._saved)
-            if found.fit_db >= LEAST_FIT_DB:
+            found = measure(probing, self._rates, self._settings, self._saved)
+            refusal = refusals.judge(found, probe_too_faint=too_faint, from_saved=self._saved is not None)
+            if refusal is None:
                 self.result = found
                 return
-            if too_faint or not tries_left:
-                from_saved = self._saved is not None
-                raise refusals.poor_fit(heard, found, probe_too_faint=too_faint, from_saved=from_saved)
+            if too_faint or not tries_left or refusals.drifts(found):
+                raise refusal
             # Once more: a dropout may have spoiled it, or the noise has grown since its level was taken.
             wanted = self._wanted
             yield from self._listen(latency_s)
@@ -104,7 +116,7 @@ class Calibrator:
         self._hops.clear()
         yield from self._wait(_LISTEN_S, 0.15)
         heard = self._heard()
-        refusals.refuse_silent_microphones(heard)
+        refusals.check_microphones(heard)
         self._study_noise(heard)
         self.listening = False
 
@@ -117,8 +129,8 @@ class Calibrator:
         (self._noise_path,) = fit(heard.error, [Regressor(heard.reference, lags)], weights)
         noise = calm_power(heard.error, rate_hz)
         unexplained = calm_power(self._without_noise(heard)[rows], rate_hz)
-        softest, loudest = (noise * share for share in _RANGE_OF_NOISE)
-        self._wanted = min(max(_ABOVE_UNEXPLAINED * unexplained, softest), loudest)
+        softest, self._most_wanted = (noise * share for share in _RANGE_OF_NOISE)
+        self._wanted = min(max(_ABOVE_UNEXPLAINED * unexplained, softest), self._most_wanted)
 
     def _ramp(self) -> Generator[None, None, Echo]:
         """Raises the probe until the error microphone hears it as loud as wanted."""
@@ -139,6 +151,15 @@ class Calibrator:
                 if patience_s <= 0:
                     raise refusals.unheard_probe(self._heard(), ratio_db(level**2), LONGEST_LATENCY_S)
             level = min(level * step, self._loudest)
+
+    def _mind_feedback(self, echo: Echo) -> Steps:
+        """If the reference microphone hears the probe, that path needs it as loud as it may be."""
+        yield from self._wait(_FEEDBACK_CHECK_S, 0.48)
+        heard, lags = self._heard(), echo.lag + self._count(_NOISE_PATH_S)
+        if find_feedback(heard.drive, heard.reference, self._rates.control_hz, lags, _HINT) is not None:
+            self.probe_level = max(
+                self.probe_level, min(math.sqrt(self._most_wanted / echo.gain), self._loudest)
+            )
 
     def _find_echo(self, first_hop: int) -> Echo | None:
         heard = self._heard()

@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 
-from anc_app.control.identify import Regressor, fit, predict
+from anc_app.control.identify import Regressor, fit, through
 from anc_app.control.rates import HOP_S
 from anc_app.control.screening import Lesson
 from anc_app.numerics import Samples, power
@@ -51,9 +51,9 @@ class ChangeDetector:
         )
         desired = np.concatenate([np.zeros(past), *(each.desired for each in self.lessons)])
         regressor = Regressor(inputs, range(len(weights)))
-        errors = desired - predict(regressor, weights)
+        errors = desired - through(weights, inputs)
         split = len(errors) - round(_HELD_OUT * (len(errors) - past))
         seen = np.zeros(len(errors))
         seen[past:split] = 1
         (correction,) = fit(errors, [regressor], seen, _STEPS)
-        return power(errors[split:]) > _GAIN * power((errors - predict(regressor, correction))[split:])
+        return power(errors[split:]) > _GAIN * power((errors - through(correction, inputs))[split:])

@@ -1,5 +1,6 @@
 """Cancelling with a known secondary path: the learner under the guard's eye."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from anc_app.control.actuator import Orders, Signals
@@ -36,6 +37,13 @@ class Controller:
             (1.0, _FADE_IN_S) if self.verdict in (Verdict.DRIVE, Verdict.HOLD) else (0.0, HOP_S / 2)
         )
         return Orders(self.learner.weights, gain, fade_s, feedback=self._feedback)
+
+    def warm_up(self, hops: Sequence[Signals], settings: Settings) -> None:
+        """Fills the filters from the first half of these past hops, and learns from the second."""
+        for index, hop in enumerate(hops):
+            self.learner.rebuild(hop)
+            if 2 * index >= len(hops):
+                self.learner.learn(settings)
 
     def process(self, hop: Signals, settings: Settings, *, drive: bool, learn: bool) -> Rebuilt:
         rebuilt = self.learner.rebuild(hop)

@@ -12,6 +12,7 @@ from anc_app.control.commands import Command
 from anc_app.control.learner import Rebuilt
 from anc_app.control.metrics import Meter
 from anc_app.control.rates import HOP_S, Rates
+from anc_app.control.report import Report
 from anc_app.control.settings import Settings
 from anc_app.control.states import Event, Kind, State, Stop
 from anc_app.control.supervisor import Plan, Supervisor
@@ -39,6 +40,7 @@ class Snapshot:
     load: float = 0.0  # the learner's processor time, as a share of the audio's
     switches: frozenset[str] = frozenset({"control"})  # those that are on
     calibration: Calibration | None = None
+    report: Report | None = None
     stop: Stop | None = None
     events: tuple[Event, ...] = ()
 
@@ -123,7 +125,7 @@ class Engine:
         late = self.actuator.written - self._taken > _LATE_S * self.rates.control_hz
         rebuilt = self.supervisor.process(hop, late=late)
         if rebuilt is not None:
-            self.meter.add(rebuilt.disturbance, hop.error, hop.error_power - hop.error**2)
+            self.meter.add(rebuilt.disturbance, hop.error, hop.error_beyond**2)
             self.tally.count(hop, self.settings.limit)
             self.tally.skipped += late * len(hop.error)
         for observer in self.observers:
@@ -142,6 +144,7 @@ class Engine:
             load=self._load,
             switches=supervisor.switches,
             calibration=supervisor.calibration,
+            report=supervisor.report,
             stop=supervisor.stop,
             events=supervisor.events,
         )

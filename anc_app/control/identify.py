@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from anc_app.numerics import TINY_POWER, Samples, power
 
-_STEPS = 40  # of preconditioned conjugate gradient; more change the fit by less than 0.1 dB
+_STEPS = 30  # of preconditioned conjugate gradient
 _BANG_S = 0.02
 _BANG_POWER = 2.0  # stretches that are more than this much above the median count for less
 
@@ -25,6 +25,7 @@ class Regressor:
 
     samples: Samples
     lags: range
+    ridge: float = 0.0  # the power of a white noise that is imagined in it, which keeps the taps small
 
 
 def fit(target: Samples, regressors: list[Regressor], weights: Samples, steps: int = _STEPS) -> list[Samples]:
@@ -38,6 +39,7 @@ def fit(target: Samples, regressors: list[Regressor], weights: Samples, steps: i
     lags = [np.array(regressor.lags) for regressor in regressors]
     splits = np.cumsum([len(each) for each in lags])
     whiteners = [_inverse_spectrum(regressor) for regressor in regressors]
+    ridges = weights.sum() * np.concatenate([np.full(len(r.lags), r.ridge) for r in regressors])
     weights = np.pad(weights, (0, size - len(weights)))
 
     def correlate(samples: Samples) -> Samples:
@@ -52,7 +54,7 @@ def fit(target: Samples, regressors: list[Regressor], weights: Samples, steps: i
             placed = np.zeros(size)
             placed[at] = part
             total += fft.rfft(placed) * x
-        return correlate(fft.irfft(total, size))
+        return correlate(fft.irfft(total, size)) + ridges * taps
 
     def precondition(taps: Samples) -> Samples:
         parts = zip(np.split(taps, splits[:-1]), whiteners, strict=True)
@@ -73,7 +75,7 @@ def _inverse_spectrum(regressor: Regressor) -> Samples:
     segment = min(len(regressor.lags), len(regressor.samples))
     size = 2 * fft.next_fast_len(len(regressor.lags), real=True)
     _, spectrum = signal.welch(regressor.samples, nperseg=segment, nfft=size, detrend=False)
-    return 1 / (spectrum + 1e-7 * spectrum.mean() + TINY_POWER)
+    return 1 / (spectrum + 2 * regressor.ridge + 1e-7 * spectrum.mean() + TINY_POWER)
 
 
 def predict(regressor: Regressor, taps: Samples) -> Samples:
@@ -81,6 +83,10 @@ def predict(regressor: Regressor, taps: Samples) -> Samples:
     first, count = regressor.lags.start, len(regressor.samples)
     whole = np.pad(signal.oaconvolve(regressor.samples, taps), (max(first, 0), max(-first, 0)))
     return whole[max(-first, 0) :][:count]
+
+
+def through(path: Samples, samples: Samples) -> Samples:
+    return predict(Regressor(samples, range(len(path))), path)
 
 
 def local_power(samples: Samples, rate_hz: float) -> Samples:
@@ -116,10 +122,12 @@ class Echo:
     gain: float  # of power, for white noise
 
 
-_SURE = 6.0  # standard deviations; chance reaches this at one lag in 500 million
+SURE = 6.0  # standard deviations; chance reaches this at one lag in 500 million
 
 
-def find_echo(probe: Samples, heard: Samples, weights: Samples, lags: int, spread: int) -> Echo | None:
+def find_echo(
+    probe: Samples, heard: Samples, weights: Samples, lags: int, spread: int, sure: float = SURE
+) -> Echo | None:
     """Looks for a white probe of any changing level. The path's energy lies within `spread` samples."""
 
     def correlate(a: Samples, b: Samples) -> Samples:
@@ -132,7 +140,7 @@ def find_echo(probe: Samples, heard: Samples, weights: Samples, lags: int, sprea
     usable = (energy > 1e-3 * energy.max()) & (variance > 1e-9 * variance.max() + TINY_POWER)
     surety = np.where(usable, match**2 / np.where(usable, variance, 1), 0)
     lag = int(np.argmax(surety))
-    if surety[lag] < _SURE**2:
+    if surety[lag] < sure**2:
         return None
     near = np.flatnonzero(usable)
     near = near[(near > lag - spread // 4) & (near < lag + spread)]

@@ -3,7 +3,7 @@
 from anc_app.numerics import TINY_POWER
 
 # This share of the reference's energy keeps R regular on tones.
-_REGULAR = 3e-5
+REGULAR = 3e-5
 # This many samples a tap, times the share of the noise that is left, hold the weights back while
 # there are too few samples to fix them.
 _PRIOR = 0.02
@@ -30,5 +30,5 @@ class Loading:
         self._error_energy = decay * self._error_energy + error + TINY_POWER
         self._desired_energy = decay * self._desired_energy + desired + TINY_POWER
         left = min(1.0, self._error_energy / self._desired_energy)
-        due = _REGULAR * self._reference_energy + _PRIOR * self._taps * left * self._recent_peak
+        due = REGULAR * self._reference_energy + _PRIOR * self._taps * left * self._recent_peak
         return (due - decay * present) / samples

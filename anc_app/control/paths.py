@@ -27,7 +27,7 @@ def arrival_s(path: Samples, rate_hz: float) -> float:
     """When the direct sound arrives."""
     fine = np.abs(signal.resample_poly(np.pad(path, 1), _FINE, 1))
     peaks, _ = signal.find_peaks(fine, height=_FIRST_ARRIVAL * fine.max())
-    return float(peaks[0] / _FINE - 1) / rate_hz
+    return float(peaks[0] / _FINE - 1) / rate_hz if len(peaks) else 0.0
 
 
 def ringing_s(path: Samples, rate_hz: float) -> float:
@@ -36,13 +36,17 @@ def ringing_s(path: Samples, rate_hz: float) -> float:
     return float(np.searchsorted(energy, 0.95 * energy[-1])) / rate_hz
 
 
-def aligned(path: Samples, target: Samples) -> Samples:
-    """`path` with the delay, gain and sign that bring it closest to `target`."""
-    size = 2 * fft.next_fast_len(len(path) + len(target), real=True)
-    spectrum = fft.rfft(path, size)
-    match = fft.irfft(fft.rfft(target, size) * spectrum.conj(), 4 * _FINE * size)
-    delay = (np.argmax(np.abs(match)) / (4 * _FINE) + size / 2) % size - size / 2
-    moved = fft.irfft(spectrum * np.exp(-2j * np.pi * fft.rfftfreq(size) * delay), size)
-    moved = moved[: len(path) + int(np.ceil(delay)) + 1]
-    shared = min(len(moved), len(target))
-    return moved * (moved[:shared] @ target[:shared]) / (moved @ moved)
+def delay_between(first: Samples, second: Samples) -> float:
+    """By how many samples `second` lags `first`, whatever their signs."""
+    match = signal.correlate(second, first, method="fft")
+    peak, reach = int(np.argmax(np.abs(match))), 32
+    near = np.pad(match, reach)[peak : peak + 2 * reach + 1]
+    fine = np.abs(signal.resample_poly(near, 16 * _FINE, 1, window=("kaiser", 8.0)))
+    return peak - reach + int(np.argmax(fine)) / (16 * _FINE) - (len(first) - 1)
+
+
+def shifted(path: Samples, delay: float) -> Samples:
+    """`path` later by any number of samples, or earlier."""
+    size = 2 * fft.next_fast_len(len(path) + int(abs(delay)) + 1, real=True)
+    moved = fft.irfft(fft.rfft(path, size) * np.exp(-2j * np.pi * fft.rfftfreq(size) * delay), size)
+    return moved[: max(1, len(path) + int(np.ceil(delay)) + 1)]

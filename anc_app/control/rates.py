@@ -47,6 +47,16 @@ class Rates:
         taps = np.append(signal.minimum_phase(linear, half=False, n_fft=256 * length), 0.0)
         return taps / taps.sum()
 
+    @cached_property
+    def highpass(self) -> Samples:
+        """Passes the power that `lowpass` does not."""
+        if self.factor == 1:
+            return np.zeros(1)
+        taps = signal.firwin(
+            len(self.lowpass) - 1, 0.87 / self.factor, window=("kaiser", 7.0), pass_zero=False
+        )
+        return np.append(taps, 0.0)
+
     def as_controlled(self, path: Samples) -> Samples:
         """A path at the card's rate as the learner sees it: between interpolation and decimation."""
         both = self.factor * np.convolve(self.lowpass, self.lowpass)

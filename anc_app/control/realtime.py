@@ -26,13 +26,11 @@ _LARGEST_INPUT = 1e9  # no microphone gives more, and its square is far from ove
 _DROPOUT_FLAGS = 0b1111  # PortAudio's input and output underflow and overflow
 
 # The ring's rows, in the order of `Signals`.
-REFERENCE, ERROR, DRIVE, ERROR_POWER, REFERENCE_PEAK, ERROR_PEAK = range(6)
+REFERENCE, ERROR, DRIVE, ERROR_BEYOND, REFERENCE_PEAK, ERROR_PEAK = range(6)
 # The atomic counters. Each has one writer, except MAIL_WAITING, which the two sides pass back and forth.
 WRITTEN, MAIL_WAITING, END, DROPOUTS = range(4)
 
-_MICROPHONE = np.dtype(
-    [("frames", "i8"), ("offset", "f8"), ("peak", "f8"), ("energy", "f8"), ("line", "f8", 2 * _MAX_LOWPASS)]
-)
+_MICROPHONE = np.dtype([("frames", "i8"), ("offset", "f8"), ("peak", "f8"), ("line", "f8", 2 * _MAX_LOWPASS)])
 _ORDERS = np.dtype(
     [
         *[(name, "f8") for name in ("gain", "fade", "probe_level", "limit")],
@@ -47,6 +45,7 @@ STATE = np.dtype(
         *[(name, "i8") for name in ("taps", "factor", "span", "blend", "closing", "lease", "offset_frames")],
         *[(name, "i8") for name in ("inputs", "outputs", "reference_input", "error_input", "speaker_output")],
         ("lowpass", "f8", _MAX_LOWPASS),
+        ("highpass", "f8", _MAX_LOWPASS),
         ("phases", "f8", _MAX_LOWPASS),  # the interpolator, one phase after another
         ("probe", "f4", PROBE),
         # Shared.
@@ -141,7 +140,6 @@ def _capture(state: Any, microphone: Any, sample: float, row: int, peak_row: int
         microphone.peak = sample
     microphone.offset += (sample - microphone.offset) / min(frame + 1, state.offset_frames)
     sample -= microphone.offset
-    microphone.energy += sample * sample
     length = state.span * state.factor
     _push(microphone.line, length, frame, sample)
     if frame % state.factor:
@@ -150,8 +148,8 @@ def _capture(state: Any, microphone: Any, sample: float, row: int, peak_row: int
     state.ring[row, slot] = _filter(state.lowpass, microphone.line, length, frame)
     state.ring[peak_row, slot] = microphone.peak
     if row == ERROR:
-        state.ring[ERROR_POWER, slot] = microphone.energy / state.factor
-    microphone.peak = microphone.energy = 0.0
+        state.ring[ERROR_BEYOND, slot] = _filter(state.highpass, microphone.line, length, frame)
+    microphone.peak = 0.0
     return True
 
 

@@ -1,10 +1,13 @@
 """The figures of a finished run, as `--json` prints them."""
 
 import math
+from dataclasses import asdict
 from typing import Any
 
 from anc_app.control.engine import Engine
 from anc_app.control.metrics import Meter
+from anc_app.control.prospect import Band
+from anc_app.control.report import Microphone, Report
 from anc_app.control.states import State
 
 Summary = dict[str, Any]
@@ -38,6 +41,7 @@ def summarise(engine: Engine, truth: Meter | None) -> Summary:
         "latency_ms": calibration and _figure(calibration.latency_ms),
         "fit_db": calibration and _figure(calibration.fit_db),
         "probe_dbfs": calibration and _figure(calibration.probe_dbfs),
+        "report": supervisor.report and _report(supervisor.report),
         "algorithm": settings.algorithm,
         "taps": settings.taps,
         "c": _figure(controller.learner.c if controller else settings.c, digits=6),
@@ -54,6 +58,29 @@ def summarise(engine: Engine, truth: Meter | None) -> Summary:
         ],
         "warnings": warnings,
     }
+
+
+def _report(report: Report) -> Summary:
+    prospect, steadiness = report.prospect, report.steadiness
+    return {
+        "verdict": report.verdict,
+        "findings": list(report.findings),
+        "predicted_reduction_db": _figure(prospect.reduction_db),
+        "limited_by": report.obstacle.value,
+        "bands": [_figures(band) for band in prospect.bands],
+        "reference": _figures(report.reference),
+        "error": _figures(report.error),
+        "coherence": _figure(prospect.coherence, digits=5),
+        "causality_margin_ms": _figure(report.margin_ms),
+        "causality_margin_m": _figure(report.margin_m),
+        "feedback_db": _figure(report.feedback_db),
+        "drift_ppm": steadiness and _figure(steadiness.drift_ppm),
+        "gain_change_db": steadiness and _figure(steadiness.gain_change_db),
+    }
+
+
+def _figures(record: Band | Microphone) -> Summary:
+    return {name: _figure(value, digits=4) for name, value in asdict(record).items()}
 
 
 def _figure(value: float | None, digits: int | None = None) -> float | None:

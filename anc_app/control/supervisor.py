@@ -1,5 +1,6 @@
 """Decides who has the speaker: the calibrator, the controller, or nobody."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from anc_app.control import commands, recovery
@@ -11,6 +12,7 @@ from anc_app.control.controller import Controller, Model
 from anc_app.control.guard import Verdict
 from anc_app.control.learner import Rebuilt
 from anc_app.control.rates import Rates
+from anc_app.control.report import Report
 from anc_app.control.settings import Settings
 from anc_app.control.states import Event, Kind, Reason, State, Stop
 from anc_app.errors import InputError
@@ -18,6 +20,7 @@ from anc_app.numerics import Samples
 
 # Where the path can be measured again, the guard gives up on a model sooner.
 _STRIKES_WITH_PROBE, _STRIKES_WITHOUT = 2, 3
+_WARM_UP_HOPS = 50
 _MOST_EVENTS = 1000
 
 
@@ -26,6 +29,7 @@ class Plan:
     """How a run begins and ends."""
 
     model: Samples | None = None  # the secondary path at the card's rate; with it, there is no probe
+    report: Report | None = None  # made beforehand, and only passed on to the summary
     saved: Calibration | None = None  # with it, the probe only finds the delay again
     calibrate_only: bool = False
     seconds: float | None = None  # from the first sample to the end of the closing fade
@@ -68,6 +72,10 @@ class Supervisor:
         if "control" not in self.switches:
             return State.CONTROL_OFF
         return State.FROZEN if "freeze" in self.switches else State.CANCELLING
+
+    @property
+    def report(self) -> Report | None:
+        return self.calibration.report if self.calibration else self._plan.report
 
     @property
     def progress(self) -> float:
@@ -121,11 +129,12 @@ class Supervisor:
     def _calibrate(self, saved: Calibration | None, wait_s: float = 0.0) -> None:
         # A probe that nobody asked for must not be much louder than the first one was.
         earlier = self.calibration if self._recovery.attempts else None
-        self._calibrator = Calibrator(self._rates, self.settings.limit, saved, earlier, wait_s)
+        self._calibrator = Calibrator(self._rates, self.settings, saved, earlier, wait_s)
         self.controller = None
 
-    def _control(self, model: Model, strikes: int) -> None:
+    def _control(self, model: Model, strikes: int, past: Sequence[Signals] = ()) -> None:
         self.controller = Controller(model, self._rates, self.settings, strikes)
+        self.controller.warm_up(past, self.settings)
         self._since_s = self.seconds
         if self.control_started_s is None:
             self.control_started_s = self.seconds
@@ -142,7 +151,8 @@ class Supervisor:
             self.calibration, self._calibrator = found, None
             self.note(Kind.CALIBRATED, f"Round trip {found.latency_ms:.1f} ms, fit {found.fit_db:.1f} dB.")
             if not self._plan.calibrate_only:
-                self._control(Model(found.secondary), _STRIKES_WITH_PROBE)
+                model = Model(found.secondary, found.feedback, found.model_error)
+                self._control(model, _STRIKES_WITH_PROBE, calibrator.last_hops(_WARM_UP_HOPS))
 
     def _cancel(self, controller: Controller, hop: Signals, late: bool) -> Rebuilt:
         state, guard, trials = self.state, controller.guard, controller.guard.trials

@@ -26,6 +26,11 @@ class Wiring:
             )
 
     @property
+    def microphones(self) -> list[int]:
+        """The indexes of the reference and the error microphone."""
+        return [self.reference_channel - 1, self.error_channel - 1]
+
+    @property
     def inputs(self) -> int:
         return max(self.reference_channel, self.error_channel)
 

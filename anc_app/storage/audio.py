@@ -38,10 +38,10 @@ class AudioFile:
             )
         return audio
 
-    def blocks(self, channels: Sequence[int]) -> Iterator[Samples]:
+    def blocks(self, channels: Sequence[int], start: int = 0) -> Iterator[Samples]:
         """Arrays of (channel, frame), with channels counted from 0. Non-finite samples are refused."""
         with _reading(self.path) as file:
-            done = 0
+            done = file.seek(start) if start else 0
             while len(block := file.read(_BLOCK, always_2d=True)[:, channels]):
                 if not np.isfinite(block).all():
                     frame, column = np.argwhere(~np.isfinite(block))[0]

@@ -21,7 +21,7 @@ def unused_name(wanted: Path | None = None) -> Path:
     """`wanted`, or a name made of the date and time; with a number added if that is taken."""
     first = wanted or FOLDER / f"{datetime.now():%Y-%m-%d-%H%M%S}.json"
     path, number = first, 1
-    while path.exists():
+    while path.exists() or path.with_suffix(".png").exists():
         number += 1
         path = first.with_stem(f"{first.stem}-{number}")
     return path
@@ -35,6 +35,7 @@ def save(calibration: Calibration, path: Path, device: str) -> None:
         "device": device,
         **{name: getattr(calibration, name) for name in _FIGURES},
         "secondary": [[calibration.secondary.tolist()]],  # microphone, speaker, tap
+        "feedback": None if calibration.feedback is None else [[calibration.feedback.tolist()]],
     }
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
     with replacing(path) as draft:
@@ -56,11 +57,15 @@ def load(path: Path) -> Calibration:
             "Upgrade anc, or calibrate again."
         )
     try:
-        figures = {name: float(content[name]) for name in _FIGURES}
+        rate_hz, latency_ms, fit_db, probe_dbfs = (float(content[name]) for name in _FIGURES)
         secondary = np.array(content["secondary"], dtype=float)
+        feedback = None if content["feedback"] is None else np.array(content["feedback"], dtype=float)
     except KeyError as error:
         raise InputError(f"{path} is damaged: it has no {error}. {remedy}") from None
     except (TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}). {remedy}") from None
-    check_range(f"rate_hz in {path}", figures["rate_hz"], LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
-    return Calibration(checked_taps(f"secondary in {path}", secondary), **figures)
+    check_range(f"rate_hz in {path}", rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
+    if feedback is not None:
+        feedback = checked_taps(f"feedback in {path}", feedback)
+    secondary = checked_taps(f"secondary in {path}", secondary)
+    return Calibration(secondary, rate_hz, latency_ms, fit_db, probe_dbfs, feedback)

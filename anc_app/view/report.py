@@ -14,7 +14,7 @@ from anc_app.view import colours
 from anc_app.view.terminal import quieter
 from anc_app.view.text import plain
 
-_SPAN_DB = 90  # of a level axis, so that digital silence does not flatten the rest
+_SPAN_DB = 110  # of a level axis, so that digital silence does not flatten the rest
 _LOWEST_HZ = 20
 
 
@@ -36,8 +36,12 @@ def draw_report(path: Path, title: str, meter: Meter, summary: Summary) -> None:
         axes.legend(loc="best")
     for axes in (level, anr, spectra):
         axes.grid(alpha=0.3, which="both")
+    save(figure, path)
+
+
+def save(figure: Figure, path: Path) -> None:
     with replacing(path) as draft, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a file's name in a script the font lacks
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
         figure.savefig(draft, dpi=110)
 
 

@@ -8,9 +8,9 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from anc_app.adaptive.algorithms import ALGORITHMS
 from anc_app.control.engine import Snapshot
-from anc_app.control.states import State
+from anc_app.control.states import Kind, State
 from anc_app.control.summary import Summary
-from anc_app.view.text import say
+from anc_app.view.text import plain, say
 
 _LOG_EVERY_S = 10.0
 
@@ -38,17 +38,41 @@ def status(total_s: float | None) -> Iterator[Callable[[Snapshot], None]]:
 
     A terminal gets one line that is redrawn. A log gets a line for each new state, and one now and then.
     """
-    console = Console(stderr=True)
+    console, news = Console(stderr=True), _News()
     if not console.is_terminal:
-        yield _Log(_LOG_EVERY_S if total_s is None else max(_LOG_EVERY_S, total_s / 20)).show
+        log = _Log(_LOG_EVERY_S if total_s is None else max(_LOG_EVERY_S, total_s / 20))
+        yield lambda now: log.show(now, news.since_last(now))
         return
     columns = [BarColumn(bar_width=12)] if total_s else []
     text = TextColumn("{task.description}", markup=False)
     with Progress(*columns, text, console=console, transient=True, auto_refresh=False) as progress:
         task = progress.add_task("Starting", total=total_s)
-        yield lambda now: progress.update(
-            task, description=status_line(now), completed=now.seconds, refresh=True
-        )
+
+        def show(now: Snapshot) -> None:
+            for line in news.since_last(now):
+                console.print(plain(line), markup=False, emoji=False, highlight=False)
+            progress.update(task, description=status_line(now), completed=now.seconds, refresh=True)
+
+        yield show
+
+
+class _News:
+    """What the user should hear of at once: the verdict on the rig, and the guard's measures."""
+
+    def __init__(self) -> None:
+        self._told_s = -1.0
+
+    def since_last(self, now: Snapshot) -> list[str]:
+        lines = []
+        for event in (event for event in now.events if event.seconds > self._told_s):
+            if event.kind in (Kind.RELEARN, Kind.MEASURE_AGAIN):
+                lines.append(f"{event.seconds:5.1f} s  {event.text}")
+            elif event.kind is Kind.CALIBRATED and now.report and now.state is not State.CALIBRATED:
+                lines += [
+                    f"{event.seconds:5.1f} s  {text}" for text in (now.report.verdict, *now.report.findings)
+                ]
+        self._told_s = now.seconds
+        return lines
 
 
 class _Log:
@@ -56,11 +80,39 @@ class _Log:
         self._every_s = every_s
         self._last: tuple[State, float] | None = None
 
-    def show(self, now: Snapshot) -> None:
+    def show(self, now: Snapshot, news: list[str]) -> None:
+        for line in news:
+            say(line, err=True)
         this = now.state, now.seconds // self._every_s
         if this != self._last:
             self._last = this
             say(status_line(now), err=True)
+
+
+def _measurements(report: Summary) -> list[str]:
+    lines = [
+        f"{name.capitalize():13}{level['level_dbfs']:.0f} dBFS, peaks at {level['peak_dbfs']:.0f} dBFS, "
+        + (
+            f"clipped in {level['clipped_share']:.1%} of the samples"
+            if level["clipped_share"]
+            else "no clipping"
+        )
+        for name, level in ((name, report[name]) for name in ("reference", "error"))
+    ]
+    margin_ms, feedback_db = report["causality_margin_ms"], report["feedback_db"]
+    margin = "cannot be measured on this noise"
+    if margin_ms is not None:
+        margin = f"{margin_ms:+.1f} ms to spare, or {report['causality_margin_m']:+.1f} m"
+    return [
+        *lines,
+        f"Coherence    {report['coherence']:.2%}",
+        f"Causality    {margin}",
+        "Feedback     "
+        + ("none found" if feedback_db is None else f"{feedback_db:+.0f} dB beside the noise"),
+        "Octave (Hz)  " + "".join(f"{band['centre_hz']:6.0f}" for band in report["bands"]),
+        "Noise (dBFS) " + "".join(f"{band['noise_dbfs']:6.0f}" for band in report["bands"]),
+        "Reach (dB)   " + "".join(f"{round(band['reduction_db']):6}" for band in report["bands"]),
+    ]
 
 
 def _controller(summary: Summary) -> str:
@@ -94,5 +146,11 @@ def summary_lines(summary: Summary) -> list[str]:
         )
     if summary["reduction_db"] is not None:
         lines.append(f"Controller   {_controller(summary)}")
+    if (report := summary["report"]) is not None:
+        lines += _measurements(report) if summary["state"] == State.CALIBRATED else []
+        lines += [
+            f"Verdict      {report['verdict']}",
+            *(f"Finding      {text}" for text in report["findings"]),
+        ]
     lines += [f"Wrote        {path}" for path in summary.get("files", {}).values()]
     return lines + [f"Warning: {warning}" for warning in summary["warnings"]]

@@ -1,0 +1,66 @@
+"""Turns what the microphones heard into a report."""
+
+import numpy as np
+
+from anc_app.control.actuator import Actuator, Signals
+from anc_app.control.paths import arrival_s
+from anc_app.control.prospect import foresee, repeats
+from anc_app.control.rates import Rates
+from anc_app.control.report import Microphone, Report
+from anc_app.control.settings import Settings
+from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
+
+_SAME = 0.9995  # the correlation, where each microphone's own hiss would spoil it
+_SHORTEST_S, _LONGEST_S = 1.5, 3.0
+RECORDING_S = _LONGEST_S + 1  # the first second settles the removal of DC
+
+
+def same_signal(heard: Signals) -> bool:
+    """Differences of a high order leave little but hiss, which two true microphones do not share."""
+    first, second = (np.diff(peak, 4) for peak in (heard.reference, heard.error))
+    return float(first @ second) ** 2 > _SAME**2 * float(first @ first) * float(second @ second) > 0
+
+
+def survey(
+    heard: Signals, reference: Samples, noise: Samples, secondary: Samples, rate_hz: float, settings: Settings
+) -> Report:
+    """`reference` and `noise` are the microphones of `heard`, less the speaker's share."""
+    quiet = heard.unplayed  # the probe has its own share beyond the band
+    beyond_share = power(heard.error_beyond[quiet]) / (power(heard.error[quiet]) + TINY_POWER)
+    if repeats(reference[quiet], rate_hz):
+        # A moment tells all about tones, and what is left of the probe would pass for random noise.
+        reference, noise = reference[quiet], noise[quiet]
+    reference, noise = (each[-round(_LONGEST_S * rate_hz) :] for each in (reference, noise))
+    return Report(
+        reference=Microphone(
+            ratio_db(power(reference)),
+            _peak_dbfs(heard.reference_peak),
+            float(heard.reference_clipped.mean()),
+        ),
+        error=Microphone(
+            ratio_db(power(noise)), _peak_dbfs(heard.error_peak), float(heard.error_clipped.mean())
+        ),
+        prospect=foresee(reference, noise, beyond_share, secondary, rate_hz, settings),
+        answer_ms=1000 * arrival_s(secondary, rate_hz),
+        same_signal=same_signal(heard),
+    )
+
+
+def survey_recording(
+    microphones: Samples, secondary: Samples, rate_hz: int, settings: Settings
+) -> Report | None:
+    """The report for a few seconds of (reference, error) at the card's rate. None if they are too few."""
+    rates = Rates(rate_hz)
+    if microphones.shape[1] < max(_SHORTEST_S * rate_hz, 4 * settings.taps * rates.factor):
+        return None
+    ears = Actuator(rates, 1)  # with no orders it plays nothing, and hears as the engine does
+    ears.respond(microphones[0])
+    ears.hear(microphones[1])
+    heard = ears.read(0, ears.written)
+    return survey(
+        heard, heard.reference, heard.error, rates.as_controlled(secondary), rates.control_hz, settings
+    )
+
+
+def _peak_dbfs(peaks: Samples) -> float:
+    return ratio_db(float(np.abs(peaks).max()) ** 2)
