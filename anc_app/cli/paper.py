@@ -1,0 +1,111 @@
+"""`anc paper`"""
+
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from anc_app.cli import batch, options
+from anc_app.errors import check_range
+from anc_app.view.text import plain, say
+
+if TYPE_CHECKING:
+    from anc_app.study.tables import Row
+
+_FIGURES = range(1, 10)
+# The columns of results.csv that fit a terminal.
+_HEADINGS = {
+    "line": "",
+    "settings": "Settings",
+    "mean_db": "Mean dB",
+    "end_db": "End dB",
+    **{f"part_{n}_end_db": f"Part {n} dB" for n in (1, 2, 3)},
+    "diverged": "Diverged",
+    **{f"us_at_{n}": f"µs, {n} taps" for n in (8, 32, 128, 512)},
+    "runs_above_bound": "Runs above the bound",
+}
+
+
+@click.command(short_help="Repeat the TbMCG paper's experiments, and draw them.")
+@click.option("--out", type=options.FILE, required=True, metavar="DIR", help="Write pictures and data here.")
+@click.option(
+    "--paths",
+    type=options.FILE,
+    show_default="the built-in duct",
+    help="For figures 6 and 7: an NPZ of primary, secondary and sample_rate.",
+)
+@click.option(
+    "--figure",
+    "numbers",
+    type=click.IntRange(_FIGURES[0], _FIGURES[-1]),
+    multiple=True,
+    show_default="all",
+    help="Make only this figure. May be repeated.",
+)
+@click.option("--quick", is_flag=True, help="Average fewer runs, and tune more coarsely.")
+@click.option("--seed", default=0, help="Of every noise and system.")
+@batch.jobs
+@options.as_json
+def paper(
+    out: Path,
+    paths: Path | None,
+    numbers: tuple[int, ...],
+    quick: bool,
+    seed: int,
+    jobs: int | None,
+    as_json: bool,
+) -> None:
+    """Repeat the experiments of the TbMCG paper, with every algorithm tuned by the same search.
+
+    Each figure is a PNG with its data as CSV. results.csv has the settings and the figures to quote.
+    """
+    check_range("--seed", seed, 0, math.inf)
+    jobs, chosen = batch.checked_jobs(jobs), sorted(set(numbers or _FIGURES))
+
+    from anc_app.storage.files import make_folder
+    from anc_app.study import charts, figures
+    from anc_app.study.cancellation import load_paths
+    from anc_app.study.tables import write_csv
+
+    rig, rig_name = load_paths(paths), plain(paths.name) if paths else "the built-in duct"
+    effort = figures.QUICK if quick else figures.FULL
+    make_folder(out)
+    findings: list[figures.Finding] = []
+    files: list[Path] = []
+    with batch.progress(len(chosen)) as show:
+
+        def begin(label: str) -> None:
+            show(len(findings), f"Figure {chosen[len(findings)]}: {label}")
+
+        study = figures.Study(rig, rig_name, effort, seed, jobs, begin)
+        for number in chosen:
+            findings.append(study.figure(number))
+            files += charts.save(findings[-1].chart, out)
+    rows = [{"figure": chart.name, **row} for chart, own_rows in findings for row in own_rows]
+    if rows:
+        files.append(out / "results.csv")
+        write_csv(files[-1], rows)
+
+    if as_json:
+        about = {"paths": rig_name, "quick": quick, "seed": seed}
+        click.echo(json.dumps(about | {"results": rows, "files": list(map(str, files))}, allow_nan=False))
+        return
+    for chart, own_rows in findings:
+        say(f"{chart.name}: {chart.title}")
+        _print_rows(own_rows)
+        say("")
+    say(f"Wrote {len(files)} files to {out}")
+
+
+def _print_rows(rows: "list[Row]") -> None:
+    if not rows:
+        return
+    columns = [name for name in _HEADINGS if name in rows[0]]
+    table = [[_HEADINGS[name] for name in columns]]
+    for earlier, row in zip([{}, *rows], rows, strict=False):
+        if row.get("panel") != earlier.get("panel"):
+            table.append([str(row["panel"])] + [""] * (len(columns) - 1))
+        table.append([f"  {row['line']}", *(str(row[name]) for name in columns[1:])])
+    batch.print_table(table, words=1 + ("settings" in columns))

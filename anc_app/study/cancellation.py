@@ -1,0 +1,108 @@
+"""The paper's second experiment: cancelling a noise that changes twice, with no limiter or guard."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from anc_app.control.actuator import Signals
+from anc_app.control.learner import Learner
+from anc_app.control.rates import Rates
+from anc_app.control.settings import Settings
+from anc_app.control.streams import Convolver, Recent
+from anc_app.numerics import Samples
+from anc_app.rigs import acoustics
+from anc_app.rigs.acoustics import RigPaths
+from anc_app.storage.paths import read_npz
+from anc_app.study.contenders import Contender
+from anc_app.study.loops import filtered_x, through
+from anc_app.study.metrics import anr_db
+from anc_app.study.noises import logistic_noise, stable_noise
+from anc_app.study.search import Values
+
+_DUCT_HZ = 4_000  # at which 128 taps span the built-in duct
+_EVERY = 50
+
+
+def load_paths(file: Path | None) -> RigPaths:
+    """A file's paths at the control rate, or the built-in duct's. Each is scaled to an energy of one."""
+    if file is None:
+        paths = acoustics.duct(_DUCT_HZ)
+    else:
+        primary, secondary = (read_npz(file, name) for name in ("primary", "secondary"))
+        rate_hz = round(Rates(primary.rate_hz).control_hz)
+        paths = RigPaths(primary.at(rate_hz), secondary.at(rate_hz), rate_hz)
+    first, second = (path / np.linalg.norm(path) for path in (paths.primary, paths.secondary))
+    return RigPaths(first, second, paths.rate_hz)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A stretch of α-stable noise, or of logistic noise if it has a lag."""
+
+    samples: int
+    alpha: float = 2.0
+    lag: int | None = None
+
+    @property
+    def label(self) -> str:
+        return f"α = {self.alpha:g}" if self.lag is None else f"logistic {self.lag}"
+
+    def draw(self, rng: np.random.Generator) -> Samples:
+        if self.lag is None:
+            return stable_noise(self.samples, self.alpha, rng)
+        # From a fixed start, the runs for tuning would be the runs that are reported.
+        return logistic_noise(self.samples, self.lag, rng.uniform(0.1, 0.9))
+
+
+class Heard(NamedTuple):
+    reference: Samples
+    disturbance: Samples
+
+
+@dataclass(frozen=True)
+class Cancellation:
+    paths: RigPaths
+    taps: int
+    parts: tuple[Part, ...]
+
+    @property
+    def at(self) -> Samples:
+        return np.arange(float(_EVERY), sum(part.samples for part in self.parts) + 1, _EVERY)
+
+    def draw(self, rng: np.random.Generator) -> Heard:
+        noise = np.concatenate([part.draw(rng) for part in self.parts])
+        return Heard(noise, through(self.paths.primary, noise))
+
+    def curve_db(self, contender: Contender, values: Values, draw: Heard) -> Samples:
+        return _anr_db(filtered_x(*contender.start(self.taps, values), *draw, self.paths.secondary), draw)
+
+    def average_db(self, curves_db: Samples) -> Samples:
+        return curves_db.mean(axis=0)
+
+    def default_curve_db(self, draw: Heard) -> Samples:
+        """The program's own learner at its default settings, which hands over weights once a hop."""
+        rates, settings = Rates(self.paths.rate_hz), Settings(taps=self.taps)
+        learner = Learner(self.paths.secondary, rates, self.taps, settings.algorithm)
+        speaker, past = Convolver(self.paths.secondary), Recent(self.taps - 1 + rates.hop)
+        whole_hops = np.pad(np.array(draw), [(0, 0), (0, -len(draw.reference) % rates.hop)])
+        residual = []
+        for x, d in zip(*whole_hops.reshape(2, -1, rates.hop), strict=True):
+            past.add(x)
+            drive = np.convolve(past.samples, learner.weights, "valid")
+            residual.append(d + speaker.process(drive))
+            learner.rebuild(_signals(reference=x, error=residual[-1], drive=drive))
+            learner.learn(settings)
+        return _anr_db(np.concatenate(residual)[: len(draw.reference)], draw)
+
+
+def _signals(**known: Samples) -> Signals:
+    """A hop in which nothing else happens: no probe, and no clipping."""
+    return Signals(*(known.get(name, np.zeros(len(known["error"]))) for name in Signals._fields))
+
+
+def _anr_db(residual: Samples, draw: Heard) -> Samples:
+    overflowed = ~np.isfinite(residual)
+    curve = anr_db(np.where(overflowed, 0, residual), draw.disturbance)
+    return np.where(overflowed, np.inf, curve)[_EVERY - 1 :: _EVERY]

@@ -1,0 +1,100 @@
+"""Line charts, each saved as a PNG with its data beside it as CSV."""
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from anc_app.numerics import Samples
+from anc_app.storage.files import replacing
+from anc_app.study.tables import Row, write_csv
+
+# Okabe and Ito's, which colour-blind people can tell apart.
+COLOURS = "#0072B2", "#56B4E9", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000"
+_DASHES = "-", "--", ":", "-."
+_PLOT_INCHES, _ROW_INCHES = 4.6, 0.24  # the heights of the plots, and of a row of their legends
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    x: Samples
+    y: Samples
+    colour: str
+    style: str = "-"  # as matplotlib's format strings
+    note: str = ""  # follows the label in the legend
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    x_label: str
+    y_label: str
+    lines: Sequence[Line]
+    parts: Mapping[float, str] = field(default_factory=dict)  # named stretches of x, by their start
+    y_range: tuple[float | None, float | None] = (None, None)
+    wide: int | None = 0  # the line that is drawn wide, so that it shows from under an equal one
+    log_x: bool = False
+    log_y: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str  # of its files
+    title: str
+    panels: Sequence[Panel]
+
+
+def look(index: int) -> tuple[str, str]:
+    """A colour and a style, for any number of lines."""
+    turn, colour = divmod(index, len(COLOURS))
+    return COLOURS[colour], _DASHES[turn % len(_DASHES)]
+
+
+def save(chart: Chart, folder: Path) -> list[Path]:
+    picture, data = folder / f"{chart.name}.png", folder / f"{chart.name}.csv"
+    columns = 1 if len(chart.panels) > 1 else 2  # of a legend
+    legend_rows = max(math.ceil(len(panel.lines) / columns) for panel in chart.panels)
+    figure = Figure(figsize=(12, _PLOT_INCHES + _ROW_INCHES * (legend_rows + 1)), layout="constrained")
+    figure.suptitle(chart.title, parse_math=False, fontsize="x-large", wrap=True)
+    plots, legends = figure.subfigures(2, height_ratios=[_PLOT_INCHES, _ROW_INCHES * (legend_rows + 1)])
+    for index, panel in enumerate(chart.panels):
+        axes = plots.add_subplot(1, len(chart.panels), index + 1)
+        _draw(axes, panel)
+        corner = 0.04 + index / len(chart.panels), 1.0
+        legends.legend(
+            handles=axes.lines[: len(panel.lines)],
+            loc="upper left",
+            bbox_to_anchor=corner,
+            ncols=columns,
+            frameon=False,
+        )
+    with replacing(picture) as draft, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a file's name in a script the font lacks
+        figure.savefig(draft, dpi=90)
+    points: Iterable[Row] = (
+        {"panel": panel.title, "line": line.label, "x": float(x), "y": float(y)}
+        for panel in chart.panels
+        for line in panel.lines
+        for x, y in zip(line.x, line.y, strict=True)
+    )
+    write_csv(data, points)
+    return [picture, data]
+
+
+def _draw(axes: Axes, panel: Panel) -> None:
+    for index, line in enumerate(panel.lines):
+        label = f"{line.label}: {line.note}" if line.note else line.label
+        width = 3.0 if index == panel.wide else 1.3
+        axes.plot(line.x, line.y, line.style, color=line.colour, label=label, linewidth=width, markersize=4)
+    axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label, xmargin=0)
+    axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    axes.set_ylim(*panel.y_range)
+    axes.grid(alpha=0.3)
+    for start, name in panel.parts.items():
+        axes.axvline(start, color="grey", linewidth=0.8)
+        axes.text(start, 0.98, f"  {name}", transform=axes.get_xaxis_transform(), va="top", color="dimgrey")
