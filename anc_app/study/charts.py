@@ -59,9 +59,11 @@ def save(chart: Chart, folder: Path) -> list[Path]:
     picture, data = folder / f"{chart.name}.png", folder / f"{chart.name}.csv"
     columns = 1 if len(chart.panels) > 1 else 2  # of a legend
     legend_rows = max(math.ceil(len(panel.lines) / columns) for panel in chart.panels)
-    figure = Figure(figsize=(12, _PLOT_INCHES + _ROW_INCHES * (legend_rows + 1)), layout="constrained")
+    heights = _PLOT_INCHES, _ROW_INCHES * (legend_rows + 1)
+    figure = Figure(figsize=(12, sum(heights)), layout="constrained")
+    grid = figure.add_gridspec(2, height_ratios=heights)
     figure.suptitle(chart.title, parse_math=False, fontsize="x-large", wrap=True)
-    plots, legends = figure.subfigures(2, height_ratios=[_PLOT_INCHES, _ROW_INCHES * (legend_rows + 1)])
+    plots, legends = map(figure.add_subfigure, (grid[0], grid[1]))
     for index, panel in enumerate(chart.panels):
         axes = plots.add_subplot(1, len(chart.panels), index + 1)
         _draw(axes, panel)

@@ -1,0 +1,189 @@
+"""`anc compare`"""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from anc_app.adaptive.algorithms import ALGORITHMS
+from anc_app.cli import batch, options
+from anc_app.cli.simulate import simulate
+from anc_app.control.settings import Settings
+from anc_app.errors import InputError
+from anc_app.rigs.scenario import Scenario
+from anc_app.rigs.wiring import Wiring
+from anc_app.study import sweep
+from anc_app.view.text import plain, say
+
+if TYPE_CHECKING:
+    from anc_app.study.comparison import Score
+    from anc_app.study.sources import Source
+    from anc_app.study.tables import Row
+
+_SIMULATING = {"seconds", *(field.name for field in fields(Scenario))}
+_REPLAYING = {"secondary", "model", *(field.name for field in fields(Wiring))}
+_CURVES, _TABLE = "curves", "comparison.csv"
+
+
+@click.command(
+    short_help="Run algorithms or settings side by side on one noise.",
+    params=[each for each in simulate.params if each.name in _SIMULATING],
+)
+@click.argument("recording", type=options.FILE, required=False)
+@click.option("--secondary", type=options.FILE, help="With RECORDING: the speaker's path, as for replay.")
+@click.option("--model", type=options.FILE, help="What the controller believes that path to be.")
+@options.microphones
+@click.option(
+    "--algorithm",
+    "algorithms",
+    type=click.Choice(list(ALGORITHMS), case_sensitive=False),
+    multiple=True,
+    show_default=f"all, or {Settings.algorithm} with --sweep",
+    help="An algorithm to run. May be repeated.",
+)
+@click.option(
+    "--sweep",
+    "sweeps",
+    metavar="NAME=A,B,C",
+    multiple=True,
+    help=f"Try these values of {', '.join(sweep.PARAMETERS)}. Repeat it for a grid.",
+)
+@options.tuning
+@click.option("--out", type=options.FILE, metavar="DIR", help="Write the curves and the table here.")
+@click.option("--save-best", type=options.FILE, help="Write the best run's settings as TOML, for --config.")
+@batch.jobs
+@options.as_json
+def compare(
+    algorithms: tuple[str, ...],
+    sweeps: tuple[str, ...],
+    out: Path | None,
+    save_best: Path | None,
+    jobs: int | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Cancel the same noise with each algorithm, or with each value of a sweep, and tabulate the results.
+
+    With RECORDING it runs as `anc replay` does, and without as `anc simulate` does.
+    """
+    base = options.build(Settings, given)
+    chosen = algorithms or ([base.algorithm] if sweeps else list(ALGORITHMS))
+    entries = sweep.entries(base, chosen, sweep.parse_sweeps(sweeps))
+    source, jobs = _source(given), batch.checked_jobs(jobs)
+    _prepare(source, out, save_best)
+
+    from anc_app.study import comparison
+
+    results: list[Score] = []
+    coming = comparison.scores(source, entries, jobs)
+    with batch.progress(len(entries)) as show:
+        for entry in entries:
+            show(len(results), entry.label)
+            results.append(next(coming))
+    best = comparison.best(results)
+    if not as_json:  # before the files, so that a full disk does not lose the table
+        _print(results, best)
+
+    files = [] if out is None else _write(results, plain(source.title), out)
+    if save_best is not None and best is None:
+        say(f"{save_best} was not written, since no run made it quieter.", err=True)
+    elif save_best is not None and best is not None:
+        from anc_app.storage import settings_files
+
+        settings_files.save(best.entry.settings, save_best)
+        files.append(save_best)
+    if as_json:
+        runs = [{**each.summary, **_row(each)} for each in results]
+        whole = {"runs": runs, "best": best and best.entry.label, "files": list(map(str, files))}
+        click.echo(json.dumps(whole, allow_nan=False))
+    else:
+        for path in files:
+            say(f"Wrote {path}")
+
+
+def _source(given: options.Options) -> "Source":
+    context, recording = click.get_current_context(), given["recording"]
+    foreign = _REPLAYING if recording is None else _SIMULATING
+    for each in context.command.params:
+        if each.name in foreign and context.get_parameter_source(each.name) is ParameterSource.COMMANDLINE:
+            use, remedy = (
+                ("a recording", "Name one") if recording is None else ("a simulation", "Name no recording")
+            )
+            raise InputError(f"{each.opts[0]} is for {use}. {remedy}, or leave the option out.")
+    if recording is not None and given["secondary"] is None:
+        raise InputError(f"{recording} needs the speaker's path. Give it with --secondary.")
+
+    from anc_app.study.sources import Replayed, Simulated
+
+    if recording is None:
+        options.checked_seconds(given["seconds"])
+        return Simulated(options.build(Scenario, given), given["seconds"])
+    return Replayed(
+        recording, options.build(Wiring, given), given["secondary"], given["model"] or given["secondary"]
+    )
+
+
+def _prepare(source: "Source", out: Path | None, save_best: Path | None) -> None:
+    """Refuses an unusable output before the runs, and not after them."""
+    from anc_app.storage.files import make_folder
+
+    if save_best is not None:
+        if save_best.is_dir() or save_best == out:
+            raise InputError(f"--save-best {save_best} is a folder. Give a file's name, such as best.toml.")
+        if save_best.exists() and any(each.exists() and each.samefile(save_best) for each in source.files):
+            raise InputError(
+                f"--save-best would overwrite {save_best}, which this run reads. Choose another."
+            )
+        make_folder(save_best.parent)
+    if out is not None:
+        make_folder(out)
+
+
+def _row(result: "Score") -> "Row":
+    return {
+        "label": result.entry.label,
+        "reduction_db": result.reduction_db,
+        "settling_s": result.settling_s and round(result.settling_s, 2),
+        "loudest_second_db": round(result.loudest_second_db, 2),
+        "cpu_s": round(result.cpu_s, 3),
+        "reason": result.summary["reason"],
+    }
+
+
+def _print(results: "list[Score]", best: "Score | None") -> None:
+    table = [["", "Final reduction", "Within 3 dB after", "Loudest second", "CPU time"]]
+    for each in results:
+        final = "stopped" if each.summary["reason"] else f"{each.reduction_db:.1f} dB"
+        settling = "-" if each.settling_s is None else f"{each.settling_s:.2f} s"
+        table.append(
+            [each.entry.label, final, settling, f"{each.loudest_second_db:+.1f} dB", f"{each.cpu_s:.2f} s"]
+        )
+    batch.print_table(table)
+    for each in results:
+        if each.summary["reason"]:
+            stopped_s, message = each.summary["stopped_at_s"], each.summary["message"]
+            say(f"{each.entry.label} stopped at {stopped_s:.1f} s. {message}")
+    for warning in dict.fromkeys(warning for each in results for warning in each.summary["warnings"]):
+        having = [each.entry.label for each in results if warning in each.summary["warnings"]]
+        say(f"Warning{'' if len(having) == len(results) else ' for ' + '; '.join(having)}: {warning}")
+    say("No run made it quieter." if best is None else f"Best: {best.entry.label}")
+
+
+def _write(results: "list[Score]", title: str, out: Path) -> list[Path]:
+    from anc_app.study import charts
+    from anc_app.study.tables import write_csv
+
+    lines = [
+        charts.Line(
+            each.entry.label, *each.curve, *charts.look(index), "stopped" if each.summary["reason"] else ""
+        )
+        for index, each in enumerate(results)
+    ]
+    panel = charts.Panel(
+        "Reduction over half a second", "Time since control began (s)", "Reduction (dB)", lines
+    )
+    write_csv(out / _TABLE, map(_row, results))
+    return [out / _TABLE, *charts.save(charts.Chart(_CURVES, title, [panel]), out)]

@@ -1,0 +1,89 @@
+"""One scene through the engine with several settings, and how each did."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from anc_app.adaptive.algorithms import make_rule
+from anc_app.adaptive.rule import Knobs
+from anc_app.control import session
+from anc_app.control.engine import Engine
+from anc_app.control.summary import Summary, summarise
+from anc_app.errors import InputError
+from anc_app.numerics import Samples
+from anc_app.rigs.offline import Played
+from anc_app.study.course import WINDOW_S, Course
+from anc_app.study.sources import Source
+from anc_app.study.sweep import Entry
+
+_MOST_POINTS = 2000  # of a curve
+
+
+@dataclass(frozen=True)
+class Score:
+    """Times count from the start of control."""
+
+    entry: Entry
+    summary: Summary
+    settling_s: float | None
+    loudest_second_db: float
+    cpu_s: float
+    curve: tuple[Samples, Samples]  # seconds, and the reduction over the window around each
+
+    @property
+    def reduction_db(self) -> float:
+        return self.summary["reduction_db"]
+
+
+class _TimedEngine(Engine):
+    """Counts the processor time of the learner and the guard, without calibration or the rig's share."""
+
+    cpu_s = 0.0
+
+    @property
+    def started(self) -> bool:
+        return self.supervisor.control_started_s is not None
+
+    def step(self) -> None:
+        counts, start = self.started, time.thread_time()
+        super().step()
+        self.cpu_s += counts * (time.thread_time() - start)
+
+
+def score(source: Source, entry: Entry) -> Score:
+    rig, plan = source.open()
+    engine, course = _TimedEngine(rig.rate_hz, entry.settings, plan), Course(rig.rate_hz)
+
+    def listen(block: Played) -> None:
+        if engine.started and engine.actuator.written <= engine.actuator.fade_start:
+            course.add(block.disturbance, block.residual)
+
+    rig.listeners.append(listen)
+    # Loading the kernel is no part of an algorithm's cost.
+    make_rule(entry.settings.algorithm, 1).advance(np.ones(1), np.ones(1), Knobs(added_loading=1.0))
+    session.run(engine, rig)
+    summary = summarise(engine, rig.truth)
+    if not course:
+        why = summary["message"] or "The run ended before its calibration did. Give more --seconds."
+        raise InputError(f"There is nothing to compare. {why}")
+    starts_s, reductions_db = course.reductions_db(WINDOW_S)
+    every = 1 + len(starts_s) // _MOST_POINTS
+    curve = starts_s[::every] + WINDOW_S / 2, reductions_db[::every]
+    settling_s = course.settling_s(summary["reduction_db"])
+    return Score(entry, summary, settling_s, course.loudest_second_db(), engine.cpu_s, curve)
+
+
+def scores(source: Source, entries: Sequence[Entry], jobs: int) -> Iterator[Score]:
+    """In the order of the entries, as they are ready."""
+    source.open()  # so that a bad file is refused before any process starts
+    workers = Parallel(min(jobs, len(entries)), return_as="generator")
+    return workers(delayed(score)(source, entry) for entry in entries)
+
+
+def best(results: Sequence[Score]) -> Score | None:
+    """The first with the largest final reduction, of those that made it quieter and were not stopped."""
+    sound = [each for each in results if each.reduction_db > 0 and not each.summary["reason"]]
+    return max(sound, key=lambda each: each.reduction_db, default=None)

@@ -1,0 +1,43 @@
+"""The true reduction over any stretch of an offline run."""
+
+import numpy as np
+
+from anc_app.numerics import TINY_POWER, Samples
+
+SETTLED_WITHIN_DB = 3.0
+WINDOW_S = 0.5
+
+
+class Course:
+    """Keeps five sums for each block, and none of its samples."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._blocks: list[Samples] = []
+
+    def __len__(self) -> int:
+        return len(self._blocks)
+
+    def add(self, before: Samples, after: Samples) -> None:
+        self._blocks.append(
+            np.array([len(before), before.sum(), after.sum(), before @ before, after @ after])
+        )
+
+    def reductions_db(self, window_s: float) -> tuple[Samples, Samples]:
+        """When each window starts, and its reduction. A run shorter than the window is one window."""
+        blocks = np.array(self._blocks)
+        width = max(1, round(min(len(blocks), window_s * self._rate_hz / blocks[0, 0])))
+        # Summed afresh for each window, since a running sum would lose a quiet window after a loud one.
+        sums = np.lib.stride_tricks.sliding_window_view(blocks, width, axis=0).sum(axis=2).T
+        before, after = np.maximum(sums[3:] - sums[1:3] ** 2 / sums[0], TINY_POWER)  # DC is no sound
+        return np.arange(len(before)) * blocks[0, 0] / self._rate_hz, 10 * np.log10(before / after)
+
+    def settling_s(self, final_db: float) -> float | None:
+        """The start of the first window that comes within 3 dB. None if no control at all would."""
+        starts_s, reductions_db = self.reductions_db(WINDOW_S)
+        settled_s = starts_s[reductions_db >= final_db - SETTLED_WITHIN_DB]
+        return float(settled_s[0]) if len(settled_s) and final_db > SETTLED_WITHIN_DB else None
+
+    def loudest_second_db(self) -> float:
+        """The most by which control raised the level over a second. Negative if it lowered every one."""
+        return -float(self.reductions_db(1.0)[1].min())
