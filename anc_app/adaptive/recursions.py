@@ -130,6 +130,18 @@ def _observe(state: State, e: float, weight: float) -> None:
 
 
 @kernel
+def _mirror(q: Samples, padded: int) -> None:
+    """Copies the lower half of each block on the diagonal to its upper half."""
+    start = 0
+    for i in range(0, padded, _ROWS):
+        width = i + _ROWS
+        for row in range(1, _ROWS):
+            for column in range(row):
+                q[start + column * width + i + row] = q[start + row * width + i + column]
+        start += _ROWS * width
+
+
+@kernel
 def _rls(state: State, newest_first: Samples, d: Samples, knobs: Knobs, errors: Samples) -> None:
     """Runs RLS over a block.
 
@@ -138,9 +150,11 @@ def _rls(state: State, newest_first: Samples, d: Samples, knobs: Knobs, errors: 
         h = h + ke
         P = (P − kxᵀP) / λ
 
-    P = R⁻¹ is kept as Q / scale, in one triangle, so rounding cannot make it unsymmetric. An inverse cannot
-    take R += εI in one step. So the taps take turns to be observed as zero, each with the weight that
-    brings its own loading up to date.
+    P = R⁻¹ is kept as Q / scale. It must stay exactly symmetric: any difference that rounding leaves grows
+    by 1/λ a sample, until the filter blows up.
+
+    An inverse cannot take R += εI in one step. So the taps take turns to be observed as zero, each with
+    the weight that brings its own loading up to date.
     """
     q, vectors, scalars = state
     h, x, loaded = vectors[0], vectors[2], vectors[4]  # `loaded` is in units of the scale
@@ -168,7 +182,10 @@ def _rls(state: State, newest_first: Samples, d: Samples, knobs: Knobs, errors: 
 
         scalars[_CLOCK] = (scalars[_CLOCK] + 1) % (_LOAD_EVERY * taps)
         tap, wait = divmod(int(scalars[_CLOCK]), _LOAD_EVERY)
-        if wait == 0 and knobs.added_loading != 0.0:
+        if wait != 0:
+            continue
+        _mirror(q, len(x))
+        if knobs.added_loading != 0.0:
             x[:] = 0.0
             x[tap] = 1.0
             _observe(state, -h[tap], scalars[_LOADING] - scale * loaded[tap])
