@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 class Algorithm:
     label: str
     knobs: tuple[str, ...]  # those that a user may set, of: c, forgetting, eta, step
-    step: float | None = None  # the default μ, normalised
+    step: float | None = None  # the default μ, normalised: the best on average over the built-in rigs
 
 
 DEFAULT_ALGORITHM = "fxtbmcg"
@@ -19,9 +19,9 @@ ALGORITHMS = {
     "fxtbmcg": Algorithm("FxTbMCG", ("c", "forgetting", "eta")),
     "fxcg": Algorithm("FxCG", ("forgetting", "eta")),
     "fxrls": Algorithm("FxRLS", ("forgetting",)),
-    "fxnlms": Algorithm("FxNLMS", ("step",), step=0.1),
-    "rfxlms": Algorithm("RFxLMS", ("c", "step"), step=0.1),
-    "fxloglms": Algorithm("FxlogLMS", ("c", "step"), step=0.3),
+    "fxnlms": Algorithm("FxNLMS", ("step",), step=0.2),
+    "rfxlms": Algorithm("RFxLMS", ("c", "step"), step=0.2),
+    "fxloglms": Algorithm("FxlogLMS", ("c", "step"), step=1.0),
 }
 
 
@@ -37,9 +37,8 @@ def make_rule(name: str, taps: int) -> "Rule":
             return RlsRule(taps)
         case "fxnlms":
             return LevelledRule(taps, Score.LINEAR)
-        # With these widths each score peaks near 0.45c, as Tukey's does, so one c suits all three.
-        case "rfxlms":
+        case "rfxlms":  # its score then peaks near 0.45c, as Tukey's does
             return LevelledRule(taps, Score.LORENTZIAN, width=1 / 3)
-        case "fxloglms":
-            return LevelledRule(taps, Score.LOGARITHMIC, width=1 / 6)
+        case "fxloglms":  # any wider, and the whole of a hum falls into its dead zone
+            return LevelledRule(taps, Score.LOGARITHMIC, width=1 / 12)
     raise KeyError(name)
