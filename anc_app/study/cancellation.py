@@ -23,6 +23,7 @@ from anc_app.study.search import Values
 
 _DUCT_HZ = 4_000  # at which 128 taps span the built-in duct
 _EVERY = 50
+_FAINT = 1e-6  # the learner holds at any gain, and at this one it takes no impulse for a limited drive
 
 
 def load_paths(file: Path | None) -> RigPaths:
@@ -84,9 +85,9 @@ class Cancellation:
     def default_curve_db(self, draw: Heard) -> Samples:
         """The program's own learner at its default settings, which hands over weights once a hop."""
         rates, settings = Rates(self.paths.rate_hz), Settings(taps=self.taps)
-        learner = Learner(self.paths.secondary, rates, self.taps, settings.algorithm)
+        learner = Learner(self.paths.secondary, rates, settings)
         speaker, past = Convolver(self.paths.secondary), Recent(self.taps - 1 + rates.hop)
-        whole_hops = np.pad(np.array(draw), [(0, 0), (0, -len(draw.reference) % rates.hop)])
+        whole_hops = np.pad(_FAINT * np.array(draw), [(0, 0), (0, -len(draw.reference) % rates.hop)])
         residual = []
         for x, d in zip(*whole_hops.reshape(2, -1, rates.hop), strict=True):
             past.add(x)
@@ -94,7 +95,7 @@ class Cancellation:
             residual.append(d + speaker.process(drive))
             learner.rebuild(_signals(reference=x, error=residual[-1], drive=drive))
             learner.learn(settings)
-        return _anr_db(np.concatenate(residual)[: len(draw.reference)], draw)
+        return _anr_db(np.concatenate(residual)[: len(draw.reference)] / _FAINT, draw)
 
 
 def _signals(**known: Samples) -> Signals:

@@ -1,6 +1,7 @@
 """Line charts, each saved as a PNG with its data beside it as CSV."""
 
 import math
+import textwrap
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -62,7 +63,8 @@ def save(chart: Chart, folder: Path) -> list[Path]:
     heights = _PLOT_INCHES, _ROW_INCHES * (legend_rows + 1)
     figure = Figure(figsize=(12, sum(heights)), layout="constrained")
     grid = figure.add_gridspec(2, height_ratios=heights)
-    figure.suptitle(chart.title, parse_math=False, fontsize="x-large", wrap=True)
+    # matplotlib's own wrapping would read a file's name as mathematics, whatever parse_math says.
+    figure.suptitle(textwrap.fill(chart.title, 100), parse_math=False, fontsize="x-large")
     plots, legends = map(figure.add_subfigure, (grid[0], grid[1]))
     for index, panel in enumerate(chart.panels):
         axes = plots.add_subplot(1, len(chart.panels), index + 1)

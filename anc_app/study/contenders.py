@@ -51,7 +51,7 @@ CG = Contender("CG", TBMCG.make, {"eta": _ETA, "forgetting": _FORGETTING})
 RLS = Contender(
     "RLS",
     lambda taps, values: RlsRule(taps, values["loading"]),
-    {"loading": _ladder(0.01, 1e5, (1,)), "forgetting": _FORGETTING},
+    {"loading": _ladder(0.01, 1e5), "forgetting": _FORGETTING},
 )
 LMM = Contender(
     "LMM",

@@ -155,7 +155,9 @@ class Study:
                 f"part_{number}_end_db": _end_db(result.curve_db[(at > start) & (at <= end)])
                 for number, (start, end) in enumerate(itertools.pairwise(edges), 1)
             }
-            rows.append(_row(result) | ends | {"samples_to_10_db": _reaching(result, at, -10)})
+            highest_db = round(float(result.curves_db[:, at > edges[1]].max()), 1)  # of any run
+            more = {"samples_to_10_db": _reaching(result, at, -10), "highest_after_part_1_db": highest_db}
+            rows.append(_row(result) | ends | more)
         return Finding(Chart(name, title, panels), rows)
 
     def _cost(self) -> Finding:
