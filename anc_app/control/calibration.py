@@ -64,7 +64,7 @@ def measure(probing: Probing, rates: Rates, settings: Settings, saved: Calibrati
     feedback = None
     if saved is None:
         feedback = measure_feedback(heard.drive, heard.reference, rate_hz, round(LONGEST_LATENCY_S * rate_hz))
-    weights, residual = np.zeros(count), heard.error
+    weights, residual, fitted = np.zeros(count), heard.error, None
     for first_pass in (
         True,
         False,
@@ -72,7 +72,7 @@ def measure(probing: Probing, rates: Rates, settings: Settings, saved: Calibrati
         reference = heard.reference if feedback is None else heard.reference - through(feedback, heard.drive)
         source = Regressor(reference, range(-ahead, behind))
         weights[seen] = calm_weights(residual[seen], rate_hz)
-        path, noise_path = fit(heard.error, [probe, source], weights)
+        path, noise_path = fitted = fit(heard.error, [probe, source], weights, start=fitted)
         noise = predict(source, noise_path)
         residual = heard.error - noise - predict(probe, path)
         probe_energy = weights @ np.roll(heard.drive, probing.echo_lag) ** 2
@@ -90,7 +90,12 @@ def measure(probing: Probing, rates: Rates, settings: Settings, saved: Calibrati
     calm = calm_weights(without_noise - answer, rate_hz)
     steady, known = slice(count - probing.steady, count - ahead), slice(behind, count - ahead)
     held = steadiness.Steadiness(
-        steadiness.drift_ppm(answer[steady], (calm * without_noise)[steady]),
+        steadiness.drift_ppm(
+            secondary,
+            heard.drive,
+            calm_weights(without_noise[steady], rate_hz) * (without_noise - answer)[steady],
+            steady.start,
+        ),
         max(
             steadiness.gain_change_db(answer[steady], without_noise[steady], calm[steady]),
             steadiness.gain_change_db(noise[known], (heard.error - answer)[known], calm[known]),

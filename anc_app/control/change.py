@@ -12,13 +12,13 @@ import numpy as np
 from anc_app.control.identify import Regressor, fit, through
 from anc_app.control.rates import HOP_S
 from anc_app.control.screening import Lesson
-from anc_app.numerics import Samples, power
+from anc_app.numerics import TINY_POWER, Samples, power
 
 _SHORTEST_S, _SAMPLES_PER_TAP = 0.24, 3
 _RAISED_SHARE = 0.8  # of the hops
 _HELD_OUT = 0.25
-_GAIN = 10 ** (4 / 10)
-_STEPS = 8
+_GAIN, _ROUTINE_GAIN = 10 ** (4 / 10), 10 ** (7 / 10)
+_STEPS, _RIDGE = 8, 1e-3  # a rough fit is enough
 
 
 class ChangeDetector:
@@ -38,22 +38,25 @@ class ChangeDetector:
         self.lessons.append(lesson)
         self._raised.append(raised)
         self._since_test += 1
-        whole = len(self._raised) == self._hops and self._raised[0]
-        if not whole or sum(self._raised) < _RAISED_SHARE * self._hops or self._since_test < self._hops / 2:
+        if len(self._raised) < self._hops:
+            return False
+        alarmed = self._raised[0] and sum(self._raised) >= _RAISED_SHARE * self._hops
+        # Weights can be stale with no rise of the error, as when a voice at the reference has ceased.
+        if self._since_test < (self._hops / 2 if alarmed else 2 * self._hops):
             return False
         self._since_test = 0
-        return self._other_weights_do_better(weights)
+        return self._gain_of_other_weights(weights) > (_GAIN if alarmed else _ROUTINE_GAIN)
 
-    def _other_weights_do_better(self, weights: Samples) -> bool:
+    def _gain_of_other_weights(self, weights: Samples) -> float:
         past = len(weights) - 1
         inputs = np.concatenate(
             [self.lessons[0].inputs[:past], *(each.inputs[past:] for each in self.lessons)]
         )
         desired = np.concatenate([np.zeros(past), *(each.desired for each in self.lessons)])
-        regressor = Regressor(inputs, range(len(weights)))
+        regressor = Regressor(inputs, range(len(weights)), _RIDGE * power(inputs))
         errors = desired - through(weights, inputs)
         split = len(errors) - round(_HELD_OUT * (len(errors) - past))
         seen = np.zeros(len(errors))
         seen[past:split] = 1
         (correction,) = fit(errors, [regressor], seen, _STEPS)
-        return power(errors[split:]) > _GAIN * power((errors - through(correction, inputs))[split:])
+        return power(errors[split:]) / (power((errors - through(correction, inputs))[split:]) + TINY_POWER)

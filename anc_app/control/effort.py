@@ -2,7 +2,7 @@
 
 The cost becomes Σe² + ρ‖Ŝ‖²Σy². Control then gives up the frequencies at which the path's power gain
 is below ρ times its mean. ρ starts at the model's own uncertainty, and rises while clipping by the
-limiter costs more than all the rest of the residual.
+limiter costs far more than all the rest of the residual.
 """
 
 import math
@@ -16,6 +16,7 @@ from anc_app.numerics import Samples
 
 _NEGLIGIBLE, _DEAREST = 3e-5, 10.0
 _RISE, _FALL = 10 ** (40 * HOP_S / 10), 10 ** (-2 * HOP_S / 10)  # 40 and 2 dB a second
+_CLIPPING_DOMINATES = 5.0
 _SHARE_OF_HOP = 8  # one sample in so many carries the price, which spares the learner's time
 
 
@@ -31,7 +32,7 @@ class Effort:
 
     def notice(self, limited: bool, heard_power: float, linear_power: float) -> None:
         """Takes the error as heard, and as it would have been without the limiter."""
-        if limited and heard_power > 2 * linear_power:
+        if limited and heard_power > _CLIPPING_DOMINATES * linear_power:
             self.price = min(max(self.price, _NEGLIGIBLE) * _RISE, _DEAREST)
         else:
             self.price = max(self.price * _FALL, self._floor)

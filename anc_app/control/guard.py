@@ -64,7 +64,7 @@ class Guard:
             if not self._guilty(on, off):
                 self._strikes = max(0, self._strikes - 1)
                 continue
-            self._strikes += 1
+            self._strikes += 2 if self.charge is Charge.FEEDBACK else 1  # it gets loud too fast to retry much
             if self._strikes < self._most_strikes:
                 yield Verdict.START_AFRESH
                 off = yield from self._listen(off, _RESTS_S[min(self._strikes, len(_RESTS_S)) - 1])

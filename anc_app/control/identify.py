@@ -28,7 +28,13 @@ class Regressor:
     ridge: float = 0.0  # the power of a white noise that is imagined in it, which keeps the taps small
 
 
-def fit(target: Samples, regressors: list[Regressor], weights: Samples, steps: int = _STEPS) -> list[Samples]:
+def fit(
+    target: Samples,
+    regressors: list[Regressor],
+    weights: Samples,
+    steps: int = _STEPS,
+    start: list[Samples] | None = None,
+) -> list[Samples]:
     """One filter for each regressor, minimising the weighted squared error.
 
     The weights must be zero wherever a lag would reach outside the signals. Products go through FFTs,
@@ -64,6 +70,7 @@ def fit(target: Samples, regressors: list[Regressor], weights: Samples, steps: i
     solution, _ = cg(
         LinearOperator(shape, normal, dtype=float),
         correlate(np.pad(target, (0, size - len(target)))),
+        x0=None if start is None else np.concatenate(start),
         M=LinearOperator(shape, precondition, dtype=float),
         rtol=1e-9,
         maxiter=steps,

@@ -98,7 +98,10 @@ class Learner:
         errors = self._errors(lesson)
         self._effort.notice(bool(hop.limited(settings.limit).any()), power(hop.error), power(errors))
         weight = self._screen.weight(lesson, errors)
-        raised = weight > 0 and self._absorb(lesson, errors, weight, settings)
+        if weight == 0:
+            self._detector.interrupt()
+            return
+        raised = self._absorb(lesson, errors, weight, settings)
         if "forgetting" in self._knobs and self._detector.changed(lesson, raised, self.weights):
             self.changes += 1
             since_change = list(self._detector.lessons)

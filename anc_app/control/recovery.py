@@ -39,7 +39,7 @@ def last_word(guard: Guard, *, measured_again: bool) -> tuple[Reason, str]:
     elif measured_again:
         advice = (
             "Its path does not hold still, or the reference microphone hears it. Fix the speaker and the "
-            "microphones in place, use one device for input and output, and try a larger --block-size."
+            "microphones in place, turn off the system's gain control, and try a larger --block-size."
         )
     else:
         advice = "The model of its path is probably wrong, in sign or in delay. Measure the path again."

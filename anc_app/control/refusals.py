@@ -4,12 +4,13 @@ import numpy as np
 
 from anc_app.control.actuator import Signals
 from anc_app.control.calibration import LEAST_FIT_DB, Calibration
-from anc_app.control.report import GAIN_CHANGE_DB, SAME_SIGNAL, clipping_advice, gain_change_advice
+from anc_app.control.report import SAME_SIGNAL, clipping_advice, gain_change_advice
 from anc_app.control.survey import same_signal
 from anc_app.errors import InputError
 
 # At this drift, the phase at 1 kHz is a quarter of a cycle off within a minute.
 _MOST_DRIFT_PPM = 4.0
+_RUINOUS_GAIN_CHANGE_DB = 3.0
 
 
 def check_microphones(heard: Signals) -> None:
@@ -72,7 +73,7 @@ def _likely_cause(found: Calibration, probe_too_faint: bool, from_saved: bool) -
             "The probe is too faint beside the noise, even at its loudest. Turn the speaker up, or move it "
             "closer to the error microphone."
         )
-    if found.report.steadiness and found.report.steadiness.gain_change_db > 6 * GAIN_CHANGE_DB:
+    if found.report.steadiness and found.report.steadiness.gain_change_db > _RUINOUS_GAIN_CHANGE_DB:
         return (
             gain_change_advice(found.report.steadiness.gain_change_db) + " If they are off, suspect dropouts."
         )

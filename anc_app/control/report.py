@@ -8,7 +8,7 @@ from anc_app.control.steadiness import Steadiness
 
 _SOUND_M_PER_S = 343.0
 TOO_MUCH_CLIPPING = 0.005  # as a share of the samples
-GAIN_CHANGE_DB = 0.5
+GAIN_CHANGE_DB = 0.2
 _MATTERS_DB = 3.0  # an obstacle that costs less is not worth naming
 _GOOD_DB, _USELESS_DB = 20.0, 3.0
 _POOR_COHERENCE = 0.75

@@ -21,6 +21,8 @@ _PROBATION_S = 0.8  # after the drive comes on, an excess needs less evidence
 _FOLLOWS = 0.4  # the share of the error's power that is the anti-noise itself
 _MODEL_GAIN_ERROR = 1.5
 _BANG_RINGS_S = 0.3
+_LOOSENING, _SWELL = 10 ** (2 * HOP_S / 10), 3.0
+_HOWL = 10 ** (9 / 10)
 _QUIET = 10 ** (-6 / 10)
 _LASTING_S = 2.0
 _LIMITING_SHARE, _LIMITING_S = 0.05, 0.1
@@ -78,7 +80,8 @@ class Suspicion:
     """One stretch of driving, measured against levels that were heard with the speaker off."""
 
     def __init__(self, off: Levels) -> None:
-        self._off_absolute, self._off_relative = off.absolute, off.relative
+        self._off_absolute = off.absolute
+        self._off_relative = self._heard_relative = off.relative
         reference = off.absolute / off.relative
         self._error = _Average(_FAST_S, off.absolute)
         self._anti_noise, self._product = _Average(_FAST_S, TINY_POWER), _Average(_FAST_S, 0.0)
@@ -88,7 +91,7 @@ class Suspicion:
         self._working_drive = 0.0  # the relative anti-noise when it last made things clearly quieter
         self._driven, self._since_bang = _Streak(), _Streak(math.inf)
         self._accounted, self._following, self._steady, self._lasting = (_Streak() for _ in range(4))
-        self._limiting, self._futile = _Streak(), _Streak()
+        self._limiting, self._swelling, self._futile = (_Streak() for _ in range(3))
         self.excess = False
 
     @property
@@ -99,24 +102,33 @@ class Suspicion:
         now = power(rebuilt.filtered_reference)
         # A room rings on after the reference has died down.
         reference = max(self._reference.add(now), self._slow_reference.add(now))
-        # The model may tighten the yardstick, but only the microphones may loosen it.
-        # A knock on the reference microphone, which the model knows to do harm, is no yardstick.
-        if power(hop.error) < _MILD_EXCESS * (disturbance := power(rebuilt.disturbance)):
-            modelled = self._long_disturbance.add(disturbance) / self._long_reference.add(now)
-            self._off_relative = min(self._off_relative, modelled)
-        off = self._off_relative * reference
+        off = self._yardstick(hop, rebuilt, now) * reference
         error, anti_noise = self._error.add(power(hop.error)), self._anti_noise.add(power(rebuilt.anti_noise))
         self.excess = error > _EXCESS * off
         if error < _QUIET * off:
             self._working_drive = anti_noise / reference
 
         limiting = bool(hop.limited(limit).mean() > _LIMITING_SHARE)
-        if self._limiting.add(limiting and error > _EXCESS * self._off_absolute) >= _LIMITING_S:
+        stuck = self._limiting.add(limiting and error > _EXCESS * self._off_absolute) >= _LIMITING_S
+        # The model may accuse the speaker, though it may never acquit it.
+        blamed = power(hop.error) > max(error, _EXCESS * power(rebuilt.disturbance))
+        if (self._swelling.add(blamed) > 2 * HOP_S and error > _HOWL * self._off_absolute) or stuck:
             return Charge.FEEDBACK
         if self._futile.add(anti_noise > _FUTILE * max(off, error) and error > _QUIET * off) >= _FUTILE_S:
             return Charge.FUTILE
         grown = anti_noise > _EXCESS * max(off, self._working_drive * reference)
         return Charge.LOUDER if self._points_to_speaker(hop, rebuilt, off, grown) else None
+
+    def _yardstick(self, hop: Signals, rebuilt: Rebuilt, reference: float) -> float:
+        """The relative level with control off. The model may lower it, but never above what was heard."""
+        self._off_relative = min(self._off_relative * _LOOSENING, self._heard_relative)
+        # A knock on the reference microphone, which the model knows to do harm, is no yardstick.
+        if power(hop.error) < _MILD_EXCESS * (disturbance := power(rebuilt.disturbance)):
+            modelled = self._long_disturbance.add(disturbance) / self._long_reference.add(reference)
+            # Nor is a swell that has yet to reach the error microphone.
+            if self._long_reference.value > _SWELL * reference * HOP_S / _LONG_S:
+                self._off_relative = min(self._off_relative, modelled)
+        return self._off_relative
 
     def _points_to_speaker(self, hop: Signals, rebuilt: Rebuilt, off: float, drive_grew: bool) -> bool:
         """A bang leaves the drive as it was, has nothing in common with it, and dies away."""

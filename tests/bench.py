@@ -1,0 +1,132 @@
+"""A rig for the engine's tests, in which any fault can be injected."""
+
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+import numpy as np
+from scipy import signal
+
+from anc_app.control import session
+from anc_app.control.engine import Engine, Plan
+from anc_app.control.settings import Settings
+from anc_app.control.streams import Convolver
+from anc_app.control.summary import summarise
+from anc_app.rigs import acoustics, noises
+from anc_app.rigs.offline import Feedback, Reblocker
+
+RATE = 4000
+TAPS = 128
+LATENCY = 12
+RMS = 0.02
+
+
+def at(seconds):
+    return round(seconds * RATE)
+
+
+def delayed(samples, count):
+    return np.pad(samples, (count, 0))
+
+
+def through(path, samples):
+    return signal.oaconvolve(samples, path)[: len(samples)]
+
+
+@cache
+def duct():
+    paths = acoustics.duct(RATE)
+    return paths.primary[:400], delayed(2 * paths.secondary[:400], LATENCY)
+
+
+def noise(name, seconds, seed=1):
+    samples = Reblocker(getattr(noises, name)(RATE, np.random.default_rng(seed))).take(at(seconds))
+    return samples * RMS / samples.std()
+
+
+def bangs(seconds, times, peak):
+    """Knocks that ring for a tenth of a second."""
+    t = np.arange(at(0.4)) / RATE
+    knock = np.exp(-t / 0.04) * (np.sin(2 * np.pi * 230 * t) + np.sin(2 * np.pi * 410 * t)) / 2
+    samples = np.zeros(at(seconds))
+    for time in times:
+        samples[at(time) :][: len(knock)] = peak * knock
+    return samples
+
+
+def between(start_s, stop_s, seconds):
+    t = np.arange(at(seconds)) / RATE
+    return (t >= start_s) & (t < stop_s)
+
+
+@dataclass
+class Scene:
+    reference: np.ndarray
+    disturbance: np.ndarray
+    secondary: np.ndarray
+    other_sound: np.ndarray | float = 0.0  # at the error microphone, and left out of the scores
+    feedback: np.ndarray | None = None
+    # Faults: functions of (all the drive so far, a slice) and of (a block, its slice).
+    speaker: object = field(default=lambda drive, span: drive[span])
+    microphone: object = field(default=lambda block, span: block)
+
+    but = replace
+
+    @classmethod
+    def of(cls, source="broadband", seconds=6.0, hiss=1e-3):
+        source = noise(source, seconds) if isinstance(source, str) else source
+        primary, secondary = duct()
+        first, second = hiss * RMS * np.random.default_rng(2).standard_normal((2, len(source)))
+        return cls(source + first, through(primary, source) + second, secondary)
+
+    def replay(self, model=None, schedule=(), **settings):
+        """Controls with a given model, as `anc replay` does."""
+        return Run(self, Plan(model=self.secondary if model is None else model, schedule=schedule), settings)
+
+    def live(self, saved=None, schedule=(), **settings):
+        """Calibrates first, as `anc run` does."""
+        return Run(self, Plan(saved=saved, schedule=schedule), settings)
+
+    def calibrate(self, saved=None, **settings):
+        return Run(self, Plan(saved=saved, calibrate_only=True), settings).engine.supervisor.calibration
+
+
+class Run:
+    rate_hz, truth = RATE, None
+
+    def __init__(self, scene, plan, settings):
+        self.scene, self._now = scene, 0
+        self._path = Convolver(scene.secondary)
+        self._feedback = None if scene.feedback is None else Feedback(scene.feedback)
+        self._other = np.broadcast_to(scene.other_sound, scene.reference.shape)
+        self.drive, self.residual = np.zeros(len(scene.reference)), scene.disturbance.copy()
+        self.engine = Engine(RATE, Settings(**{"taps": TAPS} | settings), plan)
+        session.run(self.engine, self)
+        self.summary = summarise(self.engine, None)
+        self.kinds = [event["kind"] for event in self.summary["events"]]
+
+    def start(self, actuator):
+        self._actuator = actuator
+
+    def advance(self):
+        span = slice(self._now, self._now + self._actuator.rates.hop)
+        self._now, reference = span.stop, self.scene.reference[span]
+        if not len(reference):
+            return False
+        if self._feedback:
+            self.drive[span] = self._feedback.respond(self._actuator, reference)
+        else:
+            self.drive[span] = self._actuator.respond(reference)
+        self.residual[span] += self._path.process(self.scene.speaker(self.drive, span))
+        self._actuator.hear(self.scene.microphone(self.residual[span] + self._other[span], span))
+        return True
+
+    def close(self):
+        pass
+
+    def reduction_db(self, start_s, stop_s=None):
+        span = slice(at(start_s), stop_s and at(stop_s))
+        return 10 * np.log10(np.sum(self.scene.disturbance[span] ** 2) / np.sum(self.residual[span] ** 2))
+
+    def loudest_second_db(self, start_s=0.0):
+        starts = np.arange(start_s, len(self.drive) / RATE - 0.99, 0.25)
+        return max(-self.reduction_db(start, start + 1) for start in starts)

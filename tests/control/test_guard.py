@@ -1,0 +1,100 @@
+"""The speaker never makes it worse for long, and the run says why it stopped."""
+
+import numpy as np
+import pytest
+
+from tests.bench import RMS, Scene, at, bangs, between, delayed, duct, noise
+
+SECONDARY = duct()[1]
+
+
+def changes_at(seconds, fault):
+    """A speaker whose drive goes through `fault` from then on."""
+    return lambda drive, span: fault(drive, span) if span.start >= at(seconds) else drive[span]
+
+
+def later_by(samples):
+    return lambda drive, span: drive[span.start - samples : span.stop - samples]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [-SECONDARY, delayed(SECONDARY, 4), -0.1 * SECONDARY],
+    ids=["inverted", "late", "inverted and faint"],
+)
+def test_a_wrong_model_is_stopped_before_it_is_loud(model):
+    run = Scene.of().replay(model=model)
+
+    assert (run.summary["state"], run.summary["reason"]) == ("stopped", "speaker_made_it_louder")
+    assert "model of its path is probably wrong" in run.summary["message"]
+    assert run.loudest_second_db() < 6
+    assert not run.drive[at(run.summary["stopped_at_s"]) :].any()
+
+
+@pytest.mark.parametrize("gain", [0.6, 1.3, 3])
+def test_a_model_with_the_wrong_gain_works(gain):
+    run = Scene.of().replay(model=gain * SECONDARY)
+
+    assert run.reduction_db(4) > 10
+    assert run.summary["guard_trials"] == 0
+
+
+def test_bangs_cause_no_trial():
+    run = Scene.of().but(other_sound=bangs(6, np.arange(0.3, 5.5, 0.45), 0.9)).replay()
+
+    assert run.summary["guard_trials"] == 0
+
+
+@pytest.mark.parametrize("source", ["broadband", "impulsive"])
+def test_a_noise_that_grows_30_db_causes_no_trial(source):
+    run = Scene.of(noise(source, 6) * np.where(between(0, 3, 6), 0.1, 3)).replay(taps=16)
+
+    assert run.summary["guard_trials"] == 0
+
+
+def test_a_second_noise_that_stays_is_tried_once_and_control_goes_on():
+    run = Scene.of(seconds=10).but(other_sound=2 * noise("fan", 10, seed=9) * between(2, 10, 10)).replay()
+
+    assert run.kinds == ["trial"]
+    assert run.reduction_db(6) > 15
+
+
+def test_a_howl_through_the_reference_is_stopped():
+    run = Scene.of(seconds=12).but(feedback=delayed(6 * SECONDARY, 30)).replay()
+
+    assert run.summary["reason"] == "speaker_made_it_louder"
+    assert "howls through the reference" in run.summary["message"]
+    assert np.count_nonzero(np.abs(run.residual) > 10 * RMS) < at(0.2)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [later_by(6), later_by(1), lambda drive, span: -drive[span], lambda drive, span: 8 * drive[span]],
+    ids=["slip", "slip of one sample", "wires swapped", "volume turned up"],
+)
+def test_a_changed_speaker_path_is_measured_again_and_control_resumes(fault):
+    run = Scene.of("fan", 20).but(speaker=changes_at(8, fault)).live()
+
+    assert run.kinds.count("measure_again") == 1
+    assert run.reduction_db(19) > 20
+    assert run.loudest_second_db(7) < 10
+
+
+def test_a_slip_with_feedback_moves_both_paths():
+    scene = Scene.of(seconds=9).but(feedback=delayed(0.5 * SECONDARY, 36))
+    saved = scene.calibrate()
+
+    run = scene.but(secondary=delayed(SECONDARY, 7), feedback=delayed(scene.feedback, 7)).live(saved)
+
+    assert run.reduction_db(7) > 20
+
+
+def test_a_speaker_that_is_turned_off_is_probed_a_few_times_and_then_left_alone():
+    run = Scene.of(seconds=50).but(speaker=changes_at(7, lambda drive, span: 0 * drive[span])).live()
+
+    assert (run.summary["reason"], run.kinds.count("measure_again")) == ("calibration_failed", 3)
+    assert "does not hear the speaker" in run.summary["message"]
+    assert np.abs(run.drive).max() < 15 * RMS
+    assert not run.drive[at(run.summary["stopped_at_s"] + 0.1) :].any()
+    starts = [event["seconds"] for event in run.summary["events"] if event["kind"] == "measure_again"]
+    assert np.diff([*starts, run.summary["stopped_at_s"]], 2).min() > 1  # each wait is longer
