@@ -53,6 +53,13 @@ def bangs(seconds, times, peak):
     return samples
 
 
+def voice(seconds):
+    """Syllables of a buzz with a wandering pitch, as loud as the noise."""
+    t = np.arange(at(seconds)) / RATE
+    buzz = signal.sawtooth(2 * np.pi * 140 * t + 9 * np.sin(2 * np.pi * 1.3 * t))
+    return 3 * RMS * buzz * np.sin(2 * np.pi * 2 * t) ** 2
+
+
 def between(start_s, stop_s, seconds):
     t = np.arange(at(seconds)) / RATE
     return (t >= start_s) & (t < stop_s)

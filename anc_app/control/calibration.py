@@ -49,6 +49,7 @@ class Probing:
     heard: Signals  # from some listening before the probe to its end
     echo_lag: int  # of the strongest arrival
     steady: int  # the samples at the end in which the error microphone heard the probe at its full level
+    refine: bool  # the feedback path; not after a howl, which that may have had a part in
 
 
 def measure(probing: Probing, rates: Rates, settings: Settings, saved: Calibration | None) -> Calibration:
@@ -80,7 +81,12 @@ def measure(probing: Probing, rates: Rates, settings: Settings, saved: Calibrati
         secondary = np.pad(trimmed(path, tap_variance), (probe.lags.start, 0))
         if saved is not None:
             secondary, feedback = _moved(saved, secondary, heard, rate_hz)
-        elif first_pass and feedback is not None and not repeats(reference[heard.unplayed], rate_hz):
+        elif (
+            first_pass
+            and probing.refine
+            and feedback is not None
+            and not repeats(reference[heard.unplayed], rate_hz)
+        ):
             feedback = refined(
                 feedback, secondary, reference[:-ahead], noise[:-ahead], rate_hz, settings.taps
             )

@@ -95,7 +95,7 @@ class Calibrator:
             too_faint = echo.gain * self._loudest**2 < self._wanted
             latency_s = echo.lag / self._rates.control_hz
             yield from self._wait(self._measure_s + latency_s, 0.95)
-            probing = Probing(self._heard(), echo.lag, self._count(self._measure_s))
+            probing = Probing(self._heard(), echo.lag, self._count(self._measure_s), refine=self._tries > 1)
             self.probe_level = 0.0
             yield from self._wait(3 * HOP_S, 1.0)  # so that the probe is off while the fit is worked out
             found = measure(probing, self._rates, self._settings, self._saved)

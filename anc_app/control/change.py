@@ -9,16 +9,14 @@ from collections import deque
 
 import numpy as np
 
-from anc_app.control.identify import Regressor, fit, through
+from anc_app.control.identify import Regressor, held_out_gain, through
 from anc_app.control.rates import HOP_S
 from anc_app.control.screening import Lesson
-from anc_app.numerics import TINY_POWER, Samples, power
+from anc_app.numerics import Samples
 
 _SHORTEST_S, _SAMPLES_PER_TAP = 0.24, 3
 _RAISED_SHARE = 0.8  # of the hops
-_HELD_OUT = 0.25
 _GAIN, _ROUTINE_GAIN = 10 ** (4 / 10), 10 ** (7 / 10)
-_STEPS, _RIDGE = 8, 1e-3  # a rough fit is enough
 
 
 class ChangeDetector:
@@ -53,10 +51,4 @@ class ChangeDetector:
             [self.lessons[0].inputs[:past], *(each.inputs[past:] for each in self.lessons)]
         )
         desired = np.concatenate([np.zeros(past), *(each.desired for each in self.lessons)])
-        regressor = Regressor(inputs, range(len(weights)), _RIDGE * power(inputs))
-        errors = desired - through(weights, inputs)
-        split = len(errors) - round(_HELD_OUT * (len(errors) - past))
-        seen = np.zeros(len(errors))
-        seen[past:split] = 1
-        (correction,) = fit(errors, [regressor], seen, _STEPS)
-        return power(errors[split:]) / (power((errors - through(correction, inputs))[split:]) + TINY_POWER)
+        return held_out_gain(desired - through(weights, inputs), Regressor(inputs, range(len(weights))))

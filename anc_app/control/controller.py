@@ -6,7 +6,6 @@ from typing import NamedTuple
 from anc_app.control.actuator import Orders, Signals
 from anc_app.control.guard import Guard, Verdict
 from anc_app.control.learner import Learner, Rebuilt
-from anc_app.control.paths import arrival_s, ringing_s
 from anc_app.control.rates import HOP_S, Rates
 from anc_app.control.settings import Settings
 from anc_app.numerics import Samples
@@ -27,8 +26,7 @@ class Controller:
     def __init__(self, model: Model, rates: Rates, settings: Settings, strikes: int) -> None:
         self._feedback = model.feedback
         self.learner = Learner(model.secondary, rates, settings, model.error)
-        path = model.secondary, rates.control_hz
-        self.guard = Guard(arrival_s(*path), ringing_s(*path), strikes)
+        self.guard = Guard(model.secondary, rates, strikes)
         self.verdict = Verdict.HUSH
 
     @property
@@ -55,5 +53,8 @@ class Controller:
         if self.verdict is Verdict.START_AFRESH:
             self.learner.reset()
         elif learn and self.verdict in (Verdict.DRIVE, Verdict.HUSH):
+            changes = self.learner.changes
             self.learner.learn(settings)
+            if self.learner.changes > changes:
+                self.guard.weights_jumped()
         return rebuilt

@@ -26,6 +26,7 @@ _BEFORE_S, _AFTER_S = 0.015, 0.1  # around the strongest arrival
 _SMOOTHING_HZ = 80.0
 _EARLIEST_S, _CORRECTED_S = 0.002, 0.06
 _REFINING_S, _REFINEMENTS, _REFINING_STEPS = 1.5, 3, 60
+_MOST_LOOP_GAIN = 0.4
 _WORTH_ALL = 1.0  # a correction with this share of the path's energy must remove the whole residual
 
 
@@ -102,10 +103,15 @@ def refined(
     (control,) = fit(-noise, [Regressor(filtered, range(taps), ridge)], weights)
     left = weights @ (noise + through(control, filtered)) ** 2 / weights.sum()
     price = float(left / (_WORTH_ALL * feedback @ feedback))
+    size = 4 * (len(span) + taps)
     for _ in range(_REFINEMENTS):
         answer = Regressor(filtered + predict(Regressor(noise, span), correction), range(taps), ridge)
         echo = Regressor(through(control, noise), span, price)
         control, correction = fit(predict(echo, correction) - noise, [answer, echo], weights, _REFINING_STEPS)
+        # The correction closes a loop through the filter, which must stay far from howling.
+        spectrum = fft.rfft(correction, size)
+        loop_gain = ndimage.maximum_filter1d(np.abs(spectrum * fft.rfft(control, size)), 5)
+        correction = fft.irfft(spectrum / np.maximum(1, loop_gain / _MOST_LOOP_GAIN), size)[: len(span)]
     whole = np.pad(feedback, (0, max(0, span.stop - len(feedback))))
     whole[span] += correction
     return whole

@@ -11,9 +11,10 @@ from enum import Enum, auto
 
 from anc_app.control.actuator import Signals
 from anc_app.control.learner import Rebuilt
-from anc_app.control.rates import HOP_S
+from anc_app.control.paths import arrival_s, ringing_s
+from anc_app.control.rates import HOP_S, Rates
 from anc_app.control.suspicion import Charge, Levels, Suspicion
-from anc_app.numerics import ratio_db
+from anc_app.numerics import Samples, ratio_db
 
 _OPENING_S, _TRIAL_S = 0.06, 0.16
 _GUILTY_DB = 1.5
@@ -36,10 +37,11 @@ Heard = tuple[Signals, Rebuilt, float]
 class Guard:
     """Judges the run a hop at a time."""
 
-    def __init__(self, arrival_s: float, ringing_s: float, strikes: int) -> None:
-        """The times say when the speaker's sound first arrives, and when most of it has."""
-        self._arrival_s, self._ringing_s, self._most_strikes = arrival_s, ringing_s, strikes
+    def __init__(self, model: Samples, rates: Rates, strikes: int) -> None:
+        self._arrival_s, self._ringing_s = (when(model, rates.control_hz) for when in (arrival_s, ringing_s))
+        self._hop, self._most_strikes = rates.hop, strikes
         self._strikes = 0
+        self._suspicion = Suspicion(Levels(), self._hop)
         self.trials = 0
         self.charge = Charge.LOUDER  # at the last trial
         self.excess_db = 0.0  # how much louder it was with the speaker on, at the last trial
@@ -50,6 +52,10 @@ class Guard:
         self._steps = self._run()
         next(self._steps)
 
+    def weights_jumped(self) -> None:
+        """Weights that were learned afresh are trusted as little as the first."""
+        self._suspicion.renew_probation()
+
     def judge(self, hop: Signals, rebuilt: Rebuilt, limit: float) -> Verdict:
         return self._steps.send((hop, rebuilt, limit))
 
@@ -57,7 +63,8 @@ class Guard:
         yield from self._settle(self._arrival_s)
         off = yield from self._listen(Levels(), _OPENING_S)
         while self._strikes < self._most_strikes:
-            on = yield from self._drive(Suspicion(off))
+            self._suspicion = Suspicion(off, self._hop)
+            on = yield from self._drive(self._suspicion)
             self.trials += 1
             yield from self._settle(self._ringing_s + 2 * HOP_S)
             off = yield from self._listen(Levels(), _TRIAL_S)
@@ -80,7 +87,7 @@ class Guard:
             if calm_s > _STRIKES_LAST_S:
                 self._strikes = 0
         self.charge = charge
-        return suspicion.levels
+        return suspicion.accused
 
     def _settle(self, seconds: float) -> Generator[Verdict, Heard, None]:
         """Waits until the speaker has been off for so long. It is the ring that tells, not the orders."""

@@ -6,7 +6,7 @@ P̂ explains the noise away, so the noise can stay on and the probe can be soft.
 whitened nor regularised, either of which would bias Ŝ at the noise's own frequencies.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, ndimage, signal
@@ -15,6 +15,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from anc_app.numerics import TINY_POWER, Samples, power
 
 _STEPS = 30  # of preconditioned conjugate gradient
+_ROUGH_STEPS, _ROUGH_RIDGE = 8, 1e-3
 _BANG_S = 0.02
 _BANG_POWER = 2.0  # stretches that are more than this much above the median count for less
 
@@ -94,6 +95,17 @@ def predict(regressor: Regressor, taps: Samples) -> Samples:
 
 def through(path: Samples, samples: Samples) -> Samples:
     return predict(Regressor(samples, range(len(path))), path)
+
+
+def held_out_gain(target: Samples, regressor: Regressor) -> float:
+    """By what factor a rough fit lowers the target's power in its last quarter, which the fit never sees."""
+    start, stop = max(0, regressor.lags.stop - 1), len(target) + min(0, regressor.lags.start)
+    split = stop - (stop - start) // 4
+    seen = np.zeros(len(target))
+    seen[start:split] = 1
+    rough = replace(regressor, ridge=_ROUGH_RIDGE * power(regressor.samples))
+    (taps,) = fit(target, [rough], seen, _ROUGH_STEPS)
+    return power(target[split:stop]) / (power((target - predict(regressor, taps))[split:stop]) + TINY_POWER)
 
 
 def local_power(samples: Samples, rate_hz: float) -> Samples:

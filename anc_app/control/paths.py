@@ -41,8 +41,9 @@ def delay_between(first: Samples, second: Samples) -> float:
     match = signal.correlate(second, first, method="fft")
     peak, reach = int(np.argmax(np.abs(match))), 32
     near = np.pad(match, reach)[peak : peak + 2 * reach + 1]
-    fine = np.abs(signal.resample_poly(near, 16 * _FINE, 1, window=("kaiser", 8.0)))
-    return peak - reach + int(np.argmax(fine)) / (16 * _FINE) - (len(first) - 1)
+    # Interpolated through the spectrum, which is smooth at any scale. A polyphase filter ripples.
+    fine = np.abs(signal.resample(near * signal.windows.tukey(len(near)), 32 * _FINE * len(near)))
+    return peak - reach + int(np.argmax(fine)) / (32 * _FINE) - (len(first) - 1)
 
 
 def shifted(path: Samples, delay: float) -> Samples:

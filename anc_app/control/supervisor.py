@@ -15,6 +15,7 @@ from anc_app.control.rates import Rates
 from anc_app.control.report import Report
 from anc_app.control.settings import Settings
 from anc_app.control.states import Event, Kind, Reason, State, Stop
+from anc_app.control.suspicion import Charge
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 
@@ -169,16 +170,18 @@ class Supervisor:
         elif controller.verdict is Verdict.GIVE_UP:
             can_probe = self._plan.model is None
             why, controlled_s = f"{recovery.finding(guard)}.", self.seconds - self._since_s
-            if not (can_probe and self._measure_again(why, controlled_s)):
+            if not (
+                can_probe and self._measure_again(why, controlled_s, howled=guard.charge is Charge.FEEDBACK)
+            ):
                 self.halt(*recovery.last_word(guard, measured_again=can_probe))
         return rebuilt
 
-    def _measure_again(self, why: str, controlled_s: float) -> bool:
+    def _measure_again(self, why: str, controlled_s: float, *, howled: bool = False) -> bool:
         wait_s = self._recovery.next_wait_s(controlled_s)
         if wait_s is None:
             return False
         # Most often a dropout has only moved the delay, which is quick to find.
-        delay_only = self._recovery.attempts == 1
+        delay_only = self._recovery.attempts == 1 and not howled
         self.note(Kind.MEASURE_AGAIN, f"{why} Measuring the {'delay' if delay_only else 'path'} again.")
         self._calibrate(self.calibration if delay_only else None, wait_s)
         return True

@@ -10,6 +10,7 @@ from enum import Enum, auto
 import numpy as np
 
 from anc_app.control.actuator import Signals
+from anc_app.control.lasting import LastingExcess
 from anc_app.control.learner import Rebuilt
 from anc_app.control.rates import HOP_S
 from anc_app.numerics import TINY_POWER, power
@@ -22,9 +23,9 @@ _FOLLOWS = 0.4  # the share of the error's power that is the anti-noise itself
 _MODEL_GAIN_ERROR = 1.5
 _BANG_RINGS_S = 0.3
 _LOOSENING, _SWELL = 10 ** (2 * HOP_S / 10), 3.0
-_HOWL = 10 ** (9 / 10)
+_HOWL, _CLIMBING_S = 10 ** (7 / 10), 0.16  # a syllable climbs for less
 _QUIET = 10 ** (-6 / 10)
-_LASTING_S = 2.0
+_LASTING_S = 4.0  # an excess without a break for so long is tried, whatever it is like
 _LIMITING_SHARE, _LIMITING_S = 0.05, 0.1
 _FUTILE, _FUTILE_S = 10 ** (6 / 10), 1.0
 
@@ -69,6 +70,8 @@ class _Average:
 
 @dataclass
 class _Streak:
+    """How long something has held."""
+
     seconds: float = 0.0
 
     def add(self, holds: bool) -> float:
@@ -79,7 +82,7 @@ class _Streak:
 class Suspicion:
     """One stretch of driving, measured against levels that were heard with the speaker off."""
 
-    def __init__(self, off: Levels) -> None:
+    def __init__(self, off: Levels, hop: int) -> None:
         self._off_absolute = off.absolute
         self._off_relative = self._heard_relative = off.relative
         reference = off.absolute / off.relative
@@ -90,13 +93,13 @@ class Suspicion:
         self._long_reference = _Average(_LONG_S, off.reference * HOP_S / _LONG_S)
         self._working_drive = 0.0  # the relative anti-noise when it last made things clearly quieter
         self._driven, self._since_bang = _Streak(), _Streak(math.inf)
-        self._accounted, self._following, self._steady, self._lasting = (_Streak() for _ in range(4))
+        self._accounted, self._following, self._steady, self._climbing = (_Streak() for _ in range(4))
+        self._lasting = _Streak()
+        self._last_powers = math.inf, math.inf
         self._limiting, self._swelling, self._futile = (_Streak() for _ in range(3))
+        self._window = LastingExcess(hop)
         self.excess = False
-
-    @property
-    def levels(self) -> Levels:
-        return Levels(self._error.value, self._reference.value, 1)
+        self.accused = Levels()  # the levels that the last charge rests on
 
     def watch(self, hop: Signals, rebuilt: Rebuilt, limit: float) -> Charge | None:
         now = power(rebuilt.filtered_reference)
@@ -104,20 +107,35 @@ class Suspicion:
         reference = max(self._reference.add(now), self._slow_reference.add(now))
         off = self._yardstick(hop, rebuilt, now) * reference
         error, anti_noise = self._error.add(power(hop.error)), self._anti_noise.add(power(rebuilt.anti_noise))
-        self.excess = error > _EXCESS * off
+        self.excess, self.accused = error > _EXCESS * off, Levels(error, self._reference.value, 1)
         if error < _QUIET * off:
             self._working_drive = anti_noise / reference
 
-        limiting = bool(hop.limited(limit).mean() > _LIMITING_SHARE)
-        stuck = self._limiting.add(limiting and error > _EXCESS * self._off_absolute) >= _LIMITING_S
-        # The model may accuse the speaker, though it may never acquit it.
-        blamed = power(hop.error) > max(error, _EXCESS * power(rebuilt.disturbance))
-        if (self._swelling.add(blamed) > 2 * HOP_S and error > _HOWL * self._off_absolute) or stuck:
+        if self._howls(hop, rebuilt, limit):
             return Charge.FEEDBACK
         if self._futile.add(anti_noise > _FUTILE * max(off, error) and error > _QUIET * off) >= _FUTILE_S:
             return Charge.FUTILE
         grown = anti_noise > _EXCESS * max(off, self._working_drive * reference)
-        return Charge.LOUDER if self._points_to_speaker(hop, rebuilt, off, grown) else None
+        if self._points_to_speaker(hop, rebuilt, off, grown):
+            return Charge.LOUDER
+        if self._window.follows_drive(hop, rebuilt, _MILD_EXCESS * self._off_relative):
+            self.accused = Levels(*self._window.powers, 1)
+            return Charge.LOUDER
+        return None
+
+    def renew_probation(self) -> None:
+        self._driven.seconds = HOP_S
+
+    def _howls(self, hop: Signals, rebuilt: Rebuilt, limit: float) -> bool:
+        """A howl through the reference climbs at both microphones, hop after hop, up to the limit."""
+        error, powers = self._error.value, (power(hop.error), power(hop.reference))
+        limiting = bool(hop.limited(limit).mean() > _LIMITING_SHARE)
+        stuck = self._limiting.add(limiting and error > _EXCESS * self._off_absolute) >= _LIMITING_S
+        climbs = self._climbing.add(all(np.greater(powers, self._last_powers))) >= _CLIMBING_S
+        self._last_powers = powers
+        # The model may accuse the speaker, though it may never acquit it.
+        blamed = self._swelling.add(powers[0] > max(error, _EXCESS * power(rebuilt.disturbance))) > 2 * HOP_S
+        return stuck or ((climbs or blamed) and error > _HOWL * self._off_absolute)
 
     def _yardstick(self, hop: Signals, rebuilt: Rebuilt, reference: float) -> float:
         """The relative level with control off. The model may lower it, but never above what was heard."""

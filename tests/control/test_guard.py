@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.bench import RMS, Scene, at, bangs, between, delayed, duct, noise
+from tests.bench import RMS, Scene, at, bangs, between, delayed, duct, noise, voice
 
 SECONDARY = duct()[1]
 
@@ -45,6 +45,16 @@ def test_bangs_cause_no_trial():
     assert run.summary["guard_trials"] == 0
 
 
+@pytest.mark.parametrize("reference_share", [0, 0.3, 1])
+def test_a_loud_voice_does_not_make_the_guard_give_up(reference_share):
+    scene, talk = Scene.of("fan", 24), 3 * voice(24) * between(8, 22, 24)
+
+    run = scene.but(reference=scene.reference + reference_share * np.roll(talk, 25), other_sound=talk).live()
+
+    assert not {"measure_again", "stop"} & set(run.kinds)
+    assert run.reduction_db(23) > 20
+
+
 @pytest.mark.parametrize("source", ["broadband", "impulsive"])
 def test_a_noise_that_grows_30_db_causes_no_trial(source):
     run = Scene.of(noise(source, 6) * np.where(between(0, 3, 6), 0.1, 3)).replay(taps=16)
@@ -53,7 +63,7 @@ def test_a_noise_that_grows_30_db_causes_no_trial(source):
 
 
 def test_a_second_noise_that_stays_is_tried_once_and_control_goes_on():
-    run = Scene.of(seconds=10).but(other_sound=2 * noise("fan", 10, seed=9) * between(2, 10, 10)).replay()
+    run = Scene.of(seconds=10).but(other_sound=2 * noise("fan", 10, seed=9) * between(1, 10, 10)).replay()
 
     assert run.kinds == ["trial"]
     assert run.reduction_db(6) > 15

@@ -6,19 +6,12 @@ import numpy as np
 import pytest
 from scipy import linalg, signal, stats
 
-from tests.bench import RATE, RMS, TAPS, Scene, at, bangs, between, delayed, duct, noise, through
+from tests.bench import RATE, RMS, TAPS, Scene, at, bangs, between, delayed, duct, noise, through, voice
 
 
 @cache
 def undisturbed_db():
     return Scene.of().replay().reduction_db(3)
-
-
-def voice(seconds):
-    """Syllables of a buzz with a wandering pitch, as loud as the noise."""
-    t = np.arange(at(seconds)) / RATE
-    buzz = signal.sawtooth(2 * np.pi * 140 * t + 9 * np.sin(2 * np.pi * 1.3 * t))
-    return 3 * RMS * buzz * np.sin(2 * np.pi * 2 * t) ** 2
 
 
 def spikes(seconds):
