@@ -3,6 +3,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does; it must precede NumPy
 
 import json
+from contextlib import suppress
 
 import pytest
 from click.testing import CliRunner
@@ -11,13 +12,20 @@ from hypothesis import settings
 from anc_app.cli.main import anc as commands
 from tests.jack_room import open_room
 
+with suppress(ImportError):  # without Qt's system libraries, pytest-qt would stop every test
+    import PySide6.QtWidgets  # noqa: F401
+
+    pytest_plugins = ["pytestqt.plugin"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def _no_screen(monkeypatch):
-    """No test opens a window on the developer's desktop."""
+def _no_screen(monkeypatch, tmp_path_factory):
+    """No test opens a window on the developer's desktop, or meets the device that they chose."""
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("config")))
+    monkeypatch.delenv("QT_QPA_PLATFORM", raising=False)
     monkeypatch.delenv("DISPLAY", raising=False)
     monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
 

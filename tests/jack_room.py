@@ -42,6 +42,7 @@ class Room:
         self.now = 0
         self.speaker_gain, self.extra_latency = 1.0, 0
         self.microphone_gains = [1.0, 1.0]
+        self.idle_level = 0.0  # at the inputs, while the clock stands
         self.stray_peak = 0.0  # the most that came out of the output with no speaker on it
         self.env, self.server = {}, None
 
@@ -117,7 +118,7 @@ def open_room(rate_hz=48_000, period=128, noise="fan", speaker_output=0, inputs=
         @client.set_process_callback
         def process(frames):
             for socket in sockets:
-                socket.get_array()[:] = 0
+                socket.get_array()[:] = room.idle_level
             speaker = outputs[speaker_output]
             if speaker.number_of_connections and room.now + frames <= len(room.speaker):
                 room.stray_peak = max(room.stray_peak, abs(outputs[1 - speaker_output].get_array()).max())
