@@ -9,6 +9,7 @@ import click
 from click.core import ParameterSource
 
 from anc_app.adaptive.algorithms import ALGORITHMS
+from anc_app.cli import schedule
 from anc_app.control.commands import AUTOMATIC
 from anc_app.control.settings import DEFAULT_MEMORY_S, Settings
 from anc_app.errors import check_range
@@ -29,11 +30,11 @@ def build(kind: type[Record], options: Options) -> Record:
     """The record that the options of the same names describe. Settings start from `--config`."""
     values = {f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None}
     if kind is Settings and options.get("config") is not None:
-        values = _over_file(options["config"], {name: values.get(name) for name in _typed(Settings)})
+        values = _over_file(options["config"], {name: values.get(name) for name in typed(Settings)})
     return kind(**values)
 
 
-def _typed(kind: type[Record]) -> list[str]:
+def typed(kind: type[Record]) -> list[str]:
     """The fields whose options are on the command line, and not there by default."""
     source = click.get_current_context().get_parameter_source
     return [f.name for f in fields(kind) if source(f.name) is ParameterSource.COMMANDLINE]
@@ -70,6 +71,20 @@ def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Com
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 no_gui = click.option("--no-gui", is_flag=True, help="Open no window.")
+screenshot = click.option(
+    "--screenshot",
+    type=FILE,
+    metavar="FILE",
+    help="Save a picture of the window at the end. Needs no screen.",
+)
+listen = click.option("--listen", is_flag=True, help="Play what the error microphone hears, in real time.")
+at = click.option(
+    "--at",
+    multiple=True,
+    metavar="SECONDS:NAME=VALUE",
+    callback=lambda _context, _option, entries: schedule.parse(entries),
+    help="Make a change as the window would, such as 12:c=0.01, 15:memory=0.5 or 18:control=off. Repeatable.",
+)
 out = click.option("--out", type=FILE, metavar="DIR", help="Write the audio, the summary and a picture here.")
 limit = click.option("--limit", default=Settings.limit, help="The speaker's largest sample, of full scale.")
 config = click.option(

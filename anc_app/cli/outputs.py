@@ -2,19 +2,23 @@
 
 import json
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
 
+from anc_app.cli.display import Display
 from anc_app.cli.running import run_and_watch
 from anc_app.control.engine import Engine
 from anc_app.control.summary import Summary
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
+from anc_app.rigs.listening import Listener
 from anc_app.rigs.offline import OfflineRig, Played
+from anc_app.rigs.pacing import Pacer
 from anc_app.storage import audio
 from anc_app.storage.files import replacing
+from anc_app.view.text import say
 
 # Each audio file's channels, from a block of the run.
 _TRACKS: dict[str, Callable[[Played], list[Samples]]] = {
@@ -27,16 +31,19 @@ _TRACKS: dict[str, Callable[[Played], list[Samples]]] = {
 def run_and_write(
     engine: Engine,
     rig: OfflineRig,
-    total_s: float,
+    total_s: float | None,
     folder: Path | None,
     title: str,
     sources: Iterable[Path],
     *,
     with_scene: bool,
+    display: Display | None = None,
+    listen: bool = False,
 ) -> Summary:
     """Runs offline. `with_scene` adds the two files that `anc replay` needs to play the same scene."""
     if folder is None:
-        return run_and_watch(engine, rig, total_s)
+        return _run(engine, rig, total_s, display, listen)
+    assert total_s is not None, "a run that is written has an end"
     tracks = ["drive", "residual", "input"] if with_scene else ["drive", "residual"]
     files = {name: folder / f"{name}.wav" for name in (tracks + ["secondary"] * with_scene)}
     files |= {"summary": folder / "summary.json", "picture": folder / "report.png"}
@@ -49,18 +56,31 @@ def run_and_write(
                 audio.writing(files[name], rig.rate_hz, channels, total_s * rig.rate_hz)
             )
             rig.listeners.append(_recorder(write, _TRACKS[name]))
-        summary = run_and_watch(engine, rig, total_s)
+        summary = _run(engine, rig, total_s, display, listen)
     if with_scene:
         with audio.writing(files["secondary"], rig.rate_hz, 1, len(rig.secondary)) as write:
             write(rig.secondary)
 
     from anc_app.view.report import draw_report  # matplotlib is slow to import
 
-    summary["files"] = {name: str(path) for name, path in files.items()}
+    summary["files"] = {name: str(path) for name, path in files.items()} | summary.get("files", {})
     with replacing(files["summary"]) as draft:
         draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
     draw_report(files["picture"], title, rig.truth or engine.meter, summary)
     return summary
+
+
+def _run(
+    engine: Engine, rig: OfflineRig, total_s: float | None, display: Display | None, listen: bool
+) -> Summary:
+    """In real time for an eye or an ear, and otherwise as fast as it can."""
+    with ExitStack() as stack:
+        if listen:
+            listener = Listener(rig.rate_hz, lambda warning: say(warning, err=True))
+            rig.listeners.append(stack.enter_context(closing(listener)))
+        elif display is not None and display.live:
+            rig.listeners.append(Pacer(rig.rate_hz))
+        return run_and_watch(engine, rig, total_s, display)
 
 
 def _recorder(

@@ -1,11 +1,12 @@
 """`anc run`"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from anc_app.cli import options
+from anc_app.cli import options, schedule
 from anc_app.control.settings import Settings
 
 
@@ -16,24 +17,41 @@ from anc_app.control.settings import Settings
 )
 @click.option("--seconds", type=float, help="End after this long, calibration included.")
 @options.controller
+@options.at
+@options.screenshot
 @options.no_gui
 @options.as_json
-def run(calibration: Path | None, seconds: float | None, no_gui: bool, as_json: bool, **given: Any) -> None:
-    """Calibrate with the noise on, then cancel it until Ctrl-C.
+def run(
+    calibration: Path | None,
+    seconds: float | None,
+    at: schedule.Schedule,
+    screenshot: Path | None,
+    no_gui: bool,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Calibrate with the noise on, then cancel it until the window is closed, or Ctrl-C.
 
     The speaker plays a hiss for a few seconds first. Start with its volume low.
+    With no --device, a window offers the choice, which is remembered.
     """
     settings, seconds = options.build(Settings, given), options.checked_seconds(seconds)
 
     from anc_app.cli import running
     from anc_app.cli.card import chosen_card
+    from anc_app.cli.display import find_display
     from anc_app.control.engine import Engine, Plan
     from anc_app.rigs.sound_card import SoundCard
     from anc_app.storage import calibrations
 
     saved = None if calibration is None else calibrations.load(calibration)
-    card = chosen_card(given)
-    engine = Engine(card.rate_hz, settings, Plan(saved=saved, seconds=seconds, end_on_stop=True))
-    summary = running.run_and_watch(engine, SoundCard(card), seconds) | {"device": card.name}
+    display = find_display(not no_gui, screenshot)
+    card = chosen_card(given, display)
+    display = display and replace(display, title=card.name)
+    # At a window, the user can read why it stopped, mend that, and calibrate again.
+    plan = Plan(saved=saved, seconds=seconds, end_on_stop=not (display and display.attended), schedule=at)
+    engine = Engine(card.rate_hz, settings, plan)
+    schedule.check(at, seconds, engine.check)
+    summary = running.run_and_watch(engine, SoundCard(card), seconds, display) | {"device": card.name}
     running.print_summary(summary, as_json)
     running.exit_if_stopped(summary, as_json)

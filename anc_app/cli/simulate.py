@@ -1,11 +1,13 @@
 """`anc simulate`"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from anc_app.cli import options
+from anc_app.cli import options, schedule
+from anc_app.control import commands
 from anc_app.control.settings import Settings
 from anc_app.rigs.scenario import DEFAULT_LATENCY_MS, DEFAULT_RATE_HZ, NOISES, RIGS, Scenario
 
@@ -33,22 +35,60 @@ _DEFAULT_SECONDS = 20.0
     help="The simulated card's rate.",
 )
 @click.option("--seed", default=Scenario.seed, help="Of the noise, the hiss and the probe.")
-@click.option("--seconds", default=_DEFAULT_SECONDS, help="End after this long, calibration included.")
+@click.option(
+    "--seconds",
+    type=float,
+    show_default=f"{_DEFAULT_SECONDS:g}, or until the window is closed",
+    help="End after this long, calibration included.",
+)
 @options.controller
+@options.at
+@options.listen
 @options.out
+@options.screenshot
 @options.no_gui
 @options.as_json
-def simulate(seconds: float, out: Path | None, no_gui: bool, as_json: bool, **given: Any) -> None:
-    """Calibrate and cancel on a simulated rig, whose true paths the controller cannot see."""
+def simulate(
+    seconds: float | None,
+    at: schedule.Schedule,
+    listen: bool,
+    out: Path | None,
+    screenshot: Path | None,
+    no_gui: bool,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Calibrate and cancel on a simulated rig, whose true paths the controller cannot see.
+
+    Besides the controller, --at changes the scene: noise=hum, bang, move.
+    """
     settings, scenario = options.build(Settings, given), options.build(Scenario, given)
     options.checked_seconds(seconds)
 
+    from anc_app.cli.display import find_display
     from anc_app.cli.outputs import run_and_write
     from anc_app.cli.running import print_summary
     from anc_app.control.engine import Engine, Plan
     from anc_app.rigs.simulated import simulated_rig
 
     rig = simulated_rig(scenario)
-    engine = Engine(rig.rate_hz, settings, Plan(seconds=seconds, seed=scenario.seed))
-    summary = run_and_write(engine, rig, seconds, out, scenario.title, scenario.files, with_scene=True)
+    display = find_display(not no_gui, screenshot)
+    display = display and replace(display, title=scenario.title, noises=rig.scene.noises)
+    awaits_result = out or screenshot or as_json
+    if seconds is None and (awaits_result or not (display and display.attended)):
+        seconds = _DEFAULT_SECONDS
+    engine = Engine(rig.rate_hz, settings, Plan(seconds=seconds, seed=scenario.seed, schedule=at))
+    engine.rig_commands |= dict.fromkeys(commands.SCENE, rig.scene.obey)
+    schedule.check(at, seconds, engine.check, rig.scene.check)
+    summary = run_and_write(
+        engine,
+        rig,
+        seconds,
+        out,
+        scenario.title,
+        scenario.files,
+        with_scene=True,
+        display=display,
+        listen=listen,
+    )
     print_summary(summary, as_json)

@@ -3,10 +3,12 @@
 from dataclasses import dataclass, replace
 
 from anc_app.control.settings import Settings
+from anc_app.errors import InputError
 
-TUNINGS = ("c", "c_scales", "forgetting", "memory", "eta", "limit")  # numbers; c=None is automatic
+TUNINGS = ("c", "c_scales", "forgetting", "memory", "eta", "step", "limit")  # numbers; c=None is automatic
 SWITCHES = ("control", "freeze", "mute")  # True or False
 ACTIONS = ("reset", "calibrate")  # no value
+SCENE = ("noise", "bang", "move")  # the simulator's; only the noise has a value, its name
 AUTOMATIC = "auto"  # how a user writes c=None
 
 
@@ -22,6 +24,29 @@ class Command:
         if self.value is None:
             return f"c={AUTOMATIC}" if self.name == "c" else name
         return f"{name}={self.value}" if isinstance(self.value, str) else f"{name}={self.value:.8g}"
+
+
+def parse(text: str) -> Command:
+    """Reads NAME or NAME=VALUE, as `str` writes a command. Whether a run can obey is for it to say."""
+    written, _, value = (part.strip() for part in text.partition("="))
+    name, word = written.casefold().replace("-", "_"), value.casefold()
+    name = "forgetting" if name in ("lambda", "λ") else name
+    if name == "c" and word == AUTOMATIC:
+        return Command(name)
+    if name in TUNINGS:
+        try:
+            return Command(name, float(value))
+        except ValueError:
+            raise InputError(f"{written} needs a number, as in {written}=0.5.") from None
+    if name in SWITCHES:
+        if word not in ("on", "off"):
+            raise InputError(f"Give {written}=on or {written}=off.")
+        return Command(name, word == "on")
+    if name == "noise" and not value:
+        raise InputError("noise needs a name, as in noise=hum.")
+    if value and name != "noise" and name in (*ACTIONS, *SCENE):
+        raise InputError(f"{written} takes no value. Leave ={value} out.")
+    return Command(name, value or None)
 
 
 def tuned(settings: Settings, command: Command) -> Settings:

@@ -15,6 +15,7 @@ from scipy import fft, signal
 from anc_app.numerics import Samples
 
 SOUND_M_PER_S = 343.0
+PLACES = 3  # where each rig's source can stand
 _PATH_S = 0.25
 Spectrum = NDArray[np.complexfloating[Any, Any]]
 
@@ -26,10 +27,10 @@ class RigPaths:
     rate_hz: int
 
 
-def duct(rate_hz: int) -> RigPaths:
+def duct(rate_hz: int, place: int = 0) -> RigPaths:
     """Plane waves in a lined duct, with a fan at one end and the other end open."""
     length_m, radius_m = 4.6, 0.075
-    reference_m, speaker_m, error_m = 0.2, 3.6, 4.1
+    reference_m, speaker_m, error_m = (0.2, 0.45, 0.05)[place], 3.6, 4.1
     fan_reflection, lining_db_per_m = 0.2, 1.2
 
     def between(source_m: float, hz: Samples) -> Spectrum:
@@ -48,10 +49,11 @@ def duct(rate_hz: int) -> RigPaths:
     return _rig(rate_hz, lambda hz: between(reference_m, hz), lambda hz: between(speaker_m, hz))
 
 
-def room(rate_hz: int) -> RigPaths:
+def room(rate_hz: int, place: int = 0) -> RigPaths:
     """Mirror images of the source in a small, well damped room, with the speaker by the listener."""
     size_m = np.array([4.6, 3.4, 2.5])
-    source_m, speaker_m, error_m = np.array([[0.5, 0.9, 0.6], [3.45, 2.2, 1.2], [3.7, 2.3, 1.25]])
+    source_m = np.array([[0.5, 0.9, 0.6], [0.4, 1.6, 0.6], [0.7, 0.4, 0.9]])[place]
+    speaker_m, error_m = np.array([[3.45, 2.2, 1.2], [3.7, 2.3, 1.25]])
     wall_reflection, most_images = 0.5, 6
 
     def between(position_m: Samples, hz: Samples) -> Spectrum:

@@ -14,6 +14,7 @@ from anc_app.storage.audio import AudioFile
 Noise = Iterator[Samples]
 _BLOCK_S = 0.25
 _LONGEST_FILE_S = 120
+_BANG_DECAY_S = 0.02
 
 
 def fan(rate_hz: int, rng: np.random.Generator) -> Noise:
@@ -39,6 +40,13 @@ def broadband(rate_hz: int, rng: np.random.Generator) -> Noise:
 def impulsive(rate_hz: int, rng: np.random.Generator) -> Noise:
     """The same band, from symmetric α-stable noise with α = 1.7."""
     return _band(rate_hz, 100, 1200, lambda n: stats.levy_stable.rvs(1.7, 0, size=n, random_state=rng))
+
+
+def bang(rate_hz: int, rng: np.random.Generator) -> Samples:
+    """A door that slams, with a peak of one. Unlike the others, it ends."""
+    burst = next(_band(rate_hz, 80, 1500, rng.standard_normal))
+    burst *= np.exp(-np.arange(len(burst)) / (_BANG_DECAY_S * rate_hz))
+    return burst / np.abs(burst).max()
 
 
 def recorded(audio: AudioFile, rate_hz: int) -> Noise:

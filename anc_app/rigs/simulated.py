@@ -1,16 +1,19 @@
 """A simulated rig: a noise, two paths, the card's latency and the microphones' hiss."""
 
 import itertools
+import math
 from pathlib import Path
 
 import numpy as np
 from scipy import fft, signal
 
+from anc_app.control.commands import Command
 from anc_app.control.streams import Convolver
+from anc_app.errors import InputError
 from anc_app.numerics import TINY_POWER, Samples, power
 from anc_app.rigs import acoustics, noises
 from anc_app.rigs.acoustics import RigPaths
-from anc_app.rigs.noises import Noise
+from anc_app.rigs.crossfade import Crossfade
 from anc_app.rigs.offline import OfflineRig, Reblocker
 from anc_app.rigs.scenario import DEFAULT_LATENCY_MS, DEFAULT_RATE_HZ, NOISES, RIGS, Scenario
 from anc_app.storage.audio import AudioFile
@@ -18,47 +21,92 @@ from anc_app.storage.paths import read_npz
 
 _NOISE_RMS = 0.03  # at each microphone
 _HISS_RMS = 5e-5
+_BANG_PEAK = 0.5
 _SPEAKER_PEAK_GAIN = 3.0
 _LEVEL_CHECK_S = 5
+_CHANGE_S = 0.3  # to switch the noise, or to move its source
+_STEP_BACK_M = 0.25  # a measured rig has one place for the source, so the others are further away
 
 
 class Scene:
-    """What both microphones hear with the speaker off.
+    """What both microphones hear with the speaker off. Commands change it while it plays.
 
-    Their gains are set as a user would set them, from the first few seconds of the noise.
+    Their gains are set as a user would set them, from the first few seconds of the first noise.
     """
 
-    def __init__(self, noise: Noise, paths: RigPaths, rng: np.random.Generator) -> None:
-        source = Reblocker(noise)
-        opening = source.take(_LEVEL_CHECK_S * paths.rate_hz)
-        levels = power(opening), power(signal.oaconvolve(opening, paths.primary)[: len(opening)])
-        self._gains = _NOISE_RMS / np.sqrt(np.maximum(levels, TINY_POWER))[:, None]
-        rest = (source.take(paths.rate_hz) for _ in itertools.count())
-        self._source = Reblocker(itertools.chain([opening], rest))
-        self._primary = Convolver(paths.primary)
-        self._rng = rng
+    def __init__(self, scenario: Scenario, paths: RigPaths) -> None:
+        self._scenario, self._paths = scenario, paths
+        # Apart from each other, and from the probe, which takes the seed as it is.
+        self._noise_rng, self._hiss_rng, self._bang_rng = np.random.default_rng(scenario.seed).spawn(3)
+        self.noises = tuple(dict.fromkeys([scenario.noise, *NOISES]))
+        source, opening = self._source(scenario.noise)
+        heard = signal.oaconvolve(opening, paths.primary)[: len(opening)]
+        self._error_gain = _NOISE_RMS / math.sqrt(max(power(heard), TINY_POWER))
+        change = round(_CHANGE_S * paths.rate_hz)
+        self._noise = Crossfade(source.take, change)
+        self._primary = Crossfade(Convolver(paths.primary).process, change)
+        self._place = 0
+        self._bangs: Samples = np.zeros(0)
 
     def microphones(self, frames: int) -> Samples:
-        noise = self._source.take(frames)
-        heard = self._gains * np.array([noise, self._primary.process(noise)])
-        return heard + _HISS_RMS * self._rng.standard_normal((frames, 2)).T
+        noise = self._noise(frames)
+        heard = np.array([noise, self._error_gain * self._primary(noise)])
+        banging, self._bangs = self._bangs[:frames], self._bangs[frames:]
+        heard[1, : len(banging)] += banging
+        return heard + _HISS_RMS * self._hiss_rng.standard_normal((frames, 2)).T
+
+    def check(self, command: Command) -> None:
+        if command.name == "noise" and command.value not in self.noises:
+            raise InputError(
+                f"There is no noise called {command.value}. Give one of: {', '.join(self.noises)}."
+            )
+
+    def obey(self, command: Command) -> None:
+        """Carries out one of `commands.SCENE`, on the thread that plays the scene."""
+        if command.name == "noise":
+            self._noise.switch(self._source(str(command.value))[0].take)
+        elif command.name == "move":
+            self._place = (self._place + 1) % acoustics.PLACES
+            self._primary.switch(Convolver(self._moved_primary()).process)
+        else:  # by the listener, so the reference gives no warning of it
+            earlier, self._bangs = self._bangs, _BANG_PEAK * noises.bang(self._paths.rate_hz, self._bang_rng)
+            self._bangs[: len(earlier)] += earlier
+
+    def _source(self, name: str) -> tuple[Reblocker, Samples]:
+        """A noise at the reference's level, and its first few seconds."""
+        rate_hz = self._paths.rate_hz
+        if name in NOISES:
+            source = Reblocker(getattr(noises, name)(rate_hz, self._noise_rng))
+        else:
+            source = Reblocker(noises.recorded(AudioFile.open(Path(name)), rate_hz))
+        opening = source.take(_LEVEL_CHECK_S * rate_hz)
+        gain = _NOISE_RMS / math.sqrt(max(power(opening), TINY_POWER))
+        blocks = itertools.chain([opening], (source.take(rate_hz) for _ in itertools.count()))
+        return Reblocker(gain * block for block in blocks), gain * opening
+
+    def _moved_primary(self) -> Samples:
+        rate_hz = self._paths.rate_hz
+        if self._scenario.paths is None:
+            return getattr(acoustics, self._scenario.rig or RIGS[0])(rate_hz, self._place).primary
+        later = round(self._place * _STEP_BACK_M / acoustics.SOUND_M_PER_S * rate_hz)
+        return np.pad(self._paths.primary, (later, 0))
 
 
-def simulated_rig(scenario: Scenario) -> OfflineRig:
+class SimulatedRig(OfflineRig):
+    def __init__(self, rate_hz: int, scene: Scene, secondary: Samples) -> None:
+        super().__init__(rate_hz, scene.microphones, secondary)
+        self.scene = scene
+
+
+def simulated_rig(scenario: Scenario) -> SimulatedRig:
     paths = _paths(scenario)
-    # Apart from each other, and from the probe, which takes the seed as it is.
-    noise_rng, hiss_rng = np.random.default_rng(scenario.seed).spawn(2)
-    if scenario.noise in NOISES:
-        noise = getattr(noises, scenario.noise)(paths.rate_hz, noise_rng)
-    else:
-        noise = noises.recorded(AudioFile.open(Path(scenario.noise)), paths.rate_hz)
     latency_ms = scenario.latency_ms
     if latency_ms is None:  # measured paths come with the latency of the rig that measured them
         latency_ms = DEFAULT_LATENCY_MS if scenario.paths is None else 0.0
     loudest = np.abs(fft.rfft(paths.secondary, 4 * len(paths.secondary))).max()
     latency = round(latency_ms * paths.rate_hz / 1000)
     secondary = np.pad(paths.secondary * _SPEAKER_PEAK_GAIN / loudest, (latency, 0))
-    return OfflineRig(paths.rate_hz, Scene(noise, paths, hiss_rng).microphones, secondary)
+    return SimulatedRig(paths.rate_hz, Scene(scenario, paths), secondary)
 
 
 def _paths(scenario: Scenario) -> RigPaths:

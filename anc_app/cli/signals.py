@@ -1,0 +1,27 @@
+"""Ctrl-C and its kin."""
+
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from threading import Event
+
+_ENDING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+@contextmanager
+def ending_by(end: Callable[[], None] = lambda: None) -> Iterator[Event]:
+    """Within it such a signal calls `end` and sets the event, in place of ending the process."""
+    interrupted = Event()
+
+    def handle(*_: object) -> None:
+        end()
+        interrupted.set()
+
+    # A signal that is being ignored, as SIGHUP is under nohup, stays ignored.
+    numbers = [n for n in _ENDING if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
+    earlier = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield interrupted
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

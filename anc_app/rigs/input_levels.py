@@ -1,0 +1,47 @@
+"""The levels at a device's inputs, for choosing among them. Nothing is played."""
+
+import numpy as np
+
+from anc_app.control.actuator import CLIPPING_PEAK
+from anc_app.control.levels import Level, PeakMeter
+from anc_app.errors import InputError
+from anc_app.rigs.closing import close_stream
+from anc_app.rigs.devices import Device, portaudio
+
+_BUFFER_S = 0.2
+MOST_CHANNELS = 32
+
+
+class InputLevels:
+    """Both opening it and reading it raise InputError if the device fails."""
+
+    def __init__(self, device: Device) -> None:
+        self._device, sounddevice = device, portaudio()
+        self._meters = [PeakMeter() for _ in range(min(device.inputs, MOST_CHANNELS))]
+        self._levels = [Level()] * len(self._meters)
+        try:
+            self._stream = sounddevice.InputStream(
+                device.rate_hz, device=device.index, channels=len(self._meters), latency=_BUFFER_S
+            )
+            self._stream.start()
+        except sounddevice.PortAudioError as error:
+            raise InputError(
+                f"{device} cannot be opened: {error}. Close other programs that use it."
+            ) from None
+
+    def read(self) -> list[Level]:
+        """One level to a channel. It takes what has arrived, and never waits."""
+        try:
+            frames = self._stream.read_available
+            block = self._stream.read(frames)[0] if frames else ()
+        except portaudio().PortAudioError as error:
+            raise InputError(f"{self._device} stopped delivering sound: {error}.") from None
+        if frames:
+            self._levels = [
+                meter.follow(samples, np.abs(samples).max() >= CLIPPING_PEAK, frames / self._device.rate_hz)
+                for meter, samples in zip(self._meters, np.transpose(block), strict=True)
+            ]
+        return self._levels
+
+    def close(self) -> None:
+        close_stream(self._stream)

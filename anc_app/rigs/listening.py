@@ -1,0 +1,100 @@
+"""Plays what an offline rig's error microphone hears, on the system's default output."""
+
+import queue
+import threading
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+from scipy import signal
+
+from anc_app.errors import InputError
+from anc_app.numerics import Samples
+from anc_app.rigs.closing import close_stream
+from anc_app.rigs.devices import list_devices, portaudio
+from anc_app.rigs.offline import Played
+from anc_app.rigs.pacing import Pacer
+
+_BUFFER_S = 0.15
+_WAITING_BLOCKS = 5
+_PATIENCE_S = 2.0  # an output that takes nothing for this long is gone
+_FADE_S = 0.05
+
+
+class Resampler:
+    """`scipy.signal.resample_poly` for a stream. The ratio may be off by an inaudible amount."""
+
+    def __init__(self, rate_hz: int, new_rate_hz: int) -> None:
+        self._up, self._down = Fraction(new_rate_hz, rate_hz).limit_denominator(320).as_integer_ratio()
+        # Its filter reaches ten samples of the slower rate to each side.
+        self._margin = self._down * (10 // min(self._up, self._down) + 1)
+        self._waiting: Samples = np.zeros(self._margin)
+
+    def process(self, block: Samples) -> Samples:
+        whole, margin = np.append(self._waiting, block), self._margin
+        count = max(0, len(whole) - 2 * margin) // self._down * self._down
+        self._waiting = whole[count:]
+        start, stop = (n * self._up // self._down for n in (margin, margin + count))
+        return signal.resample_poly(whole, self._up, self._down)[start:stop]
+
+
+class Listener:
+    """Paces the run by the output's clock. If the output goes, the run goes on by the wall's."""
+
+    def __init__(self, rate_hz: int, warn: Callable[[str], None]) -> None:
+        """Raises InputError if there is nothing to play on."""
+        device = next((d for d in list_devices() if d.default_output), None)
+        if device is None:
+            raise InputError("--listen found no sound output. Plug one in, or leave --listen out.")
+        sounddevice, self._channels = portaudio(), min(2, device.outputs)
+        try:
+            self._stream = sounddevice.OutputStream(
+                device.rate_hz, device=device.index, channels=self._channels, latency=_BUFFER_S
+            )
+            self._stream.start()
+        except sounddevice.PortAudioError as error:
+            raise InputError(
+                f"--listen cannot open {device}: {error}. Close other programs that use it."
+            ) from None
+        self._warn, self._resampler = warn, Resampler(rate_hz, device.rate_hz)
+        self._pacer: Pacer | None = None
+        self._rate_hz, self._heard = rate_hz, 0
+        self._ramp = np.linspace(1, 0, round(_FADE_S * device.rate_hz))
+        self._tail: Samples = np.zeros(len(self._ramp))  # held back, to be faded out at the end
+        self._blocks: queue.Queue[Samples | None] = queue.Queue(_WAITING_BLOCKS)
+        # A write to a device that has gone may never return, so the learner's thread does not make it.
+        self._writer = threading.Thread(target=self._write, name="listen", daemon=True)
+        self._writer.start()
+
+    def __call__(self, block: Played) -> None:
+        if self._pacer is not None:
+            self._pacer(block)
+            return
+        fade_in = np.minimum(1, (self._heard + np.arange(len(block.residual))) / (_FADE_S * self._rate_hz))
+        self._heard += len(block.residual)
+        samples = np.append(self._tail, self._resampler.process(fade_in * block.residual))
+        self._tail = samples[-len(self._ramp) :]
+        self._send(samples[: -len(self._ramp)])
+
+    def close(self) -> None:
+        self._send(self._tail * self._ramp)
+        self._send(np.zeros(round(_BUFFER_S / _FADE_S) * len(self._ramp)))  # not every host drains its buffer
+        self._send(None)
+        close_stream(self._stream, after=self._writer)
+
+    def _send(self, samples: Samples | None) -> None:
+        try:
+            if self._pacer is None:
+                self._blocks.put(samples, timeout=_PATIENCE_S)
+        except queue.Full:
+            self._pacer = Pacer(self._rate_hz)
+            self._warn("The sound output has stopped playing. Going on without --listen.")
+
+    def _write(self) -> None:
+        while (samples := self._blocks.get()) is not None:
+            try:
+                self._stream.write(
+                    np.repeat(np.clip(samples, -1, 1)[:, None], self._channels, 1).astype("f4")
+                )
+            except portaudio().PortAudioError:
+                return  # the queue fills up, which tells the sender

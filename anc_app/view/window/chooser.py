@@ -1,0 +1,152 @@
+"""Asks which device and channels to use, and shows what each input hears meanwhile."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDialog,
+    QDialogButtonBox,
+    QFormLayout,
+    QScrollArea,
+    QSpinBox,
+)
+
+from anc_app.control.levels import Level
+from anc_app.errors import InputError
+from anc_app.rigs.choice import Choice
+from anc_app.rigs.devices import Device
+from anc_app.rigs.input_levels import MOST_CHANNELS, InputLevels
+from anc_app.rigs.wiring import Wiring
+from anc_app.view.text import plain
+from anc_app.view.window import theme
+from anc_app.view.window.meters import LevelMeter
+from anc_app.view.window.parts import Label, Panel, column
+
+_ADVICE = (
+    "Tap each microphone to see which input it is on. The reference belongs by the noise, and the error "
+    "microphone where it should get quiet. After Start the speaker plays a hiss, so turn it low."
+)
+
+
+class Chooser(QDialog):
+    def __init__(self, devices: list[Device], first: Choice, note: str = "") -> None:
+        """`devices` holds an input and an output at least. `note` is shown until something is changed."""
+        super().__init__()
+        self.setWindowTitle("anc: choose the sound card")
+        self._sources, self._sinks = [d for d in devices if d.inputs], [d for d in devices if d.outputs]
+        self._levels: InputLevels | None = None
+        self._failure = ""
+        self.source, self.sink = QComboBox(), QComboBox()
+        for box, listed, chosen in (
+            (self.source, self._sources, first.source),
+            (self.sink, self._sinks, first.sink),
+        ):
+            box.addItems([plain(f"{device.name} ({device.host})") for device in listed])
+            box.setCurrentIndex(listed.index(chosen))
+            box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.reference, self.error, self.speaker = (QSpinBox(minimum=1, maximum=1024) for _ in range(3))
+        self.reference.setValue(first.wiring.reference_channel)
+        self.error.setValue(first.wiring.error_channel)
+        self.speaker.setValue(first.wiring.speaker_channel)
+        self.meters = [LevelMeter("") for _ in range(MOST_CHANNELS)]
+        self.remember = QCheckBox("Remember this choice")
+        self.remember.setChecked(True)
+        self.remark = Label(wrap=True)
+        self.remark.setMinimumHeight(32)
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        self.start = buttons.addButton("Start", QDialogButtonBox.ButtonRole.AcceptRole)
+        self.start.setDefault(True)
+        self._arrange(buttons)
+
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        self.finished.connect(self.stop_listening)
+        self.source.currentIndexChanged.connect(self._follow_source)
+        self.sink.currentIndexChanged.connect(self._judge)
+        for channel in (self.reference, self.error, self.speaker):
+            channel.valueChanged.connect(self._judge)
+        self._listen()
+        if note:
+            self.remark.say(f"{note} {self.remark.text()}", theme.WAITING)
+
+    @property
+    def choice(self) -> Choice:
+        wiring = Wiring(self.reference.value(), self.error.value(), self.speaker.value())
+        return Choice(*self._devices(), wiring)
+
+    def next_frame(self) -> None:
+        try:
+            levels = self._levels.read() if self._levels else []
+        except InputError as error:
+            self.stop_listening()
+            self._failure, levels = str(error), []
+            self._judge()
+        for index, meter in enumerate(self.meters):
+            meter.show_level(levels[index] if index < len(levels) else Level())
+
+    def stop_listening(self) -> None:
+        if self._levels is not None:
+            self._levels.close()
+            self._levels = None
+
+    def _devices(self) -> tuple[Device, Device]:
+        return self._sources[self.source.currentIndex()], self._sinks[self.sink.currentIndex()]
+
+    def _follow_source(self) -> None:
+        if (source := self._devices()[0]) in self._sinks:
+            self.sink.setCurrentIndex(self._sinks.index(source))
+        self._listen()
+
+    def _listen(self) -> None:
+        self.stop_listening()
+        try:
+            self._levels, self._failure = InputLevels(self._devices()[0]), ""
+        except InputError as error:
+            self._failure = str(error)
+        self._judge()
+
+    def _judge(self) -> None:
+        source, sink = self._devices()
+        roles = {self.reference.value(): ": reference", self.error.value(): ": error"}
+        for channel, meter in enumerate(self.meters, 1):
+            meter.name = f"Input {channel}{roles.get(channel, '')}"
+            meter.setVisible(channel <= source.inputs)
+            meter.update()
+        obstacle = self._obstacle(source, sink)
+        self.start.setEnabled(not obstacle)
+        drift = (
+            "" if source.name == sink.name else "Two sound cards have two clocks, which drift. One is better."
+        )
+        trouble = obstacle or self._failure
+        self.remark.say(trouble or drift, theme.TROUBLE if trouble else theme.WAITING)
+
+    def _obstacle(self, source: Device, sink: Device) -> str:
+        if source.inputs < 2:
+            return "This device has one input, and two microphones are needed. Choose another."
+        if max(self.reference.value(), self.error.value()) > source.inputs:
+            return f"This device has only {source.inputs} inputs."
+        if self.reference.value() == self.error.value():
+            return "Give each microphone an input of its own."
+        if self.speaker.value() > sink.outputs:
+            return f"This device has no output {self.speaker.value()}."
+        if source.host != sink.host:
+            return f"The microphones are on {source.host} and the speaker on {sink.host}. Choose both on one."
+        return ""
+
+    def _arrange(self, buttons: QDialogButtonBox) -> None:
+        bridge, scroll = Panel(), QScrollArea(widgetResizable=True)
+        bridge.setLayout(column(*self.meters, None, margin=10))
+        scroll.setWidget(bridge)
+        scroll.setFrameShape(QScrollArea.Shape.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        form = QFormLayout(self)
+        form.addRow(Label(_ADVICE, wrap=True))
+        form.addRow("Microphones on", self.source)
+        form.addRow(scroll)
+        form.addRow("Reference microphone's input", self.reference)
+        form.addRow("Error microphone's input", self.error)
+        form.addRow("Speaker on", self.sink)
+        form.addRow("Speaker's output", self.speaker)
+        form.addRow(self.remark)
+        form.addRow(self.remember, buttons)
+        self.resize(580, 460)

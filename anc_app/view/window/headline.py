@@ -1,0 +1,72 @@
+"""Whether it is working, by how much, and if not, why."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QHBoxLayout, QProgressBar, QWidget
+
+from anc_app.control.engine import Snapshot
+from anc_app.control.scope import Trace
+from anc_app.control.states import State
+from anc_app.view.diagnosis import diagnose, latest_intervention
+from anc_app.view.window import theme
+from anc_app.view.window.parts import Label, Panel, column, row
+
+_NOTICEABLE_DB = 1.0
+_CALIBRATING = State.CHECKING_LEVELS, State.CALIBRATING
+_COLOURS = {State.CANCELLING: theme.GOOD, State.STOPPED: theme.TROUBLE, State.MUTED: theme.TROUBLE}
+
+
+class Headline(Panel):
+    def __init__(self, is_estimate: bool) -> None:
+        super().__init__()
+        self._how = ", estimated" if is_estimate else ""
+        self.figure, self.caption = Label(style="figure"), Label(style="faint")
+        self.state, self.clock = Label(style="state"), Label(style="faint")
+        self.diagnosis, self.intervention = Label(wrap=True), Label(style="faint", wrap=True)
+        self.progress = QProgressBar(textVisible=False, maximum=100)
+        self.progress.setFixedWidth(240)
+        reading = QWidget()
+        reading.setFixedWidth(230)
+        reading.setLayout(column(None, self.figure, self.caption, None, spacing=0))
+        for label in (self.figure, self.caption):
+            label.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        top = row(self.state, self.progress, None, self.clock, spacing=14)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(6, 6, 12, 6)
+        layout.addWidget(reading)
+        layout.addLayout(column(top, self.diagnosis, self.intervention, None, spacing=2), 1)
+        self.setMinimumHeight(92)
+
+    def show_run(self, now: Snapshot, trace: Trace | None) -> None:
+        calibrating = now.state in _CALIBRATING
+        progress = f" {100 * now.progress:.0f} %" if now.state is State.CALIBRATING else ""
+        self.state.say(now.state.words + progress, _COLOURS.get(now.state, theme.WAITING))
+        self.progress.setVisible(calibrating)
+        self.progress.setValue(round(100 * now.progress))
+        self.clock.say(f"{now.seconds:.0f} s")
+        text, is_trouble = diagnose(now, trace)
+        self.diagnosis.say(text, theme.TROUBLE if is_trouble else None)
+        self.intervention.say(latest_intervention(now))
+        self.intervention.setVisible(bool(self.intervention.text()))
+        self._show_reduction(None if trace is None or now.stop else trace.review.reduction_db)
+
+    def show_failure(self, message: str) -> None:
+        """The run is over."""
+        self.state.say(State.STOPPED.words, theme.TROUBLE)
+        self.diagnosis.say(message, theme.TROUBLE)
+        self.intervention.say("The run is over, and the speaker is silent. Close the window to leave.")
+        self.intervention.show()
+        self.progress.hide()
+        self._show_reduction(None)
+
+    def _show_reduction(self, reduction_db: float | None) -> None:
+        if reduction_db is None:
+            self.figure.say("– dB", theme.DISABLED)
+            self.caption.say("no reduction to measure")
+            return
+        louder = reduction_db <= -0.05
+        colour = (
+            theme.FAINT if abs(reduction_db) < _NOTICEABLE_DB else theme.TROUBLE if louder else theme.GOOD
+        )
+        sign, digits = "+" * louder, 1 if abs(reduction_db) < 99.9 else 0
+        self.figure.say(f"{sign}{abs(reduction_db):.{digits}f} dB", colour)
+        self.caption.say(("LOUDER" if louder else "quieter") + self._how, colour)

@@ -1,0 +1,132 @@
+"""The window's layout, and which part is redrawn when."""
+
+import math
+from collections.abc import Sequence
+
+from PySide6.QtCore import QEventLoop, Qt
+from PySide6.QtGui import QKeySequence, QPixmap, QShortcut
+from PySide6.QtWidgets import QApplication, QGridLayout, QSizePolicy, QTabWidget, QWidget
+
+from anc_app.control.engine import Engine, Snapshot
+from anc_app.control.scope import Scope, Trace
+from anc_app.control.states import State
+from anc_app.view.text import plain
+from anc_app.view.window.anr_plot import AnrPlot
+from anc_app.view.window.headline import Headline
+from anc_app.view.window.journal import Journal
+from anc_app.view.window.meters import MeterBridge
+from anc_app.view.window.parts import column
+from anc_app.view.window.paths_tab import PathsTab
+from anc_app.view.window.saving import SaveButtons
+from anc_app.view.window.sound_plots import SpectrumPlot, WavePlot
+from anc_app.view.window.switches import ControlButtons, SceneButtons, Switch
+from anc_app.view.window.tukey_plot import TukeyPlot
+from anc_app.view.window.tuning import Tuning
+
+SIZE = 1280, 720
+_SIDE_WIDTH = 290
+_ROUND = 6  # frames, in which each of the slower parts has its turn
+
+
+class Window(QWidget):
+    def __init__(self, engine: Engine, scope: Scope, title: str, noises: Sequence[str] = ()) -> None:
+        """Of the engine it uses only `snapshot`, `submit` and what never changes."""
+        super().__init__()
+        self._engine, self._scope, self._frame = engine, scope, 0
+        send, rates, model = engine.submit, engine.rates, engine.plan.model
+        self.headline, self.bridge = Headline(scope.is_estimate), MeterBridge()
+        self.wave, self.spectrum = (
+            WavePlot(scope.is_estimate),
+            SpectrumPlot(scope.is_estimate, rates.control_hz / 2),
+        )
+        self.anr, self.tukey = AnrPlot(), TukeyPlot()
+        self.paths = PathsTab(rates.control_hz, None if model is None else rates.as_controlled(model))
+        self.mute = Switch(send, "mute", ("Mute (space)", "Unmute (space)"), "Silence the speaker.")
+        self.tuning = Tuning(send, engine.snapshot.settings, rates.control_hz)
+        self.buttons = ControlButtons(send, can_calibrate=model is None)
+        self.scene = SceneButtons(send, noises)
+        self.saving = SaveButtons(lambda: engine.snapshot.settings)
+        self.journal = Journal()
+        self.tabs = QTabWidget()
+        self._arrange()
+        self.scene.setVisible(bool(noises))
+        self.setWindowTitle(f"anc: {plain(title)}")
+        self.resize(*SIZE)
+        self.setFocus()
+        space = QShortcut(QKeySequence(Qt.Key.Key_Space), self, self.mute.click)
+        space.setAutoRepeat(False)
+        space.setContext(Qt.ShortcutContext.ApplicationShortcut)
+        self.refresh()
+
+    def next_frame(self) -> None:
+        """The waveform and the meters move in every frame. The rest, which changes slowly, takes turns."""
+        self._frame += 1
+        self._draw([self._frame % _ROUND])
+
+    def refresh(self) -> None:
+        self._draw(range(_ROUND))
+
+    def picture(self) -> QPixmap:
+        QApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)  # lays out new text
+        return self.grab()
+
+    def show_failure(self, message: str) -> None:
+        """Leaves the plots as they last were, and takes no more commands."""
+        self.refresh()
+        self.headline.show_failure(message)
+        self.bridge.show_levels({})
+        for part in (self.mute, self.tuning, self.buttons, self.scene):
+            part.setEnabled(False)
+
+    def _draw(self, turns: Sequence[int]) -> None:
+        now, trace = self._engine.snapshot, self._scope.trace
+        for switch in (self.mute, self.buttons.control, self.buttons.freeze):
+            switch.show_switches(now.switches)
+        self.tuning.show_settings(now.settings, trace.errors.c[-1] if trace and trace.errors else math.inf)
+        if 0 in turns:
+            self.headline.show_run(now, trace)
+            self.bridge.show_run(now)
+            self.scene.show_events(now.events)
+            self.journal.show_events(now.events)
+        if trace is not None:
+            self.bridge.show_levels(trace.levels)
+            self._draw_plots(now, trace, turns)
+
+    def _draw_plots(self, now: Snapshot, trace: Trace, turns: Sequence[int]) -> None:
+        everything, on_paths = len(turns) == _ROUND, self.tabs.currentWidget() is self.paths
+        if everything or (on_paths and 3 in turns):
+            self.paths.show_paths(now, trace.review.weights)
+        if on_paths and not everything:
+            return
+        self.wave.show_waves(trace.waves)
+        if 1 in turns or 4 in turns:
+            self.tukey.show_errors(trace.errors, learning=now.state is State.CANCELLING)
+        if 2 in turns:
+            self.anr.show_review(trace.review, now.events)
+        if 5 in turns:
+            self.spectrum.show_waves(trace.review.waves)
+
+    def _arrange(self) -> None:
+        live = QWidget()
+        plots = QGridLayout(live)
+        plots.setContentsMargins(0, 4, 0, 0)
+        for index, plot in enumerate((self.wave, self.spectrum, self.anr, self.tukey)):
+            plots.addWidget(plot, *divmod(index, 2))
+        for index in range(2):
+            plots.setRowStretch(index, 1)
+            plots.setColumnStretch(index, 1)
+        self.tabs.addTab(live, "Live")
+        self.tabs.addTab(self.paths, "Paths and filter")
+        side = QWidget()
+        side.setFixedWidth(_SIDE_WIDTH)
+        side.setLayout(column(self.tuning, self.buttons, self.scene, self.journal, self.saving, spacing=6))
+        self.mute.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
+        grid = QGridLayout(self)
+        grid.setContentsMargins(8, 8, 8, 8)
+        grid.addWidget(self.headline, 0, 0)
+        grid.addWidget(self.mute, 0, 1)
+        grid.addWidget(self.tabs, 1, 0)
+        grid.addWidget(self.bridge, 2, 0)
+        grid.addWidget(side, 1, 1, 2, 1)
+        grid.setRowStretch(1, 1)
+        grid.setColumnStretch(0, 1)

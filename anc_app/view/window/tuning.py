@@ -1,0 +1,86 @@
+"""The knobs: c, λ, η or μ, and the output limit."""
+
+import math
+
+from PySide6.QtWidgets import QCheckBox
+
+from anc_app.adaptive.algorithms import ALGORITHMS
+from anc_app.control.commands import Command
+from anc_app.control.settings import Settings
+from anc_app.view.window.knob import Entry, Knob, Send
+from anc_app.view.window.parts import Label, Panel, column
+
+# The sliders' ends.
+_C_SCALES, _C_FIXED = (1.0, 100.0), (1e-5, 1.0)
+_MEMORY_S, _ETA, _STEP, _LIMIT = (0.01, 100.0), (0.001, 1.0), (0.001, 2.0), (0.001, 1.0)
+
+
+class Tuning(Panel):
+    def __init__(self, send: Send, settings: Settings, control_hz: float) -> None:
+        super().__init__()
+        self._control_hz, self._settings, self._c_now = control_hz, settings, math.inf
+        self.automatic, self._c_unit = QCheckBox("auto"), Label(style="faint")
+        self._c_unit.setFixedWidth(52)
+        self.c = Knob(
+            send,
+            "Threshold c",
+            "Larger errors are not learned from. Automatic, c is a multiple of the error's robust\n"
+            "standard deviation. Fixed, it is a share of full scale (FS).",
+            self.automatic,
+            Entry("c", "c", 70),
+            self._c_unit,
+        )
+        self.forgetting = Knob(
+            send,
+            "λ",
+            "The forgetting factor, per sample, and the same as a time.\n"
+            "A short memory follows changes sooner. A long one cancels steady noise more deeply.",
+            Entry("forgetting", "λ", 92),
+            Label(" memory", "faint"),
+            Entry("memory", "The memory"),
+            Label("s", "faint"),
+        )
+        self.eta = Knob(send, "Step η", "The share of a full step that each sample takes.", Entry("eta", "η"))
+        self.step = Knob(send, "Step μ", "The LMS algorithms' normalised step.", Entry("step", "μ"))
+        self.limit = Knob(
+            send,
+            "Output limit",
+            "The speaker's largest sample, as a share of full scale.",
+            Entry("limit", "The limit"),
+            Label("of FS", "faint"),
+        )
+        algorithm = ALGORITHMS[settings.algorithm]
+        title = Label(f"{algorithm.label}, {settings.taps} taps at {control_hz:.0f} Hz", "faint")
+        self.setLayout(
+            column(title, self.c, self.forgetting, self.eta, self.step, self.limit, spacing=8, margin=10)
+        )
+        for name in ("c", "forgetting", "eta"):
+            getattr(self, name).setEnabled(name in algorithm.knobs)
+        (self.eta if "step" in algorithm.knobs else self.step).hide()
+        self.automatic.clicked.connect(self._switch_c)
+        self._show(settings)
+
+    def show_settings(self, settings: Settings, c_now: float) -> None:
+        self._c_now = c_now
+        if settings is not self._settings:
+            self._show(settings)
+
+    def _show(self, settings: Settings) -> None:
+        self._settings = settings
+        self.automatic.setChecked(settings.c is None)
+        self.c.entries[0].name = "c_scales" if settings.c is None else "c"
+        self._c_unit.say("× scale" if settings.c is None else "of FS")
+        if settings.c is None:
+            self.c.show_value(settings.c_scales, *_C_SCALES)
+        else:
+            self.c.show_value(settings.c, *_C_FIXED)
+        self.forgetting.entries[0].show_value(f"{settings.forgetting_at(self._control_hz):.8g}")
+        self.forgetting.show_value(settings.memory_s_at(self._control_hz), *_MEMORY_S)
+        self.eta.show_value(settings.eta, *_ETA)
+        self.step.show_value(settings.step_size or 0, *_STEP)
+        self.limit.show_value(settings.limit, *_LIMIT)
+
+    def _switch_c(self, automatic: bool) -> None:
+        """A fixed c starts from where the automatic one stands."""
+        standing = float(f"{self._c_now:.3g}") if 0 < self._c_now < math.inf else _C_FIXED[1]
+        self.c.send(Command("c", None if automatic else standing))

@@ -1,0 +1,42 @@
+"""An engine on a small simulated rig, which a test steps by hand."""
+
+import numpy as np
+
+from anc_app.control import commands
+from anc_app.control.engine import Engine, Plan
+from anc_app.control.rates import HOP_S
+from anc_app.control.scope import Scope
+from anc_app.control.settings import Settings
+from anc_app.rigs.scenario import Scenario
+from anc_app.rigs.simulated import simulated_rig
+
+
+class Stepper:
+    def __init__(self, *, calibrate=False, live=False, seconds=None, schedule=(), latency_ms=2, **settings):
+        """Unless it is to calibrate, it is given the true path. `live` hides the truth from the scope."""
+        self.rig = simulated_rig(Scenario(noise="broadband", rate_hz=8000, latency_ms=latency_ms))
+        plan = Plan(model=None if calibrate else self.rig.secondary, seconds=seconds, schedule=schedule)
+        self.engine = Engine(8000, Settings(taps=128, **settings), plan)
+        self.engine.rig_commands |= dict.fromkeys(commands.SCENE, self.rig.scene.obey)
+        self.scope = Scope(self.engine, None if live else self.rig.truth)
+        self.played = []
+        self.rig.listeners.append(self.played.append)
+        self.rig.start(self.engine.actuator)
+
+    def play(self, seconds, *changes):
+        for change in changes:
+            self.engine.submit(commands.parse(change))
+        for _ in range(round(seconds / HOP_S)):
+            self.rig.advance()
+            self.engine.step()
+
+    def track(self, name, last_s=None):
+        whole = np.concatenate([getattr(block, name) for block in self.played])
+        return whole if last_s is None else whole[-round(8000 * last_s) :]
+
+    def reduction_db(self, last_s):
+        return 10 * np.log10(self.track("disturbance", last_s).var() / self.track("residual", last_s).var())
+
+    @property
+    def weights(self):
+        return self.engine.supervisor.controller.learner.weights.copy()
