@@ -40,7 +40,7 @@ class Guard:
     def __init__(self, model: Samples, rates: Rates, strikes: int) -> None:
         self._arrival_s, self._ringing_s = (when(model, rates.control_hz) for when in (arrival_s, ringing_s))
         self._hop, self._most_strikes = rates.hop, strikes
-        self._strikes = 0
+        self._strikes = 0.0
         self._suspicion = Suspicion(Levels(), self._hop)
         self.trials = 0
         self.charge = Charge.LOUDER  # at the last trial
@@ -68,13 +68,14 @@ class Guard:
             self.trials += 1
             yield from self._settle(self._ringing_s + 2 * HOP_S)
             off = yield from self._listen(Levels(), _TRIAL_S)
-            if not self._guilty(on, off):
+            strikes = self._strikes_for(on, off)
+            if not strikes:
                 self._strikes = max(0, self._strikes - 1)
                 continue
-            self._strikes += 2 if self.charge is Charge.FEEDBACK else 1  # it gets loud too fast to retry much
+            self._strikes += strikes
             if self._strikes < self._most_strikes:
                 yield Verdict.START_AFRESH
-                off = yield from self._listen(off, _RESTS_S[min(self._strikes, len(_RESTS_S)) - 1])
+                off = yield from self._listen(off, _RESTS_S[min(math.ceil(self._strikes), len(_RESTS_S)) - 1])
         while True:
             yield Verdict.GIVE_UP
 
@@ -102,11 +103,19 @@ class Guard:
             levels.add(hop, rebuilt)
         return levels
 
-    def _guilty(self, on: Levels, off: Levels) -> bool:
+    def _strikes_for(self, on: Levels, off: Levels) -> float:
+        """Zero if turning the speaker off did not help."""
         self.excess_db = ratio_db(on.relative, off.relative)
         if self.charge is Charge.FUTILE:
-            return self.excess_db > -_GUILTY_DB
-        fell_db = ratio_db(on.absolute, off.absolute)
-        if self.charge is Charge.FEEDBACK and fell_db > _GUILTY_OF_FEEDBACK_DB:
-            self.excess_db = fell_db
-        return self.excess_db > _GUILTY_DB
+            return float(self.excess_db > -_GUILTY_DB)
+        if self.charge is Charge.FEEDBACK:
+            fell_db = ratio_db(on.absolute, off.absolute)
+            reference_fell_db = fell_db - self.excess_db
+            if fell_db > _GUILTY_OF_FEEDBACK_DB and reference_fell_db > _GUILTY_OF_FEEDBACK_DB / 2:
+                self.excess_db = fell_db
+                return 2.0  # it gets loud too fast to be tried often
+            self.charge = Charge.LOUDER  # the reference stayed loud, so it was not the speaker that it heard
+        if self.excess_db <= _GUILTY_DB:
+            return 0.0
+        # The speaker may be repeating a voice from another direction. Learning mends that; probing cannot.
+        return 0.25 if self._suspicion.foreseen else 1.0

@@ -97,8 +97,10 @@ class Suspicion:
         self._lasting = _Streak()
         self._last_powers = math.inf, math.inf
         self._limiting, self._swelling, self._futile = (_Streak() for _ in range(3))
+        self._disturbance = _Average(_FAST_S, off.absolute)
         self._window = LastingExcess(hop)
         self.excess = False
+        self.foreseen = False  # the model agrees that the speaker does harm, so the model is not at fault
         self.accused = Levels()  # the levels that the last charge rests on
 
     def watch(self, hop: Signals, rebuilt: Rebuilt, limit: float) -> Charge | None:
@@ -108,6 +110,7 @@ class Suspicion:
         off = self._yardstick(hop, rebuilt, now) * reference
         error, anti_noise = self._error.add(power(hop.error)), self._anti_noise.add(power(rebuilt.anti_noise))
         self.excess, self.accused = error > _EXCESS * off, Levels(error, self._reference.value, 1)
+        self.foreseen = error > self._disturbance.add(power(rebuilt.disturbance))
         if error < _QUIET * off:
             self._working_drive = anti_noise / reference
 
