@@ -20,7 +20,7 @@ from anc_app.rigs import acoustics, noises
 from anc_app.rigs.offline import Reblocker
 from tests.needs import require
 
-_LONGEST_S = 60
+_LONGEST_S = 45
 _QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 

@@ -1,5 +1,6 @@
 """The picture of an offline run: level, ANR and spectra, before and after."""
 
+import textwrap
 import warnings
 from pathlib import Path
 
@@ -16,17 +17,18 @@ from anc_app.view.text import plain
 
 _SPAN_DB = 110  # of a level axis, so that digital silence does not flatten the rest
 _LOWEST_HZ = 20
+_TITLE_LINE = 105  # characters
 
 
 def draw_report(path: Path, title: str, meter: Meter, summary: Summary) -> None:
     figure = Figure(figsize=(10, 9), layout="constrained")
     if summary["reason"]:
-        outcome = f"stopped at {summary['stopped_at_s']:.1f} s, {summary['reason'].replace('_', ' ')}"
+        outcome = f"Stopped at {summary['stopped_at_s']:.1f} s, {summary['reason'].replace('_', ' ')}"
     elif summary["reduction_db"] is None:
-        outcome = "ended during calibration"
+        outcome = "Ended during calibration"
     else:
         outcome = f"{quieter(summary['reduction_db'])} over the last 2 s"
-    figure.suptitle(f"{plain(title)}: {outcome}", parse_math=False, fontsize="x-large", wrap=True)
+    add_title(figure, title, outcome)
     level, anr, spectra = figure.subplots(3)
     _draw_trend(level, anr, meter, summary)
     _draw_spectra(spectra, meter)
@@ -37,6 +39,12 @@ def draw_report(path: Path, title: str, meter: Meter, summary: Summary) -> None:
     for axes in (level, anr, spectra):
         axes.grid(alpha=0.3, which="both")
     save(figure, path)
+
+
+def add_title(figure: Figure, *lines: str) -> None:
+    # matplotlib's own wrapping reads $…$ as mathematics, whatever parse_math says.
+    text = "\n".join(textwrap.fill(plain(line), _TITLE_LINE) for line in lines)
+    figure.suptitle(text, parse_math=False)
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -12,8 +12,7 @@ from scipy import signal
 from anc_app.control.calibration import Calibration
 from anc_app.control.report import Report
 from anc_app.view import colours
-from anc_app.view.report import save
-from anc_app.view.text import plain
+from anc_app.view.report import add_title, save
 
 _SHOWN_MS = 60  # of the paths, after the round trip
 _LINE = 125  # characters
@@ -23,7 +22,7 @@ def draw_calibration(path: Path, device: str, calibration: Calibration) -> None:
     report = calibration.report
     assert report is not None
     figure = Figure(figsize=(10, 9), layout="constrained")
-    figure.suptitle(f"{plain(device)}\n{report.verdict}", parse_math=False, wrap=True)
+    add_title(figure, device, report.verdict)
     axes = figure.subplot_mosaic([["time", "frequency"], ["bands", "bands"]])
     _draw_paths(axes["time"], axes["frequency"], calibration)
     _draw_bands(axes["bands"], report)

@@ -58,6 +58,20 @@ def test_a_saved_calibration_finds_a_new_delay_on_other_channels_and_ctrl_c_fade
     assert last.std() < 0.03 * before.std()
 
 
+def test_control_resumes_unattended_after_the_latency_slips(jack_room):
+    with jack_room.start(*RUN) as process:
+        jack_room.wait_until(lambda: jack_room.is_quieter_by(20), process)
+        jack_room.extra_latency, slipped_s = 128, jack_room.seconds
+        jack_room.wait_until(
+            lambda: jack_room.seconds > slipped_s + 1 and jack_room.is_quieter_by(20), process
+        )
+        process.terminate()
+        summary = finish(process)
+
+    assert [event["kind"] for event in summary["events"]].count("measure_again") == 1
+    assert summary["latency_ms"] > 1000 * (128 + 128) / 48_000
+
+
 @pytest.mark.parametrize("fault", ["killed server", "SIGTERM"])
 def test_a_killed_server_or_sigterm_ends_the_run_cleanly(jack_room, fault):
     with jack_room.start(*RUN) as process:
