@@ -38,9 +38,11 @@ def diagnose(now: Snapshot, trace: Trace | None) -> Diagnosis:
 
 
 def latest_intervention(now: Snapshot) -> str:
-    """What the guard last did by itself. A stop that still holds is the diagnosis instead."""
+    """What the guard last did by itself. A stop is in the diagnosis, so this says how to undo it."""
+    if now.stop is not None:
+        return f"Stopped at {now.stop.seconds:.1f} s. Press Reset to try again."
     event = next((e for e in reversed(now.events) if e.kind not in (Kind.COMMAND, Kind.CALIBRATED)), None)
-    return "" if event is None or now.stop is not None else f"At {event.seconds:.1f} s: {event.text}"
+    return "" if event is None else f"At {event.seconds:.1f} s: {event.text}"
 
 
 def _trouble(now: Snapshot, trace: Trace) -> str | None:

@@ -17,6 +17,7 @@ _PAGE_S = 10  # the time axis moves on by this much at once
 _MOST_MARKS = 16
 _ONE_GESTURE_S = 1.0  # a slider that is dragged sends many commands, and gets one mark
 _ROWS = 4  # of the marks' words
+_LINE_OPACITY = "80"  # in hexadecimal, so that the words can be read across other marks
 _SYMBOLS = {"forgetting": "λ", "eta": "η", "step": "μ"}
 _WORDS = {Kind.TRIAL: "guard listens", Kind.RELEARN: "relearn", Kind.STOP: "stopped"}
 
@@ -59,7 +60,8 @@ class AnrPlot(Plot):
         for mark, event in zip(self.marks, reversed(events), strict=False):
             by_user = event.kind is Kind.COMMAND
             colour = colours.MARK if by_user else theme.FAINT
-            mark.setPen(colour, style=Qt.PenStyle.DashLine if by_user else Qt.PenStyle.SolidLine)
+            line = pg.mkColor(colour + _LINE_OPACITY)
+            mark.setPen(line, style=Qt.PenStyle.DashLine if by_user else Qt.PenStyle.SolidLine)
             mark.setPos(event.seconds)
             mark.show()
             words = _caption(event)
