@@ -1,7 +1,5 @@
 """A real sound card, through PortAudio, with the actuator as its native callback."""
 
-import atexit
-import threading
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -11,12 +9,12 @@ from anc_app.control.metrics import Meter
 from anc_app.control.rates import HOP_S
 from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import DeviceLostError, InputError, check_range
+from anc_app.rigs.closing import close_stream
 from anc_app.rigs.devices import Device, portaudio
 from anc_app.rigs.wiring import Wiring
 
 _SILENT_CARD_S = 1.5  # with no samples for this long, the card is gone
 _FIRST_SAMPLE_S = 5.0
-_CLOSE_S = 0.7
 _LARGEST_BLOCK = 8192
 _INVALID_RATE = -9997  # paInvalidSampleRate
 _USUAL_RATES_HZ = (8_000, 16_000, 22_050, 32_000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000)
@@ -112,18 +110,8 @@ class SoundCard:
             if self._actuator.written >= self._actuator.end:
                 break
             time.sleep(HOP_S)
-        # PortAudio waits for ever on a device or a server that has gone.
-        closer = threading.Thread(target=self._close_stream, name="close the stream", daemon=True)
-        closer.start()
-        closer.join(_CLOSE_S)
-        if closer.is_alive():
+        if self._stream is not None and not close_stream(self._stream):
             _abandoned.append((self._stream, self._actuator))
-            atexit.unregister(portaudio()._exit_handler)
-
-    def _close_stream(self) -> None:
-        if self._stream is not None:
-            self._stream.stop()
-            self._stream.close()
 
     def _refusal(self, error: Exception) -> InputError:
         card = self._card
