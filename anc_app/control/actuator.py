@@ -1,5 +1,6 @@
 """The actuator as Python sees it: orders go in, and what was heard and played comes out."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -59,6 +60,7 @@ class Orders:
     fade_s: float = 0.02  # for the whole way between 0 and 1
     probe_level: float = 0.0  # RMS
     feedback: Samples | None = None  # the path from the drive to the reference, to be subtracted there
+    ceiling: float = math.inf  # takes the place of the limit, where it is lower
 
 
 class Actuator:
@@ -122,7 +124,9 @@ class Actuator:
         if orders.feedback is not None and len(lags):
             start, stop = mail["feedback_start"], mail["feedback_stop"] = lags[0], lags[-1] + 1
             mail["feedback"][start:stop] = orders.feedback[start + 1 : stop + 1]
-        mail["limit"] = limit * (1 - 2.0**-24)  # still within the limit once rounded to float32
+        mail["limit"] = min(limit, orders.ceiling) * (
+            1 - 2.0**-24
+        )  # still within the limit once rounded to float32
         realtime.store(self._counters, realtime.MAIL_WAITING, 1)
 
     @property

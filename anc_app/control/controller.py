@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from anc_app.control.actuator import Orders, Signals
+from anc_app.control.ceiling import Ceiling
 from anc_app.control.guard import Guard, Verdict
 from anc_app.control.learner import Learner, Rebuilt
 from anc_app.control.rates import HOP_S, Rates
@@ -28,28 +29,40 @@ class Controller:
         self.learner = Learner(model.secondary, rates, settings, model.error)
         self.guard = Guard(model.secondary, rates, strikes)
         self.verdict = Verdict.HUSH
+        self._ceiling = Ceiling(settings.taps, rates.hop)
 
     @property
     def orders(self) -> Orders:
         gain, fade_s = (
             (1.0, _FADE_IN_S) if self.verdict in (Verdict.DRIVE, Verdict.HOLD) else (0.0, HOP_S / 2)
         )
-        return Orders(self.learner.weights, gain, fade_s, feedback=self._feedback)
+        return Orders(
+            self.learner.weights, gain, fade_s, feedback=self._feedback, ceiling=self._ceiling.level
+        )
 
     def warm_up(self, hops: Sequence[Signals], settings: Settings) -> None:
         """Fills the filters from the first half of these past hops, and learns from the second."""
         for index, hop in enumerate(hops):
             self.learner.rebuild(hop)
+            self._ceiling.add(hop.reference)
             if 2 * index >= len(hops):
                 self.learner.learn(settings)
 
     def process(self, hop: Signals, settings: Settings, *, drive: bool, learn: bool) -> Rebuilt:
         rebuilt = self.learner.rebuild(hop)
+        self._ceiling.add(hop.reference)
         if not drive:
             self.guard.restart()
             self.verdict = Verdict.HUSH
             return rebuilt
-        self.verdict = self.guard.judge(hop, rebuilt, settings.limit)
+        was_hushed = self.verdict is Verdict.HUSH
+        self.verdict = self.guard.judge(hop, rebuilt, min(settings.limit, self._ceiling.lately))
+        if (
+            was_hushed
+            and self.verdict is Verdict.DRIVE
+            and (self.guard.convictions or self._feedback is not None)
+        ):
+            self._ceiling.lower(self.learner.weights, self.guard.convictions)
         if self.verdict is Verdict.START_AFRESH:
             self.learner.reset()
         elif learn and self.verdict in (Verdict.DRIVE, Verdict.HUSH):

@@ -43,6 +43,7 @@ class Guard:
         self._strikes = 0.0
         self._suspicion = Suspicion(Levels(), self._hop)
         self.trials = 0
+        self.convictions = 0  # since the last calm stretch
         self.charge = Charge.LOUDER  # at the last trial
         self.excess_db = 0.0  # how much louder it was with the speaker on, at the last trial
         self.restart()
@@ -73,6 +74,7 @@ class Guard:
                 self._strikes = max(0, self._strikes - 1)
                 continue
             self._strikes += strikes
+            self.convictions += 1
             if self._strikes < self._most_strikes:
                 yield Verdict.START_AFRESH
                 off = yield from self._listen(off, _RESTS_S[min(math.ceil(self._strikes), len(_RESTS_S)) - 1])
@@ -86,7 +88,7 @@ class Guard:
         ) is None:
             calm_s += HOP_S
             if calm_s > _STRIKES_LAST_S:
-                self._strikes = 0
+                self._strikes = self.convictions = 0
         self.charge = charge
         return suspicion.accused
 

@@ -4,7 +4,7 @@ Levels are taken relative to the filtered reference, so a noise that merely grow
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 import numpy as np
@@ -43,11 +43,19 @@ class Levels:
     error: float = TINY_POWER
     reference: float = TINY_POWER
     hops: int = 0
+    ratios: list[float] = field(default_factory=list)
 
     def add(self, hop: Signals, rebuilt: Rebuilt) -> None:
-        self.error += power(hop.error)
-        self.reference += power(rebuilt.filtered_reference)
+        error, reference = power(hop.error) + TINY_POWER, power(rebuilt.filtered_reference) + TINY_POWER
+        self.error += error
+        self.reference += reference
         self.hops += 1
+        self.ratios.append(error / reference)
+
+    @property
+    def usual_relative(self) -> float:
+        """As `relative`, but one spike that only the error microphone has heard so far cannot raise it."""
+        return min(self.relative, _MILD_EXCESS * float(np.median(self.ratios or [self.relative])))
 
     @property
     def absolute(self) -> float:
@@ -84,7 +92,7 @@ class Suspicion:
 
     def __init__(self, off: Levels, hop: int) -> None:
         self._off_absolute = off.absolute
-        self._off_relative = self._heard_relative = off.relative
+        self._off_relative = self._heard_relative = off.usual_relative
         reference = off.absolute / off.relative
         self._error = _Average(_FAST_S, off.absolute)
         self._anti_noise, self._product = _Average(_FAST_S, TINY_POWER), _Average(_FAST_S, 0.0)
