@@ -22,13 +22,16 @@ def run_and_watch(
 ) -> Summary:
     """Runs the learner on a thread of its own, while this one shows its snapshots."""
     with signals.ending_by(engine.actuator.fade_out) as interrupted, ExitStack() as stack:
+        stack.enter_context(terminal.telling_of_compilation())
         window = None
         if display is not None:
             from anc_app.cli.window_watch import WindowWatch
 
             window = stack.enter_context(closing(WindowWatch(display, engine, rig.truth)))
         with ThreadPoolExecutor(1, "learner") as thread:
-            running = thread.submit(session.run, engine, rig)
+            engine.compile()
+            rig.start(engine.actuator)  # here, since some hosts open a stream only where PortAudio began
+            running = thread.submit(session.see_through, engine, rig)
             try:
                 if window and display and display.live:
                     window.follow(running)

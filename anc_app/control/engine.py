@@ -5,6 +5,10 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
+from anc_app.adaptive.algorithms import make_rule
+from anc_app.adaptive.rule import Knobs
 from anc_app.control import commands
 from anc_app.control.actuator import Actuator, Signals
 from anc_app.control.calibration import Calibration
@@ -74,6 +78,11 @@ class Engine:
     def finished(self) -> bool:
         """The closing fade is over."""
         return self.actuator.written >= self.actuator.end
+
+    def compile(self) -> None:
+        """Has numba compile or load the learner's code now, and not once the sound is running."""
+        make_rule(self.settings.algorithm, 1).advance(np.ones(1), np.ones(1), Knobs(added_loading=1.0))
+        self.actuator.end_at(self.actuator.end)
 
     def check(self, command: Command) -> None:
         """Raises InputError if this run could not carry the command out."""

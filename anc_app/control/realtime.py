@@ -241,6 +241,8 @@ def _callback(inputs: Any, outputs: Any, frames: int, _time: Any, flags: int, bl
     if flags & _DROPOUT_FLAGS:
         store(state.counters, DROPOUTS, load(state.counters, DROPOUTS) + 1)
     heard = numba.carray(inputs, (shape[0], state.inputs))
+    if heard.ctypes.data == 0:  # a host may have no input to give after a dropout
+        return 0
     respond(state, heard[:, state.reference_input], played[:, state.speaker_output])
     hear(state, heard[:, state.error_input])
     return 0  # paContinue

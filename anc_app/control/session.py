@@ -28,6 +28,11 @@ class Rig(Protocol):
 def run(engine: Engine, rig: Rig) -> None:
     """Blocks until the run is over. To end it sooner, call `engine.actuator.fade_out()` from any thread."""
     rig.start(engine.actuator)
+    see_through(engine, rig)
+
+
+def see_through(engine: Engine, rig: Rig) -> None:
+    """The part of `run` that follows the rig's start. This is the learner's thread."""
     try:
         while not engine.finished and rig.advance():
             engine.step()

@@ -1,7 +1,5 @@
 """The sound cards that PortAudio knows, and how the user names one."""
 
-import os
-import sys
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,9 +10,6 @@ Side = Literal["input", "output"]
 
 def portaudio() -> Any:
     """The sounddevice module. Importing it starts PortAudio and fixes the list of devices."""
-    if sys.platform == "win32":
-        # ASIO has the shortest round trip there, and this is read only on import.
-        os.environ.setdefault("SD_ENABLE_ASIO", "1")
     try:
         import sounddevice
     except Exception as error:  # OSError without the library, and its own PortAudioError if that fails

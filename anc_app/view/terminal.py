@@ -1,8 +1,9 @@
 """The status line and the summary, for a run without a window."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
+from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
@@ -56,6 +57,22 @@ def status(total_s: float | None) -> Iterator[Callable[[Snapshot], None]]:
         yield show
 
 
+class _CompilerNotice(event.Listener):  # type: ignore[misc]
+    told = False
+
+    def on_start(self, _: object) -> None:
+        if not self.told:
+            self.told = True
+            say("Compiling for this machine. That takes some seconds, once.", err=True)
+
+    def on_end(self, _: object) -> None:
+        """Nothing more is said."""
+
+
+def telling_of_compilation() -> AbstractContextManager[object]:
+    return event.install_listener("numba:compile", _CompilerNotice())
+
+
 class _News:
     """What the user should hear of at once: the verdict on the rig, and the guard's measures."""
 
@@ -64,12 +81,12 @@ class _News:
 
     def since_last(self, now: Snapshot) -> list[str]:
         lines = []
-        for event in (event for event in now.events if event.seconds > self._told_s):
-            if event.kind in (Kind.RELEARN, Kind.MEASURE_AGAIN):
-                lines.append(f"{event.seconds:5.1f} s  {event.text}")
-            elif event.kind is Kind.CALIBRATED and now.report and now.state is not State.CALIBRATED:
+        for news in (news for news in now.events if news.seconds > self._told_s):
+            if news.kind in (Kind.RELEARN, Kind.MEASURE_AGAIN):
+                lines.append(f"{news.seconds:5.1f} s  {news.text}")
+            elif news.kind is Kind.CALIBRATED and now.report and now.state is not State.CALIBRATED:
                 lines += [
-                    f"{event.seconds:5.1f} s  {text}" for text in (now.report.verdict, *now.report.findings)
+                    f"{news.seconds:5.1f} s  {text}" for text in (now.report.verdict, *now.report.findings)
                 ]
         self._told_s = now.seconds
         return lines

@@ -1,3 +1,4 @@
+import ctypes
 import re
 
 import numba
@@ -123,6 +124,24 @@ def test_a_known_feedback_path_is_taken_out_of_the_reference():
     play(actuator, signal.lfilter(path, 1, probe), orders)
 
     assert actuator.read(2000, 8000).reference.std() < 0.02 * probe.std()
+
+
+def test_the_native_callback_uses_its_channels_and_survives_a_missing_input():
+    actuator, reference = Actuator(Rates(8000), 1), white(800).astype(np.float32)
+    orders = Orders(np.ones(1), gain=1.0)
+    address, state = actuator.native_callback(2, 0, 1, inputs=3, outputs=2)
+    pointer, count = ctypes.c_void_p, ctypes.c_ulong
+    callback = ctypes.CFUNCTYPE(ctypes.c_int, pointer, pointer, count, pointer, count, pointer)(address)
+    inputs, outputs = np.zeros((800, 3), np.float32), np.ones((800, 2), np.float32)
+    inputs[:, 2] = reference
+    actuator.send(orders, 0.9)
+
+    callback(None, outputs.ctypes.data, 800, None, 1, state)
+    assert (outputs.any(), actuator.dropouts) == (False, 1)
+    callback(inputs.ctypes.data, outputs.ctypes.data, 800, None, 0, state)
+
+    assert not outputs[:, 0].any()
+    np.testing.assert_allclose(outputs[:, 1], play(Actuator(Rates(8000), 1), reference, orders), atol=1e-7)
 
 
 def test_the_native_callback_holds_no_allocation():
