@@ -7,7 +7,7 @@ import shiboken6
 from PySide6.QtCore import QEventLoop, Qt, QTimer
 from PySide6.QtWidgets import QWidget
 
-_FRAME_MS = 32  # a little over 30 frames a second, since one is lost now and then
+_FRAME_MS = 30  # so that a busy machine, which loses some frames, still draws 30 a second
 
 
 def animate(window: QWidget, frame: Callable[[], None], done: Callable[[], bool]) -> None:

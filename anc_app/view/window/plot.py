@@ -14,7 +14,7 @@ from anc_app.view.window.parts import Label, Panel, column, row
 _LOWEST_HZ = 20
 _MARKED_HZ = (20, 50, 100, 200, 500, 1000, 2000, 5000)
 _SMALLEST = 1e-6
-_AXIS_WIDTH = 72
+_AXIS_WIDTH = 78
 
 
 class Plot(Panel):
