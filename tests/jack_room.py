@@ -44,7 +44,7 @@ class Room:
         self.microphone_gains = [1.0, 1.0]
         self.idle_level = 0.0  # at the inputs, while the clock stands
         self.stray_peak = 0.0  # the most that came out of the output with no speaker on it
-        self.env, self.server = {}, None
+        self.env, self.server, self.unplug = {}, None, None
 
     def play(self, speaker):
         span = slice(self.now, self.now + len(speaker))
@@ -127,6 +127,7 @@ def open_room(rate_hz=48_000, period=128, noise="fan", speaker_output=0, inputs=
 
         client.activate()
         stack.callback(client.close)
+        room.unplug = client.deactivate
         yield room
 
 

@@ -66,6 +66,7 @@ class Engine:
         self._schedule = deque(sorted(plan.schedule, key=lambda entry: entry[0]))
         self._taken = 0
         self._load = 0.0
+        self._was_on_time = False
         if plan.seconds is not None:
             self.actuator.end_at(round(plan.seconds * rates.control_hz))
         self.snapshot = Snapshot(settings, state=self.supervisor.state)
@@ -133,10 +134,12 @@ class Engine:
     def _process(self, hop: Signals) -> None:
         late = self.actuator.written - self._taken > _LATE_S * self.rates.control_hz
         rebuilt = self.supervisor.process(hop, late=late)
+        # The wait for a calibration's arithmetic leaves a backlog that is no fault of the learner's.
+        self._was_on_time = rebuilt is not None and (self._was_on_time or not late)
         if rebuilt is not None:
             self.meter.add(rebuilt.disturbance, hop.error, hop.error_beyond**2)
             self.tally.count(hop, self.settings.limit)
-            self.tally.skipped += late * len(hop.error)
+            self.tally.skipped += (late and self._was_on_time) * len(hop.error)
         for observer in self.observers:
             observer(hop, rebuilt)
 

@@ -31,6 +31,7 @@ _SETTLING_S = 0.1  # how much later than the speaker's sound the noise may first
 _C_RISE_DB_PER_S = 30.0
 # A hop whose error is far above the usual counts for less, so that a voice does not blur the weights.
 _USUAL_RISE_DB_PER_S, _RAISED = 3.0, 4.0
+_LOCKED_OUT = 0.7
 
 
 class Rebuilt(NamedTuple):
@@ -102,7 +103,13 @@ class Learner:
             self._detector.interrupt()
             return
         raised = self._absorb(lesson, errors, weight, settings)
-        if "forgetting" in self._knobs and self._detector.changed(lesson, raised, self.weights):
+        # Where a fixed c rejects nearly every sample, learning afresh would fare no better.
+        locked_out = settings.c is not None and self.rejected_share > _LOCKED_OUT
+        if (
+            "forgetting" in self._knobs
+            and not locked_out
+            and self._detector.changed(lesson, raised, self.weights)
+        ):
             self.changes += 1
             since_change = list(self._detector.lessons)
             self.reset()

@@ -6,7 +6,7 @@ from typing import Any
 
 from anc_app.rigs.devices import portaudio
 
-_CLOSE_S = 0.7
+_CLOSE_S = 0.6
 
 
 def close_stream(stream: Any, after: threading.Thread | None = None) -> bool:

@@ -4,6 +4,8 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from anc_app.control.actuator import CLOSING_FADE_S, Actuator
 from anc_app.control.metrics import Meter
 from anc_app.control.rates import HOP_S
@@ -13,7 +15,7 @@ from anc_app.rigs.closing import close_stream
 from anc_app.rigs.devices import Device, portaudio
 from anc_app.rigs.wiring import Wiring
 
-_SILENT_CARD_S = 1.5  # with no samples for this long, the card is gone
+_SILENT_CARD_S = 1.0  # with no samples for this long, the card is gone
 _FIRST_SAMPLE_S = 5.0
 _LARGEST_BLOCK = 8192
 _INVALID_RATE = -9997  # paInvalidSampleRate
@@ -63,7 +65,8 @@ class SoundCard:
 
     def start(self, actuator: Actuator) -> None:
         card, wiring, sounddevice = self._card, self._card.wiring, portaudio()
-        self._actuator, self._seen, self._lost = actuator, 0, False
+        self._actuator, self._lost = actuator, False
+        self._seen = self._last_sound = 0
         callback, state = actuator.native_callback(
             wiring.reference_channel - 1,
             wiring.error_channel - 1,
@@ -97,6 +100,7 @@ class SoundCard:
         for _ in range(round((_SILENT_CARD_S if self._seen else _FIRST_SAMPLE_S) / (HOP_S / 2))):
             time.sleep(HOP_S / 2)
             if (written := self._actuator.written) > self._seen:
+                self._check_input(written)
                 self._seen = written
                 return True
         self._lost = True
@@ -104,6 +108,17 @@ class SoundCard:
             f'The device "{self._card.name}" stopped delivering sound. It was unplugged, or its sound '
             "server ended. Reconnect it and start again."
         )
+
+    def _check_input(self, written: int) -> None:
+        """A sound server goes on delivering zeros for a device that has gone. A microphone always hisses."""
+        actuator = self._actuator
+        if np.ptp(actuator.read(max(self._seen - 1, actuator.oldest), written).error_peak):
+            self._last_sound = written
+        elif self._last_sound and written - self._last_sound > _SILENT_CARD_S * actuator.rates.control_hz:
+            raise DeviceLostError(
+                f'The device "{self._card.name}" stopped delivering sound from the error microphone: every '
+                "sample has the same value. It was unplugged or muted. Reconnect it and start again."
+            )
 
     def close(self) -> None:
         for _ in range(0 if self._lost else round(4 * CLOSING_FADE_S / HOP_S)):

@@ -72,11 +72,13 @@ def test_control_resumes_unattended_after_the_latency_slips(jack_room):
     assert summary["latency_ms"] > 1000 * (128 + 128) / 48_000
 
 
-@pytest.mark.parametrize("fault", ["killed server", "SIGTERM"])
-def test_a_killed_server_or_sigterm_ends_the_run_cleanly(jack_room, fault):
+@pytest.mark.parametrize("fault", ["killed server", "unplugged", "SIGTERM"])
+def test_a_lost_device_or_sigterm_ends_the_run_cleanly(jack_room, fault):
     with jack_room.start(*RUN) as process:
         jack_room.wait_until(lambda: jack_room.seconds > 1.5, process)
-        (jack_room.server.kill if fault == "killed server" else process.terminate)()
+        {"killed server": jack_room.server.kill, "unplugged": jack_room.unplug, "SIGTERM": process.terminate}[
+            fault
+        ]()
         summary = finish(process)
 
     if fault == "SIGTERM":

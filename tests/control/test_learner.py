@@ -143,7 +143,10 @@ def test_a_moved_source_is_learned_anew_within_a_second(change):
 
 
 def test_a_fixed_c_that_is_too_small_locks_out():
-    assert Scene.of(seconds=2).replay(c=1e-6).reduction_db(1) < 3
+    run = Scene.of(seconds=2).replay(c=1e-6)
+
+    assert run.reduction_db(1) < 3
+    assert "relearn" not in run.kinds
 
 
 def test_rumble_that_the_speaker_cannot_play_does_not_use_up_the_drive():
