@@ -10,7 +10,7 @@ from anc_app.study.contenders import Contender
 _WINDOW = 14  # LMM's
 _ORDINARY = {"c": 20.0, "forgetting": 0.9999, "eta": 0.6, "step": 1e-4, "loading": 1.0, "window": _WINDOW}
 _REPEATS = 7
-_OPERATIONS_A_REPEAT = 5e7
+_OPERATIONS_A_REPEAT = 2e7
 
 # Additions and multiplications for L taps, from the paper's table.
 OPERATIONS: dict[str, Callable[[int], tuple[int, int]]] = {

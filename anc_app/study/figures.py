@@ -38,17 +38,17 @@ _SYMBOLS = {
 @dataclass(frozen=True)
 class Effort:
     identification_runs: int = 100
-    identification_tuning_runs: int = 40
-    control_runs: int = 30
-    control_tuning_runs: int = 8
+    identification_tuning_runs: int = 30
+    control_runs: int = 20
+    control_tuning_runs: int = 6
     control_taps: int = 128
     timed_taps: tuple[int, ...] = (8, 16, 32, 64, 128, 256, 512, 1024)
-    coarse: bool = False  # the search skips every other rung
+    coarse: bool = False  # the search's
     length: float = 1.0  # of each run, as a share of the full one
 
 
 FULL = Effort()
-QUICK = Effort(20, 4, 4, 2, timed_taps=FULL.timed_taps[:-1], coarse=True)
+QUICK = Effort(20, 4, 3, 2, timed_taps=FULL.timed_taps[:-1], coarse=True)
 
 
 class Finding(NamedTuple):

@@ -62,7 +62,7 @@ class Trials(Generic[Draw]):
         jobs: int,
         begin: Callable[[str], None],
     ) -> None:
-        """A `coarse` search skips every other rung. `begin` is told each result's label in advance."""
+        """`coarse` is the search's. `begin` is told each result's label before the work on it."""
         self._experiment, self._coarse, self._jobs, self._begin = experiment, coarse, jobs, begin
         for_tuning, for_report = np.random.default_rng(seed).spawn(2)
         self._tuning = [experiment.draw(rng) for rng in for_tuning.spawn(tuning)]
@@ -71,10 +71,7 @@ class Trials(Generic[Draw]):
     def tuned(self, contender: Contender) -> Result:
         """Searches for the lowest mean of the averaged curve, which rewards both speed and depth."""
         self._begin(contender.label)
-        ladders = contender.ladders
-        if self._coarse:  # from the top, so that λ = 1 and an infinite c stay in
-            ladders = {name: ladder[::-2][::-1] for name, ladder in ladders.items()}
-        values, tried = search(ladders, partial(self._costs_db, contender))
+        values, tried = search(contender.ladders, partial(self._costs_db, contender), coarse=self._coarse)
         return self._result(
             contender.label, partial(self._experiment.curve_db, contender, values), values, tried
         )
