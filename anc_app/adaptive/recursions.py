@@ -52,6 +52,16 @@ def _update_and_multiply(q: Samples, gain: float, x: Samples, p: Samples, produc
 
 
 @kernel
+def _error(desired: float, h: Samples, window: Samples, x: Samples) -> float:
+    """e = d − hᵀx, while the window is copied to the padded x."""
+    e = desired
+    for i in range(len(window)):
+        x[i] = window[i]
+        e -= h[i] * x[i]
+    return e
+
+
+@kernel
 def _tbmcg(state: State, newest_first: Samples, d: Samples, knobs: Knobs, errors: Samples) -> None:
     """Runs TbMCG over a block.
 
@@ -74,12 +84,7 @@ def _tbmcg(state: State, newest_first: Samples, d: Samples, knobs: Knobs, errors
     count = len(d)
     taps = len(newest_first) - count + 1
     for n in range(count):
-        window = newest_first[count - 1 - n :]
-        e = d[n]
-        for i in range(taps):
-            x[i] = window[i]
-            e -= h[i] * x[i]
-        errors[n] = e
+        e = errors[n] = _error(d[n], h, newest_first[count - 1 - n :][:taps], x)
         psi = (1.0 - (e / c) ** 2) ** 2 if abs(e) < c else 0.0
 
         scale *= forgetting
@@ -161,12 +166,7 @@ def _rls(state: State, newest_first: Samples, d: Samples, knobs: Knobs, errors: 
     count = len(d)
     taps = len(newest_first) - count + 1
     for n in range(count):
-        window = newest_first[count - 1 - n :]
-        e = d[n]
-        for i in range(taps):
-            x[i] = window[i]
-            e -= h[i] * x[i]
-        errors[n] = e
+        e = errors[n] = _error(d[n], h, newest_first[count - 1 - n :][:taps], x)
 
         scale = scalars[_SCALE] * knobs.forgetting
         if scale < _SMALLEST_SCALE:

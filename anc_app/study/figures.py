@@ -20,9 +20,10 @@ from anc_app.study.trials import Draw, Experiment, Result, Trials
 
 _THRESHOLDS = 3.0, 5.0, 10.0, 20.0, 50.0, 200.0, math.inf
 _CONDITIONS = 2, 10, 100
-_STABLE_PARTS = Part(20_000, alpha=1.8), Part(10_000, alpha=1.5), Part(10_000, alpha=2.0)
+STABLE_PARTS = Part(20_000, alpha=1.8), Part(10_000, alpha=1.5), Part(10_000, alpha=2.0)
 _CHAOTIC_PARTS = Part(15_000, alpha=1.8), Part(10_000, lag=1), Part(15_000, lag=3)
 _IDENTIFICATION_SAMPLES = 20_000
+_ROUNDING = 1e-20  # a weight error this small breaks no bound
 _END_SHARE = 0.1  # the last so much of a run, or of a part, counts as its steady state
 _SYMBOLS = {
     "step": "μ",
@@ -79,7 +80,7 @@ class Study:
             case 5:
                 return self._identification("5-mixed", "Gaussian noise at 5 dB SNR plus α = 1.7", 1.7, 5.0)
             case 6:
-                return self._control("6-control-stable", _STABLE_PARTS)
+                return self._control("6-control-stable", STABLE_PARTS)
             case 7:
                 return self._control("7-control-chaotic", _CHAOTIC_PARTS)
             case 8:
@@ -198,7 +199,7 @@ class Study:
                 curves = np.array(each)[:, : len(steps)]
                 mean_db = _db(curves.mean(axis=0))
                 lines.append(Line(label, steps[: len(mean_db)], mean_db, colour))
-                above = int((curves > limit[: len(mean_db)]).any(axis=1).sum())
+                above = int((curves > np.maximum(limit[: len(mean_db)], _ROUNDING)).any(axis=1).sum())
                 rows.append({"panel": title, "line": label, "runs": runs, "runs_above_bound": above})
             panels.append(
                 Panel(title, "Step", "Weight error in the norm of R (dB)", lines, y_range=(-100, 10))
