@@ -9,7 +9,7 @@ import click
 from click.core import ParameterSource
 
 from anc_app.adaptive.algorithms import ALGORITHMS
-from anc_app.cli import batch, options
+from anc_app.cli import batch, options, schedule
 from anc_app.cli.simulate import simulate
 from anc_app.control.settings import Settings
 from anc_app.errors import InputError
@@ -30,8 +30,9 @@ _CURVES, _TABLE = "curves", "comparison.csv"
 
 @click.command(
     short_help="Run algorithms or settings side by side on one noise.",
-    params=[each for each in simulate.params if each.name in _SIMULATING],
+    params=[each for each in simulate.params if each.name in _SIMULATING - {"seconds"}],
 )
+@click.option("--seconds", default=20.0, help="The simulation's length, calibration included.")
 @click.argument("recording", type=options.FILE, required=False)
 @click.option("--secondary", type=options.FILE, help="With RECORDING: the speaker's path, as for replay.")
 @click.option("--model", type=options.FILE, help="What the controller believes that path to be.")
@@ -52,6 +53,7 @@ _CURVES, _TABLE = "curves", "comparison.csv"
     help=f"Try these values of {', '.join(sweep.PARAMETERS)}. Repeat it for a grid.",
 )
 @options.tuning
+@options.at
 @click.option("--out", type=options.FILE, metavar="DIR", help="Write the curves and the table here.")
 @click.option("--save-best", type=options.FILE, help="Write the best run's settings as TOML, for --config.")
 @batch.jobs
@@ -72,8 +74,12 @@ def compare(
     base = options.build(Settings, given)
     chosen = algorithms or ([base.algorithm] if sweeps else list(ALGORITHMS))
     entries = sweep.entries(base, chosen, sweep.parse_sweeps(sweeps))
-    source, jobs = _source(given), batch.checked_jobs(jobs)
-    _prepare(source, out, save_best)
+    _check_mode(given["recording"])
+    jobs = batch.checked_jobs(jobs)
+    source, title, inputs = _source(given)
+    stage = source.open(base)  # so that a bad file is refused before any run starts
+    schedule.check(given["at"], stage.seconds, *stage.checks)
+    _prepare(inputs, out, save_best)
 
     from anc_app.study import comparison
 
@@ -87,7 +93,7 @@ def compare(
     if not as_json:  # before the files, so that a full disk does not lose the table
         _print(results, best)
 
-    files = [] if out is None else _write(results, plain(source.title), out)
+    files = [] if out is None else _write(results, plain(title), out)
     if save_best is not None and best is None:
         say(f"{save_best} was not written, since no run made it quieter.", err=True)
     elif save_best is not None and best is not None:
@@ -104,36 +110,42 @@ def compare(
             say(f"Wrote {path}")
 
 
-def _source(given: options.Options) -> "Source":
-    context, recording = click.get_current_context(), given["recording"]
-    foreign = _REPLAYING if recording is None else _SIMULATING
+def _check_mode(recording: Path | None) -> None:
+    """Refuses an option that would have no effect."""
+    context = click.get_current_context()
+    if recording is None:
+        foreign, mismatch = _REPLAYING, "is for a recording. Name one"
+    else:
+        foreign, mismatch = _SIMULATING, "is for a simulation. Name no recording"
     for each in context.command.params:
         if each.name in foreign and context.get_parameter_source(each.name) is ParameterSource.COMMANDLINE:
-            use, remedy = (
-                ("a recording", "Name one") if recording is None else ("a simulation", "Name no recording")
-            )
-            raise InputError(f"{each.opts[0]} is for {use}. {remedy}, or leave the option out.")
-    if recording is not None and given["secondary"] is None:
-        raise InputError(f"{recording} needs the speaker's path. Give it with --secondary.")
+            raise InputError(f"{each.opts[0]} {mismatch}, or leave the option out.")
 
+
+def _source(given: options.Options) -> "tuple[Source, str, list[Path]]":
+    """The scene, its title and the files that it reads."""
     from anc_app.study.sources import Replayed, Simulated
 
+    recording, secondary = given["recording"], given["secondary"]
     if recording is None:
         options.checked_seconds(given["seconds"])
-        return Simulated(options.build(Scenario, given), given["seconds"])
-    return Replayed(
-        recording, options.build(Wiring, given), given["secondary"], given["model"] or given["secondary"]
-    )
+        scenario = options.build(Scenario, given)
+        return Simulated(scenario, given["seconds"], given["at"]), scenario.title, scenario.files
+    if secondary is None:
+        raise InputError(f"{recording} needs the speaker's path. Give it with --secondary.")
+    model = given["model"] or secondary
+    source = Replayed(recording, secondary, model, options.build(Wiring, given), given["at"])
+    return source, recording.name, [recording, secondary, model]
 
 
-def _prepare(source: "Source", out: Path | None, save_best: Path | None) -> None:
+def _prepare(inputs: list[Path], out: Path | None, save_best: Path | None) -> None:
     """Refuses an unusable output before the runs, and not after them."""
     from anc_app.storage.files import make_folder
 
     if save_best is not None:
         if save_best.is_dir() or save_best == out:
             raise InputError(f"--save-best {save_best} is a folder. Give a file's name, such as best.toml.")
-        if save_best.exists() and any(each.exists() and each.samefile(save_best) for each in source.files):
+        if save_best.exists() and any(map(save_best.samefile, inputs)):
             raise InputError(
                 f"--save-best would overwrite {save_best}, which this run reads. Choose another."
             )

@@ -9,8 +9,6 @@ from joblib import Parallel, delayed
 
 from anc_app.adaptive.algorithms import make_rule
 from anc_app.adaptive.rule import Knobs
-from anc_app.control import session
-from anc_app.control.engine import Engine
 from anc_app.control.summary import Summary, summarise
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
@@ -38,33 +36,26 @@ class Score:
         return self.summary["reduction_db"]
 
 
-class _TimedEngine(Engine):
-    """Counts the processor time of the learner and the guard, without calibration or the rig's share."""
-
-    cpu_s = 0.0
-
-    @property
-    def started(self) -> bool:
-        return self.supervisor.control_started_s is not None
-
-    def step(self) -> None:
-        counts, start = self.started, time.thread_time()
-        super().step()
-        self.cpu_s += counts * (time.thread_time() - start)
-
-
 def score(source: Source, entry: Entry) -> Score:
-    rig, plan = source.open()
-    engine, course = _TimedEngine(rig.rate_hz, entry.settings, plan), Course(rig.rate_hz)
+    rig, engine, *_ = source.open(entry.settings)
+    course, cpu_s = Course(rig.rate_hz), 0.0
+
+    def controlling() -> bool:
+        started = engine.supervisor.control_started_s is not None
+        return started and engine.actuator.written <= engine.actuator.fade_start
 
     def listen(block: Played) -> None:
-        if engine.started and engine.actuator.written <= engine.actuator.fade_start:
+        if controlling():
             course.add(block.disturbance, block.residual)
 
     rig.listeners.append(listen)
-    # Loading the kernel is no part of an algorithm's cost.
+    # Loading the kernel is no part of an algorithm's cost. Nor are the calibration and the rig.
     make_rule(entry.settings.algorithm, 1).advance(np.ones(1), np.ones(1), Knobs(added_loading=1.0))
-    session.run(engine, rig)
+    rig.start(engine.actuator)
+    while not engine.finished and rig.advance():
+        counts, start = controlling(), time.thread_time()
+        engine.step()
+        cpu_s += counts * (time.thread_time() - start)
     summary = summarise(engine, rig.truth)
     if not course:
         why = summary["message"] or "The run ended before its calibration did. Give more --seconds."
@@ -73,12 +64,11 @@ def score(source: Source, entry: Entry) -> Score:
     every = 1 + len(starts_s) // _MOST_POINTS
     curve = starts_s[::every] + WINDOW_S / 2, reductions_db[::every]
     settling_s = course.settling_s(summary["reduction_db"])
-    return Score(entry, summary, settling_s, course.loudest_second_db(), engine.cpu_s, curve)
+    return Score(entry, summary, settling_s, course.loudest_second_db(), cpu_s, curve)
 
 
 def scores(source: Source, entries: Sequence[Entry], jobs: int) -> Iterator[Score]:
     """In the order of the entries, as they are ready."""
-    source.open()  # so that a bad file is refused before any process starts
     workers = Parallel(min(jobs, len(entries)), return_as="generator")
     return workers(delayed(score)(source, entry) for entry in entries)
 

@@ -1,9 +1,14 @@
 """The scenes that `anc compare` takes. Each can be opened again and again, in any process."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from anc_app.control.engine import Plan
+from anc_app.control import commands
+from anc_app.control.commands import Command
+from anc_app.control.engine import Engine, Plan
+from anc_app.control.settings import Settings
 from anc_app.rigs.offline import OfflineRig
 from anc_app.rigs.recording import recorded_rig
 from anc_app.rigs.scenario import Scenario
@@ -13,23 +18,29 @@ from anc_app.storage.audio import AudioFile
 from anc_app.storage.paths import read_secondary
 
 
+class Stage(NamedTuple):
+    """One run, ready to start."""
+
+    rig: OfflineRig
+    engine: Engine
+    seconds: float
+    checks: list[Callable[[Command], None]]  # each refuses a command that this run could not carry out
+
+
 @dataclass(frozen=True)
 class Simulated:
     """As `anc simulate`."""
 
     scenario: Scenario
     seconds: float
+    schedule: tuple[tuple[float, Command], ...] = ()
 
-    @property
-    def title(self) -> str:
-        return self.scenario.title
-
-    @property
-    def files(self) -> list[Path]:
-        return self.scenario.files
-
-    def open(self) -> tuple[OfflineRig, Plan]:
-        return simulated_rig(self.scenario), Plan(seconds=self.seconds, seed=self.scenario.seed)
+    def open(self, settings: Settings) -> Stage:
+        rig = simulated_rig(self.scenario)
+        plan = Plan(seconds=self.seconds, seed=self.scenario.seed, schedule=self.schedule)
+        engine = Engine(rig.rate_hz, settings, plan)
+        engine.rig_commands |= dict.fromkeys(commands.SCENE, rig.scene.obey)
+        return Stage(rig, engine, self.seconds, [engine.check, rig.scene.check])
 
 
 @dataclass(frozen=True)
@@ -37,24 +48,19 @@ class Replayed:
     """As `anc replay`."""
 
     recording: Path
-    wiring: Wiring
     secondary: Path
     model: Path
+    wiring: Wiring
+    schedule: tuple[tuple[float, Command], ...] = ()
 
-    @property
-    def title(self) -> str:
-        return self.recording.name
-
-    @property
-    def files(self) -> list[Path]:
-        return [self.recording, self.secondary, self.model]
-
-    def open(self) -> tuple[OfflineRig, Plan]:
+    def open(self, settings: Settings) -> Stage:
         audio = AudioFile.open(self.recording)
         true_path, believed = (
             read_secondary(each).at(audio.rate_hz) for each in (self.secondary, self.model)
         )
-        return recorded_rig(audio, self.wiring, true_path), Plan(model=believed)
+        rig = recorded_rig(audio, self.wiring, true_path)
+        engine = Engine(audio.rate_hz, settings, Plan(model=believed, schedule=self.schedule))
+        return Stage(rig, engine, audio.frames / audio.rate_hz, [engine.check])
 
 
 Source = Simulated | Replayed

@@ -69,6 +69,15 @@ def test_without_a_recording_it_runs_what_simulate_runs(anc):
     assert run["loudest_second_db"] < 0  # the probe is left out
 
 
+def test_a_simulation_ends_by_itself_and_takes_changes_of_the_scene(anc):
+    words = "--rate", 4000, "--taps", 64, "--algorithm", "fxnlms", "--at", "18.5:move"
+
+    (run,) = anc.json("compare", *words, "--jobs", 1)["runs"]
+
+    assert run["seconds"] == 20
+    assert run["reduction_db"] == anc.json("simulate", *words)["reduction_db"]
+
+
 def test_each_algorithm_sweeps_only_what_it_has(anc):
     sweeps = "--sweep", "c-scales=3,9", "--sweep", "forgetting=0.99,0.999", "--memory", 5
     chosen = (f"--algorithm={name}" for name in ("fxtbmcg", "fxrls", "fxnlms"))
@@ -112,6 +121,7 @@ def test_a_run_that_the_guard_stops_is_reported_and_is_never_the_best(anc):
         (["none.wav", "--secondary", "s.wav"], "none.wav does not exist"),
         (["--secondary", "s.wav"], "--secondary is for a recording"),
         ([*SCENE, "--noise", "hum"], "--noise is for a simulation"),
+        ([*SCENE, "--at", "9:reset"], "over at 3 s"),
         (["--sweep", "size=1"], "names no parameter"),
         (["--sweep", "c=1,,2"], "give numbers"),
         (["--sweep", "taps=1.5"], "give whole numbers"),
