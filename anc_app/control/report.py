@@ -6,7 +6,7 @@ from enum import StrEnum
 from anc_app.control.prospect import Prospect
 from anc_app.control.steadiness import Steadiness
 
-_SOUND_M_PER_S = 343.0
+SOUND_M_PER_S = 343.0
 TOO_MUCH_CLIPPING = 0.005  # as a share of the samples
 GAIN_CHANGE_DB = 0.2
 _MATTERS_DB = 3.0  # an obstacle that costs less is not worth naming
@@ -51,7 +51,7 @@ class Report:
 
     @property
     def margin_m(self) -> float | None:
-        return None if self.margin_ms is None else self.margin_ms / 1000 * _SOUND_M_PER_S
+        return None if self.margin_ms is None else self.margin_ms / 1000 * SOUND_M_PER_S
 
     @property
     def swapped(self) -> bool:
@@ -59,22 +59,19 @@ class Report:
 
     @property
     def obstacle(self) -> Obstacle:
-        """What, if lifted, would gain the most; failing that, the last one, which no filter can lift."""
+        """The first obstacle that costs much, or else the floor that no filter can pass."""
         p = self.prospect
         late = self.margin_ms is not None and self.margin_ms < 0
-        gains = {
-            Obstacle.OUTPUT_LIMIT: p.unlimited_db - p.reduction_db,
-            Obstacle.TAPS: p.long_filter_db - p.unlimited_db,
-            Obstacle.CAUSALITY if late else Obstacle.SPEAKER: p.coherent_db - p.long_filter_db,
-        }
-        # A limiter that clips, or a late answer, hides what the others would gain.
-        for first in (Obstacle.OUTPUT_LIMIT, Obstacle.CAUSALITY):
-            if gains.get(first, 0) >= _MATTERS_DB:
-                return first
-        if gains[Obstacle.TAPS] >= _MATTERS_DB:
-            return Obstacle.TAPS
-        if gains.get(Obstacle.SPEAKER, 0) >= _MATTERS_DB:
-            return Obstacle.SPEAKER
+        lateness_db = p.coherent_db - p.long_filter_db
+        # In this order, since a limiter that clips or a late answer hides what the others cost.
+        for obstacle, cost_db in (
+            (Obstacle.OUTPUT_LIMIT, p.unlimited_db - p.reduction_db),
+            (Obstacle.CAUSALITY, lateness_db if late else 0.0),
+            (Obstacle.TAPS, p.long_filter_db - p.unlimited_db),
+            (Obstacle.SPEAKER, lateness_db),
+        ):
+            if cost_db >= _MATTERS_DB:
+                return obstacle
         return Obstacle.BANDWIDTH if p.in_band_db - p.coherent_db < _MATTERS_DB else Obstacle.COHERENCE
 
     @property

@@ -10,6 +10,8 @@ from enum import Enum, auto
 import numpy as np
 
 from anc_app.control.actuator import Signals
+from anc_app.control.averages import Average, Streak
+from anc_app.control.howl import HowlWatch
 from anc_app.control.lasting import LastingExcess
 from anc_app.control.learner import Rebuilt
 from anc_app.control.rates import HOP_S
@@ -20,13 +22,12 @@ _EXCESS = 10 ** (3 / 10)  # over the level with control off
 _MILD_EXCESS = 10 ** (1.5 / 10)
 _PROBATION_S = 0.8  # after the drive comes on, an excess needs less evidence
 _FOLLOWS = 0.4  # the share of the error's power that is the anti-noise itself
-_MODEL_GAIN_ERROR = 1.5
+_MODEL_GAIN_ERROR = 1.5  # the most by which a healthy speaker is louder than its model
 _BANG_RINGS_S = 0.3
-_LOOSENING, _SWELL = 10 ** (2 * HOP_S / 10), 3.0
-_HOWL, _CLIMBING_S = 10 ** (7 / 10), 0.16  # a syllable climbs for less
+_LOOSENING = 10 ** (2 * HOP_S / 10)  # a lowered yardstick returns by 2 dB a second
+_SWELL = 3.0  # a hop with more than a third of the long average's energy is a swell
 _QUIET = 10 ** (-6 / 10)
 _LASTING_S = 4.0  # an excess without a break for so long is tried, whatever it is like
-_LIMITING_SHARE, _LIMITING_S = 0.05, 0.1
 _FUTILE, _FUTILE_S = 10 ** (6 / 10), 1.0
 
 
@@ -66,47 +67,23 @@ class Levels:
         return self.error / self.reference
 
 
-@dataclass
-class _Average:
-    seconds: float
-    value: float
-
-    def add(self, new: float) -> float:
-        self.value += (new + TINY_POWER - self.value) * -math.expm1(-HOP_S / self.seconds)
-        return self.value
-
-
-@dataclass
-class _Streak:
-    """How long something has held."""
-
-    seconds: float = 0.0
-
-    def add(self, holds: bool) -> float:
-        self.seconds = self.seconds + HOP_S if holds else 0.0
-        return self.seconds
-
-
 class Suspicion:
     """One stretch of driving, measured against levels that were heard with the speaker off."""
 
     def __init__(self, off: Levels, hop: int) -> None:
-        self._off_absolute = off.absolute
         self._off_relative = self._heard_relative = off.usual_relative
         reference = off.absolute / off.relative
-        self._error = _Average(_FAST_S, off.absolute)
-        self._anti_noise, self._product = _Average(_FAST_S, TINY_POWER), _Average(_FAST_S, 0.0)
-        self._reference, self._slow_reference = _Average(_FAST_S, reference), _Average(_SLOW_S, reference)
-        self._long_disturbance = _Average(_LONG_S, off.error * HOP_S / _LONG_S)
-        self._long_reference = _Average(_LONG_S, off.reference * HOP_S / _LONG_S)
+        self._error = Average(_FAST_S, off.absolute)
+        self._anti_noise, self._product = Average(_FAST_S, TINY_POWER), Average(_FAST_S, 0.0)
+        self._reference, self._slow_reference = Average(_FAST_S, reference), Average(_SLOW_S, reference)
+        self._long_disturbance = Average(_LONG_S, off.error * HOP_S / _LONG_S)
+        self._long_reference = Average(_LONG_S, off.reference * HOP_S / _LONG_S)
         self._working_drive = 0.0  # the relative anti-noise when it last made things clearly quieter
-        self._driven, self._since_bang = _Streak(), _Streak(math.inf)
-        self._accounted, self._following, self._steady, self._climbing = (_Streak() for _ in range(4))
-        self._lasting = _Streak()
-        self._last_powers = math.inf, math.inf
-        self._limiting, self._swelling, self._futile = (_Streak() for _ in range(3))
-        self._disturbance = _Average(_FAST_S, off.absolute)
-        self._window = LastingExcess(hop)
+        self._driven, self._since_bang = Streak(), Streak(math.inf)
+        self._accounted, self._following, self._steady = (Streak() for _ in range(3))
+        self._lasting, self._futile = Streak(), Streak()
+        self._disturbance = Average(_FAST_S, off.absolute)
+        self._window, self._howl = LastingExcess(hop), HowlWatch(off.absolute)
         self.excess = False
         self.foreseen = False  # the model agrees that the speaker does harm, so the model is not at fault
         self.accused = Levels()  # the levels that the last charge rests on
@@ -122,7 +99,7 @@ class Suspicion:
         if error < _QUIET * off:
             self._working_drive = anti_noise / reference
 
-        if self._howls(hop, rebuilt, limit):
+        if self._howl.howls(hop, rebuilt, limit, error):
             return Charge.FEEDBACK
         if self._futile.add(anti_noise > _FUTILE * max(off, error) and error > _QUIET * off) >= _FUTILE_S:
             return Charge.FUTILE
@@ -136,17 +113,6 @@ class Suspicion:
 
     def renew_probation(self) -> None:
         self._driven.seconds = HOP_S
-
-    def _howls(self, hop: Signals, rebuilt: Rebuilt, limit: float) -> bool:
-        """A howl through the reference climbs at both microphones, hop after hop, up to the limit."""
-        error, powers = self._error.value, (power(hop.error), power(hop.reference))
-        limiting = bool(hop.limited(limit).mean() > _LIMITING_SHARE)
-        stuck = self._limiting.add(limiting and error > _EXCESS * self._off_absolute) >= _LIMITING_S
-        climbs = self._climbing.add(all(np.greater(powers, self._last_powers))) >= _CLIMBING_S
-        self._last_powers = powers
-        # The model may accuse the speaker, though it may never acquit it.
-        blamed = self._swelling.add(powers[0] > max(error, _EXCESS * power(rebuilt.disturbance))) > 2 * HOP_S
-        return stuck or ((climbs or blamed) and error > _HOWL * self._off_absolute)
 
     def _yardstick(self, hop: Signals, rebuilt: Rebuilt, reference: float) -> float:
         """The relative level with control off. The model may lower it, but never above what was heard."""

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, signal
 
+from anc_app.control.report import SOUND_M_PER_S
 from anc_app.numerics import Samples
 
-SOUND_M_PER_S = 343.0
 PLACES = 3  # where each rig's source can stand
 _PATH_S = 0.25
 Spectrum = NDArray[np.complexfloating[Any, Any]]

@@ -1,0 +1,35 @@
+"""A howl through the reference microphone. It raises both microphones alike, so only its course tells."""
+
+import math
+
+import numpy as np
+
+from anc_app.control.actuator import Signals
+from anc_app.control.averages import Streak
+from anc_app.control.learner import Rebuilt
+from anc_app.control.rates import HOP_S
+from anc_app.numerics import power
+
+_LOUDER, _MUCH_LOUDER = 10 ** (3 / 10), 10 ** (7 / 10)
+_CLIMBING_S = 0.16  # a syllable climbs for less
+_LIMITING_SHARE, _LIMITING_S = 0.05, 0.1
+
+
+class HowlWatch:
+    def __init__(self, off_power: float) -> None:
+        """`off_power` is the error microphone's, with the speaker off."""
+        self._off_power = off_power
+        self._last_powers = math.inf, math.inf
+        self._limiting, self._climbing, self._blamed = Streak(), Streak(), Streak()
+
+    def howls(self, hop: Signals, rebuilt: Rebuilt, limit: float, recent_power: float) -> bool:
+        """A howl climbs at both microphones, hop after hop, until it sticks at the limit."""
+        powers = power(hop.error), power(hop.reference)
+        limiting = bool(hop.limited(limit).mean() > _LIMITING_SHARE)
+        stuck = self._limiting.add(limiting and recent_power > _LOUDER * self._off_power) >= _LIMITING_S
+        climbs = self._climbing.add(all(np.greater(powers, self._last_powers))) >= _CLIMBING_S
+        self._last_powers = powers
+        # The model may accuse the speaker, though it may never acquit it.
+        harmful = powers[0] > max(recent_power, _LOUDER * power(rebuilt.disturbance))
+        blamed = self._blamed.add(harmful) > 2 * HOP_S
+        return stuck or ((climbs or blamed) and recent_power > _MUCH_LOUDER * self._off_power)
