@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft, signal
 
 from anc_app.control.commands import Command
+from anc_app.control.report import SOUND_M_PER_S
 from anc_app.control.streams import Convolver
 from anc_app.errors import InputError
 from anc_app.numerics import TINY_POWER, Samples, power
@@ -88,7 +89,7 @@ class Scene:
         rate_hz = self._paths.rate_hz
         if self._scenario.paths is None:
             return getattr(acoustics, self._scenario.rig or RIGS[0])(rate_hz, self._place).primary
-        later = round(self._place * _STEP_BACK_M / acoustics.SOUND_M_PER_S * rate_hz)
+        later = round(self._place * _STEP_BACK_M / SOUND_M_PER_S * rate_hz)
         return np.pad(self._paths.primary, (later, 0))
 
 
