@@ -62,9 +62,10 @@ class Row(NamedTuple):
     tuned: list[tuple[float, Values]]  # in the order of _LADDERS
 
 
-def _half(file: Path, half: int, rate_hz: int) -> Samples:
+def _looped(file: Path, rate_hz: int, half: int | None = None) -> Samples:
     samples, file_hz = soundfile.read(file, always_2d=True)
-    part = np.array_split(signal.resample_poly(samples[:, 0], rate_hz, file_hz), 2)[half]
+    whole = signal.resample_poly(samples[:, 0], rate_hz, file_hz)
+    part = whole if half is None else np.array_split(whole, 2)[half]
     return np.resize(part - part.mean(), _SECONDS * rate_hz)
 
 
@@ -75,12 +76,12 @@ def _scene(paths: Path, noise: Path, bangs: Path | None, half: int) -> Scene:
     primary, secondary = (
         np.pad(each.taps / np.linalg.norm(each.taps), (round(_LATENCY_S * rate_hz), 0)) for each in responses
     )
-    source = _half(noise, half, rate_hz)
+    source = _looped(noise, rate_hz, half)
     both = np.array([source, through(primary, source)])
     both += _HISS * both.std(axis=1, keepdims=True) * np.random.default_rng(half).standard_normal(both.shape)
     extra: Samples = np.zeros(len(source))
     if bangs is not None:
-        extra = _half(bangs, half, rate_hz)
+        extra = _looped(bangs, rate_hz)  # whole, since the halves of a few knocks are not alike
         extra *= math.sqrt(10 ** (_BANG_DB / 10) * power(both[1]) / power(extra))
     gain = _PEAK / max(np.abs(both).max(), np.abs(extra).max())
     return Scene(gain * both[0], gain * both[1], gain * extra, secondary, rate_hz)
