@@ -12,13 +12,17 @@ _WORTH_DB = 0.01
 
 
 def search(
-    ladders: Ladders, costs_db: Callable[[list[Values]], list[float]], *, coarse: bool = False
+    ladders: Ladders,
+    costs_db: Callable[[list[Values]], list[float]],
+    *,
+    coarse: bool = False,
+    once: bool = False,
 ) -> tuple[Values, int]:
     """The values with the lowest cost that it finds, and how many it tried.
 
     From the middle of every ladder, it scans one whole ladder after another and keeps the best. Then it
     tries every neighbour, diagonal ones too, which gets it along ridges. It repeats until nothing gains.
-    A `coarse` search scans each ladder once, and only every other rung.
+    A `coarse` search skips every other rung. With `once`, it ends after the first scan of each ladder.
     """
     if coarse:  # from the top, so that λ = 1 and an infinite c stay in
         ladders = {name: ladder[::-2][::-1] for name, ladder in ladders.items()}
@@ -40,7 +44,7 @@ def search(
         start = best
         for axis, size in enumerate(sizes):
             best = improved([range(size) if i == axis else [rung] for i, rung in enumerate(best)])
-        if not coarse:
+        if not once:
             best = improved([range(max(r - 1, 0), min(r + 2, n)) for r, n in zip(best, sizes, strict=True)])
-        if coarse or best == start:
+        if once or best == start:
             return values(best), len(known)

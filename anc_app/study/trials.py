@@ -71,7 +71,10 @@ class Trials(Generic[Draw]):
     def tuned(self, contender: Contender) -> Result:
         """Searches for the lowest mean of the averaged curve, which rewards both speed and depth."""
         self._begin(contender.label)
-        values, tried = search(contender.ladders, partial(self._costs_db, contender), coarse=self._coarse)
+        # The rules with a matrix are the slow ones. The others need more passes, since μ and c interact.
+        once = self._coarse and "step" not in contender.ladders
+        costs_db = partial(self._costs_db, contender)
+        values, tried = search(contender.ladders, costs_db, coarse=self._coarse, once=once)
         return self._result(
             contender.label, partial(self._experiment.curve_db, contender, values), values, tried
         )
