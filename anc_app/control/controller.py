@@ -37,7 +37,7 @@ class Controller:
             (1.0, _FADE_IN_S) if self.verdict in (Verdict.DRIVE, Verdict.HOLD) else (0.0, HOP_S / 2)
         )
         return Orders(
-            self.learner.weights, gain, fade_s, feedback=self._feedback, ceiling=self._ceiling.level
+            self.learner.playable_weights, gain, fade_s, feedback=self._feedback, ceiling=self._ceiling.level
         )
 
     def warm_up(self, hops: Sequence[Signals], settings: Settings) -> None:
@@ -62,7 +62,7 @@ class Controller:
             and self.verdict is Verdict.DRIVE
             and (self.guard.convictions or self._feedback is not None)
         ):
-            self._ceiling.lower(self.learner.weights, self.guard.convictions)
+            self._ceiling.lower(self.learner.playable_weights, self.guard.convictions)
         if self.verdict is Verdict.START_AFRESH:
             self.learner.reset()
         elif learn and self.verdict in (Verdict.DRIVE, Verdict.HUSH):

@@ -2,7 +2,7 @@
 
 The cost becomes Σe² + ρ‖Ŝ‖²Σy². Control then gives up the frequencies at which the path's power gain
 is below ρ times its mean. ρ starts at the model's own uncertainty, and rises while clipping by the
-limiter costs far more than all the rest of the residual.
+limiter costs far more than all the rest of the residual, or the drive is out of all proportion.
 """
 
 import math
@@ -12,11 +12,13 @@ import numpy as np
 from anc_app.adaptive.rule import Knobs, Rule
 from anc_app.control.loading import gathered
 from anc_app.control.rates import HOP_S
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, power
 
 _NEGLIGIBLE, _DEAREST = 3e-5, 10.0
 _RISE, _FALL = 10 ** (40 * HOP_S / 10), 10 ** (-2 * HOP_S / 10)  # 40 and 2 dB a second
-_CLIPPING_DOMINATES = 5.0
+_CLIPPING_DOMINATES = 4.0
+_WASTEFUL = 10 ** (23 / 10)
+_RECOVERY = 10 ** (60 * HOP_S / 20)
 _SHARE_OF_HOP = 8  # one sample in so many carries the price, which spares the learner's time
 
 
@@ -26,16 +28,24 @@ class Effort:
         self._rng = np.random.default_rng(0)
         self._samples = self._charged = 0.0
         self.price = model_error
+        self.playable = 1.0  # the share of the weights that the speaker may be given
 
     def forget(self) -> None:
         self._samples = self._charged = 0.0
+        self.playable = 1.0
 
-    def notice(self, limited: bool, heard_power: float, linear_power: float) -> None:
-        """Takes the error as heard, and as it would have been without the limiter."""
-        if limited and heard_power > _CLIPPING_DOMINATES * linear_power:
+    def notice(self, drive: Samples, limit: float, error_power: float, noise_power: float) -> None:
+        """Takes what the newest weights would play, and the error that they would leave unlimited."""
+        damage = self._model_gain * power(drive - drive.clip(-limit, limit))
+        # A huge drive at a frequency that the path swallows is heard whenever it fades or changes.
+        wasteful = self._model_gain * power(drive) > _WASTEFUL * noise_power
+        if wasteful or damage > _CLIPPING_DOMINATES * error_power:
             self.price = min(max(self.price, _NEGLIGIBLE) * _RISE, _DEAREST)
         else:
             self.price = max(self.price * _FALL, self._floor)
+        # Until the price has had its effect, such weights would be louder than none.
+        fitting = limit / float(np.abs(drive).max()) if damage > noise_power else 1.0
+        self.playable = min(fitting, self.playable * _RECOVERY)
 
     def charge(self, rule: Rule, reference: Samples, weight: float, knobs: Knobs) -> None:
         """Shows the rule a few samples of the plain reference, for which it should play nothing."""

@@ -56,7 +56,7 @@ class Learner:
         self._screen = Screen()
         self._detector = ChangeDetector(settings.taps, rates.hop)
         self._effort = Effort(self._model_gain, model_error, rates.hop)
-        self._waiting: tuple[Signals, Lesson] | None = None
+        self._waiting: Lesson | None = None
         self.c = math.inf
         self.rejected_share = 0.0
         self.changes = 0
@@ -75,6 +75,11 @@ class Learner:
     def weights(self) -> Samples:
         return self._rule.weights
 
+    @property
+    def playable_weights(self) -> Samples:
+        """The weights, turned down while they would only drive the limiter."""
+        return self._effort.playable * self.weights
+
     def rebuild(self, hop: Signals) -> Rebuilt:
         if self._waiting is not None:
             self._detector.interrupt()
@@ -89,15 +94,14 @@ class Learner:
             reference_power=self._model_gain * power(hop.reference),
             clipped=bool(hop.reference_clipped.any() or hop.error_clipped.any()),
         )
-        self._waiting = hop, lesson
+        self._waiting = lesson
         return Rebuilt(filtered, anti_noise, -lesson.desired)
 
     def learn(self, settings: Settings) -> None:
         """Learns from the hop that was rebuilt last."""
         assert self._waiting is not None
-        (hop, lesson), self._waiting = self._waiting, None
+        lesson, self._waiting = self._waiting, None
         errors = self._errors(lesson)
-        self._effort.notice(bool(hop.limited(settings.limit).any()), power(hop.error), power(errors))
         weight = self._screen.weight(lesson, errors)
         if weight == 0:
             self._detector.interrupt()
@@ -117,6 +121,8 @@ class Learner:
                 self._absorb(again, self._errors(again), 1.0, settings)
         if not np.isfinite(self.weights).all():
             self.reset()
+        drive = np.convolve(lesson.reference, self.weights, "valid")
+        self._effort.notice(drive, settings.limit, power(errors), power(lesson.desired))
 
     def _errors(self, lesson: Lesson) -> Samples:
         return lesson.desired - np.convolve(lesson.inputs, self.weights, "valid")

@@ -166,6 +166,19 @@ def white(seconds):
     return np.random.default_rng(3).standard_normal(at(seconds))
 
 
+def test_a_tone_that_the_speaker_can_hardly_play_is_not_forced_through_the_limiter():
+    scene = Scene.of("hum")
+    null_at_100_hz = [1, -2 * 0.999 * np.cos(2 * np.pi * 100 / RATE), 0.999**2]
+    weak = signal.lfilter(
+        null_at_100_hz, [1, -2 * 0.9 * np.cos(2 * np.pi * 100 / RATE), 0.81], scene.secondary
+    )
+
+    run = scene.but(secondary=weak).replay(limit=0.1)
+
+    assert run.loudest_second_db() < 1
+    assert run.summary["guard_trials"] == 0
+
+
 def test_a_speaker_at_its_limit_still_helps_and_does_not_wind_up():
     scene = Scene.of(noise("broadband", 10) * np.where(between(2, 5, 10), 6, 1))
 
