@@ -53,7 +53,7 @@ def load(path: Path) -> Calibration:
         raise InputError(f"{path} is not a calibration. {remedy}")
     if content.get("version") != _VERSION:
         raise InputError(
-            f"{path} has format version {content.get('version')}, and this anc reads version {_VERSION}. "
+            f"{path} has format version {content.get('version')!r}, and this anc reads version {_VERSION}. "
             "Upgrade anc, or calibrate again."
         )
     try:
