@@ -31,7 +31,7 @@ _SETTLING_S = 0.1  # how much later than the speaker's sound the noise may first
 _C_RISE_DB_PER_S = 30.0
 # A hop whose error is far above the usual counts for less, so that a voice does not blur the weights.
 _USUAL_RISE_DB_PER_S, _RAISED = 3.0, 4.0
-_LOCKED_OUT = 0.7
+_LOCKED_OUT, _HARMFUL = 0.7, 10 ** (0.5 / 10)
 
 
 class Rebuilt(NamedTuple):
@@ -107,8 +107,9 @@ class Learner:
             self._detector.interrupt()
             return
         raised = self._absorb(lesson, errors, weight, settings)
-        # Where a fixed c rejects nearly every sample, learning afresh would fare no better.
-        locked_out = settings.c is not None and self.rejected_share > _LOCKED_OUT
+        # Where a fixed c rejects nearly every sample, starting afresh helps only to drop harmful weights.
+        harmless = power(errors) < _HARMFUL * power(lesson.desired)
+        locked_out = settings.c is not None and self.rejected_share > _LOCKED_OUT and harmless
         if (
             "forgetting" in self._knobs
             and not locked_out

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg, signal, stats
 
+from anc_app.control.commands import Command
 from tests.bench import RATE, RMS, TAPS, Scene, at, bangs, between, delayed, duct, noise, through, voice
 
 
@@ -147,6 +148,17 @@ def test_a_fixed_c_that_is_too_small_locks_out():
 
     assert run.reduction_db(1) < 3
     assert "relearn" not in run.kinds
+
+
+def test_weights_that_a_fixed_c_keeps_from_changing_are_dropped_once_they_do_harm():
+    scene = Scene.of()
+    moved = 0.3 * scene.disturbance - 0.5 * np.roll(scene.disturbance, 40)
+
+    run = scene.but(disturbance=np.where(between(0, 3, 6), scene.disturbance, moved)).replay(
+        schedule=((2, Command("c", 1e-3)),)
+    )
+
+    assert run.reduction_db(4.5) > -0.5
 
 
 def test_rumble_that_the_speaker_cannot_play_does_not_use_up_the_drive():
