@@ -55,10 +55,7 @@ class Supervisor:
         self.stop: Stop | None = None
         self.events: tuple[Event, ...] = ()
         self.trials = 0
-        if plan.model is None:
-            self._calibrate(plan.saved)
-        else:
-            self._control(Model(rates.as_controlled(plan.model)), _STRIKES_WITHOUT)
+        self._begin(plan.saved)
 
     @property
     def state(self) -> State:
@@ -110,12 +107,9 @@ class Supervisor:
             if command == Command("mute", False) and self.state is State.MUTED and self._calibrator:
                 self._calibrator.restart()
             self.switches = self.switches - {command.name} | ({command.name} if command.value else set())
-        elif command.name == "calibrate" or (self.stop is not None and self._plan.model is None):
+        elif command.name == "calibrate" or self.stop is not None:
             self.stop, self._recovery = None, recovery.Recovery()
-            self._calibrate(None)
-        elif self._plan.model is not None and self.stop is not None:
-            self.stop = None
-            self._control(Model(self._rates.as_controlled(self._plan.model)), _STRIKES_WITHOUT)
+            self._begin(None)
         elif self.controller is not None:
             self.controller.learner.reset()
 
@@ -127,13 +121,20 @@ class Supervisor:
         self.stop, self._calibrator = Stop(reason, message, self.seconds), None
         self.note(Kind.STOP, message)
 
+    def _begin(self, saved: Calibration | None) -> None:
+        if self._plan.model is None:
+            self._calibrate(saved)
+        else:
+            self._control(Model(self._rates.as_controlled(self._plan.model)))
+
     def _calibrate(self, saved: Calibration | None, wait_s: float = 0.0) -> None:
         # A probe that nobody asked for must not be much louder than the first one was.
         earlier = self.calibration if self._recovery.attempts else None
         self._calibrator = Calibrator(self._rates, self.settings, saved, earlier, wait_s)
         self.controller = None
 
-    def _control(self, model: Model, strikes: int, past: Sequence[Signals] = ()) -> None:
+    def _control(self, model: Model, past: Sequence[Signals] = ()) -> None:
+        strikes = _STRIKES_WITH_PROBE if self._plan.model is None else _STRIKES_WITHOUT
         self.controller = Controller(model, self._rates, self.settings, strikes)
         self.controller.warm_up(past, self.settings)
         self._since_s = self.seconds
@@ -153,7 +154,7 @@ class Supervisor:
             self.note(Kind.CALIBRATED, f"Round trip {found.latency_ms:.1f} ms, fit {found.fit_db:.1f} dB.")
             if not self._plan.calibrate_only:
                 model = Model(found.secondary, found.feedback, found.model_error)
-                self._control(model, _STRIKES_WITH_PROBE, calibrator.last_hops(_WARM_UP_HOPS))
+                self._control(model, calibrator.last_hops(_WARM_UP_HOPS))
 
     def _cancel(self, controller: Controller, hop: Signals, late: bool) -> Rebuilt:
         state, guard, trials = self.state, controller.guard, controller.guard.trials
