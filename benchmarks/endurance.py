@@ -19,10 +19,10 @@ _ROWS = 8
 _SETTLED_S = 20
 
 
-def main(hours: float = 1, rate_hz: float = DEFAULT_RATE_HZ, taps: float = Settings.taps) -> None:
+def main(hours: float = 1, rate_hz: float = DEFAULT_RATE_HZ, taps: float = 0) -> None:
     rig = simulated_rig(Scenario(rate_hz=int(rate_hz)))
     seconds = 3600 * hours
-    engine = Engine(rig.rate_hz, Settings(taps=int(taps)), Plan(seconds=seconds + _SETTLED_S + 1))
+    engine = Engine(rig.rate_hz, Settings(taps=int(taps) or None), Plan(seconds=seconds + _SETTLED_S + 1))
     energies, rows = np.zeros(2), 0
 
     def listen(block: Played) -> None:

@@ -102,7 +102,7 @@ algorithm = click.option(
 )
 
 tuning = _together(
-    click.option("--taps", default=Settings.taps, help="The control filter's length."),
+    click.option("--taps", type=int, show_default="to suit the paths", help="The control filter's length."),
     click.option(
         "--c",
         type=_threshold,

@@ -16,6 +16,7 @@ LEASE_S = 3.0  # with no new orders for this long, the speaker fades out
 # The DC offset is followed this slowly, so that its removal shifts the phase at 50 Hz by only 0.1°.
 _OFFSET_S = 2.0
 CLIPPING_PEAK = 0.99
+_BELOW_ROUNDING = 1 - 2.0**-24  # still within the limit once rounded to float32
 _NEVER = 1 << 62
 
 
@@ -70,7 +71,7 @@ class Actuator:
     learner's, calls `send` and `read`. Any thread may call the rest.
     """
 
-    def __init__(self, rates: Rates, taps: int, seed: int = 0) -> None:
+    def __init__(self, rates: Rates, seed: int = 0) -> None:
         self.rates = rates
         self._block = np.empty(1, realtime.STATE)
         self._block.view(np.uint8).fill(0)  # touches each page now, not first in the callback
@@ -80,7 +81,7 @@ class Actuator:
         self._closing = round(CLOSING_FADE_S * rates.control_hz)
         self._span = len(rates.lowpass) // rates.factor
 
-        state["taps"], state["factor"], state["span"] = taps, rates.factor, self._span
+        state["factor"], state["span"] = rates.factor, self._span
         state["blend"] = state["orders_age"] = round(HOP_S / 2 * rates.control_hz)
         state["closing"] = self._closing
         state["lease"] = round(LEASE_S * rates.control_hz)
@@ -115,7 +116,8 @@ class Actuator:
         if realtime.load(self._counters, realtime.MAIL_WAITING):
             return
         mail = self._mail
-        mail["weights"][: self._state["taps"]] = 0.0 if orders.weights is None else orders.weights
+        weights = () if orders.weights is None else orders.weights
+        mail["taps"], mail["weights"][: len(weights)] = len(weights), weights
         mail["gain"], mail["fade"] = orders.gain, orders.fade_s * self.rates.control_hz
         mail["probe_level"] = orders.probe_level
         # The drive answers this sample's reference, so only earlier drive can be in it.
@@ -124,9 +126,7 @@ class Actuator:
         if orders.feedback is not None and len(lags):
             start, stop = mail["feedback_start"], mail["feedback_stop"] = lags[0], lags[-1] + 1
             mail["feedback"][start:stop] = orders.feedback[start + 1 : stop + 1]
-        mail["limit"] = min(limit, orders.ceiling) * (
-            1 - 2.0**-24
-        )  # still within the limit once rounded to float32
+        mail["limit"] = min(limit, orders.ceiling) * _BELOW_ROUNDING
         realtime.store(self._counters, realtime.MAIL_WAITING, 1)
 
     @property

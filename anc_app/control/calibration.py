@@ -8,6 +8,7 @@ from anc_app.control import steadiness
 from anc_app.control.actuator import Signals
 from anc_app.control.feedback import measure_feedback, refined, rescaled
 from anc_app.control.identify import Regressor, calm_weights, fit, predict, through, trimmed
+from anc_app.control.length import USUAL_TAPS
 from anc_app.control.paths import arrival_s, delay_between, resample_path, shifted
 from anc_app.control.prospect import repeats
 from anc_app.control.rates import Rates
@@ -88,7 +89,12 @@ def measure(probing: Probing, rates: Rates, settings: Settings, saved: Calibrati
             and not repeats(reference[heard.unplayed], rate_hz)
         ):
             feedback = refined(
-                feedback, secondary, reference[:-ahead], noise[:-ahead], rate_hz, settings.taps
+                feedback,
+                secondary,
+                reference[:-ahead],
+                noise[:-ahead],
+                rate_hz,
+                (settings.taps or USUAL_TAPS),
             )
 
     answer = through(secondary, heard.drive)

@@ -19,6 +19,7 @@ class Model(NamedTuple):
     """What the controller believes about the rig, at the control rate."""
 
     secondary: Samples
+    taps: int  # of the control filter
     feedback: Samples | None = None
     error: float = 0.0  # the power of the secondary path's likely error, as a share of its own
 
@@ -26,10 +27,10 @@ class Model(NamedTuple):
 class Controller:
     def __init__(self, model: Model, rates: Rates, settings: Settings, strikes: int) -> None:
         self._feedback = model.feedback
-        self.learner = Learner(model.secondary, rates, settings, model.error)
+        self.learner = Learner(model.secondary, rates, model.taps, settings.algorithm, model.error)
         self.guard = Guard(model.secondary, rates, strikes)
         self.verdict = Verdict.HUSH
-        self._ceiling = Ceiling(settings.taps, rates.hop)
+        self._ceiling = Ceiling(model.taps, rates.hop)
 
     @property
     def orders(self) -> Orders:

@@ -36,6 +36,7 @@ class Snapshot:
 
     settings: Settings
     seconds: float = 0.0
+    taps: int | None = None  # the length in force, once it is known
     state: State = State.CHECKING_LEVELS
     progress: float = 0.0  # of the calibration
     reduction_db: float | None = None  # estimated
@@ -55,7 +56,7 @@ class Engine:
     def __init__(self, card_hz: int, settings: Settings, plan: Plan) -> None:
         self.plan = plan
         rates = self.rates = Rates(card_hz)
-        self.actuator = Actuator(rates, settings.taps, plan.seed)
+        self.actuator = Actuator(rates, plan.seed)
         self.supervisor = Supervisor(rates, settings, plan)
         self.meter = Meter(rates.control_hz, rates.control_hz)
         self.tally = Tally()
@@ -69,7 +70,7 @@ class Engine:
         self._was_on_time = False
         if plan.seconds is not None:
             self.actuator.end_at(round(plan.seconds * rates.control_hz))
-        self.snapshot = Snapshot(settings, state=self.supervisor.state)
+        self.snapshot = Snapshot(settings, taps=self.supervisor.taps, state=self.supervisor.state)
 
     @property
     def settings(self) -> Settings:
@@ -148,6 +149,7 @@ class Engine:
         self.snapshot = Snapshot(
             settings=self.settings,
             seconds=supervisor.seconds,
+            taps=supervisor.taps,
             state=supervisor.state,
             progress=supervisor.progress,
             reduction_db=self.meter.reduction_db() if supervisor.controller else None,

@@ -45,16 +45,18 @@ class Rebuilt(NamedTuple):
 class Learner:
     """Call `rebuild` for every hop, and then `learn` for those that are to be learned from."""
 
-    def __init__(self, model: Samples, rates: Rates, settings: Settings, model_error: float = 0.0) -> None:
+    def __init__(
+        self, model: Samples, rates: Rates, taps: int, algorithm: str, model_error: float = 0.0
+    ) -> None:
         """`model_error` is the power of the model's likely error, as a share of the model's own."""
-        self._rates, self._taps, self._algorithm = rates, settings.taps, settings.algorithm
-        self._knobs = ALGORITHMS[settings.algorithm].knobs
+        self._rates, self._taps, self._algorithm = rates, taps, algorithm
+        self._knobs = ALGORITHMS[algorithm].knobs
         self._reference_path, self._drive_path = Convolver(model), Convolver(model)
         self._model_gain = float(model @ model)
-        self._inputs, self._reference = (Recent(settings.taps - 1 + rates.hop) for _ in range(2))
+        self._inputs, self._reference = (Recent(taps - 1 + rates.hop) for _ in range(2))
         self._settling_s = ringing_s(model, rates.control_hz) + _SETTLING_S
         self._screen = Screen()
-        self._detector = ChangeDetector(settings.taps, rates.hop)
+        self._detector = ChangeDetector(taps, rates.hop)
         self._effort = Effort(self._model_gain, model_error, rates.hop)
         self._waiting: Lesson | None = None
         self.c = math.inf

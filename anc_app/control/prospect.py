@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from anc_app.control.identify import Regressor, calm_weights, fit, predict, through
+from anc_app.control.length import USUAL_TAPS
 from anc_app.control.loading import REGULAR
 from anc_app.control.paths import arrival_s
 from anc_app.control.settings import Settings
@@ -52,7 +53,7 @@ def foresee(
 ) -> Prospect:
     """`beyond_share` is the noise's power above the control's band, relative to that within it."""
     ahead = round(_AHEAD_S * rate_hz)
-    long = max(min(round(_LONG_S * rate_hz), len(noise) // 8), settings.taps)
+    long = max(min(round(_LONG_S * rate_hz), len(noise) // 8), (settings.taps or USUAL_TAPS))
     rows = slice(long + len(np.trim_zeros(secondary, "b")), len(noise) - ahead)
     rows = slice(min(rows.start, len(noise) // 2), rows.stop)
     weights = np.zeros(len(noise))
@@ -73,19 +74,21 @@ def foresee(
     unexplained = left_by(two_sided, _STEPS // 2)[1]
     filtered = through(secondary, reference)
     ridge = REGULAR * float(secondary @ secondary) * power(reference)  # as the learner has
-    taps, linear = left_by(Regressor(filtered, range(settings.taps), ridge), _STEPS)
+    taps, linear = left_by(Regressor(filtered, range(settings.taps or USUAL_TAPS), ridge), _STEPS)
     drive = through(taps, reference).clip(-settings.limit, settings.limit)
     left = noise - through(secondary, drive)
     longer = (
-        linear if long == settings.taps else left_by(Regressor(filtered, range(long), ridge), _STEPS // 2)[1]
+        linear
+        if long == (settings.taps or USUAL_TAPS)
+        else left_by(Regressor(filtered, range(long), ridge), _STEPS // 2)[1]
     )
     unexplained_share = float(weights @ unexplained**2) / (float(weights @ noise**2) + TINY_POWER)
     return Prospect(
-        reduction_db=reduction_db(left, settings.taps),
+        reduction_db=reduction_db(left, (settings.taps or USUAL_TAPS)),
         bands=_bands((noise * np.sqrt(weights))[rows], (left * np.sqrt(weights))[rows], rate_hz),
         coherence=max(0.0, 1 - unexplained_share / max(0.1, 1 - len(two_sided.lags) / weights.sum())),
         head_start_ms=None if repeats(reference, rate_hz) else _head_start_ms(reference, noise, rate_hz),
-        unlimited_db=reduction_db(linear, settings.taps),
+        unlimited_db=reduction_db(linear, (settings.taps or USUAL_TAPS)),
         long_filter_db=reduction_db(longer, long),
         coherent_db=reduction_db(unexplained, len(two_sided.lags)),
         in_band_db=min(ratio_db(1 + beyond_share, beyond_share), 200.0),

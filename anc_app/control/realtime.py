@@ -35,6 +35,7 @@ _ORDERS = np.dtype(
     [
         *[(name, "f8") for name in ("gain", "fade", "probe_level", "limit")],
         *[(name, "i8") for name in ("feedback_start", "feedback_stop")],  # the part that is not zero
+        ("taps", "i8"),
         ("weights", "f8", MAX_TAPS),
         ("feedback", "f8", FEEDBACK_LAGS),  # from a lag of one sample
     ]
@@ -42,7 +43,7 @@ _ORDERS = np.dtype(
 STATE = np.dtype(
     [
         # Set before the stream starts. Times are in control samples, and `offset_frames` in frames.
-        *[(name, "i8") for name in ("taps", "factor", "span", "blend", "closing", "lease", "offset_frames")],
+        *[(name, "i8") for name in ("factor", "span", "blend", "closing", "lease", "offset_frames")],
         *[(name, "i8") for name in ("inputs", "outputs", "reference_input", "error_input", "speaker_output")],
         ("lowpass", "f8", _MAX_LOWPASS),
         ("highpass", "f8", _MAX_LOWPASS),
@@ -56,7 +57,7 @@ STATE = np.dtype(
         ("reference", _MICROPHONE),
         ("error", _MICROPHONE),
         ("orders", _ORDERS),
-        ("orders_age", "i8"),
+        *[(name, "i8") for name in ("orders_age", "old_taps")],
         *[(name, "f8") for name in ("gain", "probe_level", "limit", "alive")],
         ("old_weights", "f8", MAX_TAPS),
         ("reference_line", "f8", 2 * MAX_TAPS),
@@ -111,9 +112,10 @@ def _push(line: Samples, length: int, count: int, value: float) -> None:
 
 @kernel
 def _filter(taps: Samples, line: Samples, length: int, count: int) -> float:
+    """The newest samples of a line of `length`, up to number `count`, through as many of the taps."""
     window = line[length - 1 - count % length :]
     total = 0.0
-    for i in range(length):
+    for i in range(min(length, len(taps))):
         total += taps[i] * window[i]
     return total
 
@@ -159,8 +161,10 @@ def _take_orders(state: Any) -> None:
     if state.orders_age < state.blend or not load(state.counters, MAIL_WAITING):
         return
     mail, orders = state.mail, state.orders
-    for i in range(state.taps):
+    state.old_taps, orders.taps = orders.taps, mail.taps
+    for i in range(state.old_taps):
         state.old_weights[i] = orders.weights[i]
+    for i in range(mail.taps):
         orders.weights[i] = mail.weights[i]
     orders.feedback_start, orders.feedback_stop = mail.feedback_start, mail.feedback_stop
     for i in range(mail.feedback_start, mail.feedback_stop):
@@ -189,10 +193,10 @@ def _drive(state: Any, count: int) -> float:
     _take_orders(state)
     orders = state.orders
     state.ring[REFERENCE, count % RING] -= _fed_back(state, count)
-    _push(state.reference_line, state.taps, count, state.ring[REFERENCE, count % RING])
-    anti_noise = _filter(orders.weights, state.reference_line, state.taps, count)
+    _push(state.reference_line, MAX_TAPS, count, state.ring[REFERENCE, count % RING])
+    anti_noise = _filter(orders.weights[: orders.taps], state.reference_line, MAX_TAPS, count)
     if state.orders_age < state.blend:
-        old = _filter(state.old_weights, state.reference_line, state.taps, count)
+        old = _filter(state.old_weights[: state.old_taps], state.reference_line, MAX_TAPS, count)
         anti_noise = old + (anti_noise - old) * _eased((state.orders_age + 1) / state.blend)
 
     state.gain = _toward(state.gain, orders.gain, 1.0 / orders.fade)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from anc_app.adaptive import MAX_TAPS
 from anc_app.control.actuator import Signals
 from anc_app.control.engine import Engine
 from anc_app.control.learner import Rebuilt
@@ -69,7 +70,7 @@ class Scope:
         self._engine, self._meter = engine, truth or engine.meter
         self.is_estimate = truth is None
         self._heard = Recent(round(REDUCTION_S * engine.rates.control_hz))
-        self._filtered = Recent(engine.settings.taps - 1 + engine.rates.hop)
+        self._filtered = Recent(MAX_TAPS - 1 + engine.rates.hop)
         self._weights: Samples | None = None
         self._slices = [Recent(round(ERRORS_S / SLICE_S)) for _ in range(4)]
         self._judged = 0  # slices, since the controller took over or the state changed
@@ -105,7 +106,8 @@ class Scope:
         self._filtered.add(rebuilt.filtered_reference)
         errors = rebuilt.disturbance
         if self._weights is not None:  # those from before this hop was learned
-            errors = errors + np.convolve(self._filtered.samples, self._weights, "valid")
+            inputs = self._filtered.samples[MAX_TAPS - len(self._weights) :]
+            errors = errors + np.convolve(inputs, self._weights, "valid")
         self._weights, c = _kept(controller.learner.weights), controller.learner.c
         slices = errors[: len(errors) // _SLICES_A_HOP * _SLICES_A_HOP].reshape(_SLICES_A_HOP, -1)
         rows = slices.min(1), slices.max(1), np.full(_SLICES_A_HOP, c), (np.abs(slices) >= c).mean(1)

@@ -15,7 +15,7 @@ DEFAULT_MEMORY_S = 2.0
 class Settings:
     """The controller's parameters. Errors name them as the command line does."""
 
-    taps: int = 256
+    taps: int | None = None  # None leaves it to the calibration, or to the path
     c: float | None = None  # Tukey's threshold, as a share of full scale; None follows the error
     c_scales: float = 6.0  # the automatic c, in robust standard deviations of the error
     forgetting: float | None = None  # λ, per sample at the control rate
@@ -26,7 +26,8 @@ class Settings:
     step: float | None = None  # μ of the LMS family, normalised; None is the algorithm's own default
 
     def __post_init__(self) -> None:
-        check_range("--taps", self.taps, 1, MAX_TAPS)
+        if self.taps is not None:
+            check_range("--taps", self.taps, 1, MAX_TAPS)
         check_range("--c-scales", self.c_scales, 1, 100)
         check_range("--eta", self.eta, 0, 1, above=True)
         check_range("--limit", self.limit, 0, 1, above=True)

@@ -43,7 +43,7 @@ def summarise(engine: Engine, truth: Meter | None) -> Summary:
         "probe_dbfs": calibration and _figure(calibration.probe_dbfs),
         "report": supervisor.report and _report(supervisor.report),
         "algorithm": settings.algorithm,
-        "taps": settings.taps,
+        "taps": supervisor.taps,
         "c": _figure(controller.learner.c if controller else settings.c, digits=6),
         "c_is_automatic": settings.c is None,
         "forgetting": settings.forgetting_at(rates.control_hz),

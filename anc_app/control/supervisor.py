@@ -11,6 +11,7 @@ from anc_app.control.commands import Command
 from anc_app.control.controller import Controller, Model
 from anc_app.control.guard import Verdict
 from anc_app.control.learner import Rebuilt
+from anc_app.control.length import USUAL_TAPS
 from anc_app.control.rates import Rates
 from anc_app.control.report import Report
 from anc_app.control.settings import Settings
@@ -49,6 +50,7 @@ class Supervisor:
         self._since_s = 0.0  # when the present controller took over
         self.seconds = 0.0
         self.switches = frozenset({"control"})
+        self.taps = settings.taps
         self.calibration: Calibration | None = None
         self.controller: Controller | None = None
         self.control_started_s: float | None = None
@@ -125,7 +127,7 @@ class Supervisor:
         if self._plan.model is None:
             self._calibrate(saved)
         else:
-            self._control(Model(self._rates.as_controlled(self._plan.model)))
+            self._control(Model(self._rates.as_controlled(self._plan.model), self.taps or USUAL_TAPS))
 
     def _calibrate(self, saved: Calibration | None, wait_s: float = 0.0) -> None:
         # A probe that nobody asked for must not be much louder than the first one was.
@@ -137,7 +139,7 @@ class Supervisor:
         strikes = _STRIKES_WITH_PROBE if self._plan.model is None else _STRIKES_WITHOUT
         self.controller = Controller(model, self._rates, self.settings, strikes)
         self.controller.warm_up(past, self.settings)
-        self._since_s = self.seconds
+        self.taps, self._since_s = model.taps, self.seconds
         if self.control_started_s is None:
             self.control_started_s = self.seconds
 
@@ -152,8 +154,9 @@ class Supervisor:
         if (found := calibrator.result) is not None:
             self.calibration, self._calibrator = found, None
             self.note(Kind.CALIBRATED, f"Round trip {found.latency_ms:.1f} ms, fit {found.fit_db:.1f} dB.")
+            self.taps = self.taps or USUAL_TAPS
             if not self._plan.calibrate_only:
-                model = Model(found.secondary, found.feedback, found.model_error)
+                model = Model(found.secondary, self.taps, found.feedback, found.model_error)
                 self._control(model, calibrator.last_hops(_WARM_UP_HOPS))
 
     def _cancel(self, controller: Controller, hop: Signals, late: bool) -> Rebuilt:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from anc_app.control.actuator import Actuator, Signals
+from anc_app.control.length import USUAL_TAPS
 from anc_app.control.paths import arrival_s
 from anc_app.control.prospect import foresee, repeats
 from anc_app.control.rates import Rates
@@ -51,9 +52,9 @@ def survey_recording(
 ) -> Report | None:
     """The report for a few seconds of (reference, error) at the card's rate. None if they are too few."""
     rates = Rates(rate_hz)
-    if microphones.shape[1] < max(_SHORTEST_S * rate_hz, 4 * settings.taps * rates.factor):
+    if microphones.shape[1] < max(_SHORTEST_S * rate_hz, 4 * (settings.taps or USUAL_TAPS) * rates.factor):
         return None
-    ears = Actuator(rates, 1)  # with no orders it plays nothing, and hears as the engine does
+    ears = Actuator(rates)  # with no orders it plays nothing, and hears as the engine does
     ears.respond(microphones[0])
     ears.hear(microphones[1])
     heard = ears.read(0, ears.written)

@@ -85,7 +85,7 @@ class Cancellation:
     def default_curve_db(self, draw: Heard) -> Samples:
         """The program's own learner at its default settings, which hands over weights once a hop."""
         rates, settings = Rates(self.paths.rate_hz), Settings(taps=self.taps)
-        learner = Learner(self.paths.secondary, rates, settings)
+        learner = Learner(self.paths.secondary, rates, self.taps, settings.algorithm)
         speaker, past = Convolver(self.paths.secondary), Recent(self.taps - 1 + rates.hop)
         whole_hops = np.pad(_FAINT * np.array(draw), [(0, 0), (0, -len(draw.reference) % rates.hop)])
         residual = []

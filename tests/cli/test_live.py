@@ -113,7 +113,7 @@ from anc_app.rigs.sound_card import Card, SoundCard
 from anc_app.rigs.wiring import Wiring
 
 room = choose(list_devices(), "room", "input")
-card, actuator = SoundCard(Card(room, room, Wiring(), 48_000)), Actuator(Rates(48_000), 256)
+card, actuator = SoundCard(Card(room, room, Wiring(), 48_000)), Actuator(Rates(48_000))
 card.start(actuator)
 card.advance()
 before = actuator.written

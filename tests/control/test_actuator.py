@@ -30,7 +30,7 @@ def test_the_speaker_agrees_with_a_numpy_twin(rate_hz):
     rates, weights = Rates(rate_hz), np.array([0.5, -0.25, 0.1])
     reference = white(rate_hz // 2).astype(np.float32).astype(float)
 
-    speaker = play(Actuator(rates, 3), reference, Orders(weights, gain=1.0))
+    speaker = play(Actuator(rates), reference, Orders(weights, gain=1.0))
 
     centred = reference - np.cumsum(reference) / np.arange(1, len(reference) + 1)
     drive = signal.lfilter(weights, 1, signal.upfirdn(rates.lowpass, centred, down=rates.factor))
@@ -42,7 +42,7 @@ def test_the_speaker_agrees_with_a_numpy_twin(rate_hz):
 @pytest.mark.parametrize("rate_hz", [8_000, 44_100])
 def test_a_path_as_controlled_is_what_the_learner_hears(rate_hz):
     rates, path = Rates(rate_hz), white(300, rms=0.1)
-    actuator = Actuator(rates, 1)
+    actuator = Actuator(rates)
     actuator.send(Orders(probe_level=0.1), 0.9)
 
     actuator.hear(signal.lfilter(path, 1, actuator.respond(np.zeros(rate_hz))))
@@ -53,7 +53,7 @@ def test_a_path_as_controlled_is_what_the_learner_hears(rate_hz):
 
 
 def test_the_power_above_the_band_is_measured_too():
-    actuator, error = Actuator(Rates(48_000), 1), white(96_000)
+    actuator, error = Actuator(Rates(48_000)), white(96_000)
     actuator.respond(error)
     actuator.hear(error)
 
@@ -66,7 +66,7 @@ def test_the_power_above_the_band_is_measured_too():
 def test_the_limiter_is_exactly_linear_below_its_limit():
     reference, orders = white(4000, rms=0.3), Orders(np.ones(1), gain=1.0)
 
-    free, limited = (play(Actuator(Rates(8000), 1), reference, orders, limit)[400:] for limit in (1.0, 0.3))
+    free, limited = (play(Actuator(Rates(8000)), reference, orders, limit)[400:] for limit in (1.0, 0.3))
 
     below = np.abs(free) < 0.299
     np.testing.assert_array_equal(limited[below], free[below])
@@ -78,13 +78,13 @@ def test_the_speaker_stays_finite_and_limited_whatever_comes_in(weight):
     reference = white(20_000)
     reference[3000:3005] = np.nan, np.inf, -np.inf, 3e38, 1e8
 
-    speaker = play(Actuator(Rates(48_000), 4), reference, Orders(np.full(4, weight), gain=1.0))
+    speaker = play(Actuator(Rates(48_000)), reference, Orders(np.full(4, weight), gain=1.0))
 
     assert np.abs(speaker).max() <= 0.9
 
 
 def test_new_weights_come_in_without_a_click():
-    tone, actuator = 0.4 * np.cos(2 * np.pi * 100 * np.arange(8000) / 8000), Actuator(Rates(8000), 1)
+    tone, actuator = 0.4 * np.cos(2 * np.pi * 100 * np.arange(8000) / 8000), Actuator(Rates(8000))
 
     halves = [play(actuator, tone, Orders(np.array([sign]), gain=1.0)) for sign in (1.0, -1.0)]
 
@@ -93,7 +93,7 @@ def test_new_weights_come_in_without_a_click():
 
 
 def test_the_speaker_fades_by_itself_when_the_orders_stop():
-    actuator = Actuator(Rates(8000), 1)
+    actuator = Actuator(Rates(8000))
     actuator.send(Orders(probe_level=0.2), 0.9)
 
     envelope = np.abs(actuator.respond(np.zeros(4 * 8000)))
@@ -105,7 +105,7 @@ def test_the_speaker_fades_by_itself_when_the_orders_stop():
 
 
 def test_the_closing_fade_is_over_at_the_sample_asked_for():
-    actuator = Actuator(Rates(48_000), 1)
+    actuator = Actuator(Rates(48_000))
     actuator.end_at(4000)
 
     speaker = play(actuator, np.zeros(30_000), Orders(probe_level=0.2))
@@ -118,8 +118,8 @@ def test_the_closing_fade_is_over_at_the_sample_asked_for():
 def test_a_known_feedback_path_is_taken_out_of_the_reference():
     path, rates = np.array([0, 0, 0, 0.5, -0.3, 0.1]), Rates(8000)
     orders = Orders(probe_level=0.1, feedback=path)
-    probe = play(Actuator(rates, 1), np.zeros(8000), orders)
-    actuator = Actuator(rates, 1)
+    probe = play(Actuator(rates), np.zeros(8000), orders)
+    actuator = Actuator(rates)
 
     play(actuator, signal.lfilter(path, 1, probe), orders)
 
@@ -127,7 +127,7 @@ def test_a_known_feedback_path_is_taken_out_of_the_reference():
 
 
 def test_the_native_callback_uses_its_channels_and_survives_a_missing_input():
-    actuator, reference = Actuator(Rates(8000), 1), white(800).astype(np.float32)
+    actuator, reference = Actuator(Rates(8000)), white(800).astype(np.float32)
     orders = Orders(np.ones(1), gain=1.0)
     address, state = actuator.native_callback(2, 0, 1, inputs=3, outputs=2)
     pointer, count = ctypes.c_void_p, ctypes.c_ulong
@@ -141,7 +141,7 @@ def test_the_native_callback_uses_its_channels_and_survives_a_missing_input():
     callback(inputs.ctypes.data, outputs.ctypes.data, 800, None, 0, state)
 
     assert not outputs[:, 0].any()
-    np.testing.assert_allclose(outputs[:, 1], play(Actuator(Rates(8000), 1), reference, orders), atol=1e-7)
+    np.testing.assert_allclose(outputs[:, 1], play(Actuator(Rates(8000)), reference, orders), atol=1e-7)
 
 
 def test_the_native_callback_holds_no_allocation():

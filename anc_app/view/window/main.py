@@ -82,6 +82,7 @@ class Window(QWidget):
         now, trace = self._engine.snapshot, self._scope.trace
         for switch in (self.mute, self.buttons.control, self.buttons.freeze):
             switch.show_switches(now.switches)
+        self.tuning.show_length(now.taps)
         self.tuning.show_settings(now.settings, trace.errors.c[-1] if trace and trace.errors else math.inf)
         if 0 in turns:
             self.headline.show_run(now, trace)

@@ -50,15 +50,20 @@ class Tuning(Panel):
             Label("of FS", "faint"),
         )
         algorithm = ALGORITHMS[settings.algorithm]
-        title = Label(f"{algorithm.label}, {settings.taps} taps at {control_hz:.0f} Hz", "faint")
+        self.title = Label(style="faint")
         self.setLayout(
-            column(title, self.c, self.forgetting, self.eta, self.step, self.limit, spacing=8, margin=10)
+            column(self.title, self.c, self.forgetting, self.eta, self.step, self.limit, spacing=8, margin=10)
         )
         for name in ("c", "forgetting", "eta"):
             getattr(self, name).setEnabled(name in algorithm.knobs)
         (self.eta if "step" in algorithm.knobs else self.step).hide()
         self.automatic.clicked.connect(self._switch_c)
         self._show(settings)
+        self.show_length(settings.taps)
+
+    def show_length(self, taps: int | None) -> None:
+        length = "" if taps is None else f", {taps} taps"
+        self.title.say(f"{ALGORITHMS[self._settings.algorithm].label}{length} at {self._control_hz:.0f} Hz")
 
     def show_settings(self, settings: Settings, c_now: float) -> None:
         self._c_now = c_now
