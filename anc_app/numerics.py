@@ -1,8 +1,11 @@
 """The array type, the compiler's settings and the decibel, as every layer uses them."""
 
+import inspect
 import math
+import zlib
 from collections.abc import Callable
 from functools import partial
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
@@ -23,7 +26,7 @@ def cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
     """Applies a numba decorator with its disk cache, or without where no folder is writable.
 
     numba notices edits to the function's own file alone. Compiled functions that call each other
-    therefore share a file.
+    therefore share a file, or are compiled by `kernel_using`.
     """
     try:
         return compiler(cache=True, **OPTIONS)(function)
@@ -35,6 +38,17 @@ def kernel(function: Function) -> Function:
     """Compiles a function that releases the GIL and cannot allocate."""
     # Without numba's runtime, code that allocates does not compile, and slices count no references.
     return cached(partial(numba.njit, nogil=True, _nrt=False), function)
+
+
+def kernel_using(*modules: ModuleType) -> Callable[[Function], Function]:
+    """`kernel` for a function that calls into these modules. An edit to one of them compiles it anew."""
+    edition = zlib.crc32("".join(map(inspect.getsource, modules)).encode())
+
+    def decorate(function: Function) -> Function:
+        function.__qualname__ += f"_{edition:08x}"  # numba names the cache's files after this
+        return kernel(function)
+
+    return decorate
 
 
 def power(samples: Samples) -> float:

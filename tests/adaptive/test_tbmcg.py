@@ -1,3 +1,4 @@
+import sys
 import threading
 
 import numpy as np
@@ -35,7 +36,7 @@ def system(taps, samples, seed=0):
     return true, x, signal.lfilter(true, 1, x) + 0.01 * rng.standard_normal(samples)
 
 
-@pytest.mark.parametrize("taps", [1, 3, 4, 10, 37])
+@pytest.mark.parametrize("taps", [1, 3, 4, 8, 10, 37])
 @pytest.mark.parametrize(("c", "forgetting", "eta"), [(3, 0.999, 0.001), (3, 0.9, 0.3), (np.inf, 1, 0.3)])
 def test_the_kernel_agrees_with_its_numpy_twin(taps, c, forgetting, eta):
     _, x, d = system(taps, 800)  # long enough, at λ = 0.9, for the kernel to rescale its matrix
@@ -87,6 +88,22 @@ def test_the_weights_outlast_a_long_digital_silence():
     adaptive.process(np.pad(x, (0, 50_000)), np.append(np.convolve(x, true), np.zeros(49_993)))
     np.testing.assert_allclose(adaptive.weights, true, atol=1e-6)
     assert np.abs(adaptive.process(x, d)[200:]).max() < 0.1
+
+
+def test_sound_may_return_after_a_silence_of_any_length():
+    true, x, _ = system(8, 100)
+    x, d = np.pad(x, (0, 7)), np.convolve(x, true) + 0.01
+
+    for length in range(0, 4000, 5):  # on the way, gᵀg decays through the smallest numbers that there are
+        adaptive = TbMCG(taps=8, c=np.inf, forgetting=0.9)
+        adaptive.process(np.pad(x, (0, length)), np.pad(d, (0, length)))
+        assert np.abs(adaptive.process(x, d)).max() < 10, length
+
+
+def test_the_caller_keeps_its_denormals():
+    TbMCG(taps=2, c=9).process([1, 2], [3, 4])
+
+    assert sys.float_info.min / 4 > 0
 
 
 def test_other_threads_run_while_it_works():
