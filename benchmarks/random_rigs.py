@@ -36,6 +36,7 @@ class Outcome:
     noise: str
     refused: bool = False
     loudest_second_db: float = -np.inf
+    at_any_hop_db: float = -np.inf
     trials: int = 0
     gave_up: bool = False
 
@@ -77,37 +78,44 @@ def try_rig(seed: int) -> Outcome:
     }.get(kind)
 
     engine = Engine(RATE_HZ, Settings(taps=int(rng.choice([32, 64, 128, 256]))), Plan(model=model, seed=seed))
-    powers = []
+    blocks = []
 
     def listen(block: Played) -> None:
         heard = block.disturbance if engine.supervisor.controller is None else block.residual  # probes aside
-        powers.append((block.disturbance @ block.disturbance, heard @ heard))
+        blocks.append((block.disturbance, heard))
 
     rig.listeners.append(listen)
     try:
         session.run(engine, rig)
     except InputError:
         return Outcome(seed, kind, name, refused=True)
-    second = np.ones(RATE_HZ // engine.rates.hop)
-    before, after = (np.convolve(each, second, "valid") for each in np.transpose(powers))
+    energies = np.cumsum(np.pad(np.hstack(blocks) ** 2, [(0, 0), (1, 0)]), axis=1)
+    before, after = energies[:, RATE_HZ:] - energies[:, :-RATE_HZ]
+    quarters_db, hops_db = (
+        float(10 * np.log10((after / before)[::step].max())) for step in (RATE_HZ // 4, engine.rates.hop)
+    )
     gave_up = any(event.kind in (Kind.MEASURE_AGAIN, Kind.STOP) for event in engine.supervisor.events)
-    loudest_db = float(10 * np.log10((after / before).max()))
-    return Outcome(seed, kind, name, False, loudest_db, engine.supervisor.trials, gave_up)
+    return Outcome(seed, kind, name, False, quarters_db, hops_db, engine.supervisor.trials, gave_up)
 
 
 def main(count: int = 1000, first_seed: int = 0) -> None:
     jobs = Parallel(-1, return_as="generator")(delayed(try_rig)(first_seed + k) for k in range(count))
     outcomes: list[Outcome] = list(track(jobs, "Rigs", count, transient=True))
-    print(f"{'Model':26}{'Rigs':>5}{'Refused':>9}{'Trials':>8}{'Gave up':>9}{'Above +6':>10}  Loudest second")
+    counts = f"{'Model':26}{'Rigs':>5}{'Refused':>9}{'Trials':>8}{'Gave up':>9}"
+    print(f"{counts}  {'Loudest second':42}The same, starting at any hop")
     for title, kinds in (*((kind, (kind,)) for kind in MODELS), ("healthy", HEALTHY), ("all", MODELS)):
         if some := [each for each in outcomes if each.model in kinds]:
-            worst = max(some, key=lambda each: each.loudest_second_db)
             print(
                 f"{title:26}{len(some):5}{sum(each.refused for each in some):9}"
                 f"{sum(each.trials > 0 for each in some):8}{sum(each.gave_up for each in some):9}"
-                f"{sum(each.loudest_second_db > 6 for each in some):10}"
-                f"  {worst.loudest_second_db:+.1f} dB (seed {worst.seed}, {worst.noise})"
+                f"  {_worst(some, 'loudest_second_db'):42}{_worst(some, 'at_any_hop_db')}"
             )
+
+
+def _worst(outcomes: list[Outcome], figure: str) -> str:
+    levels_db = np.array([getattr(each, figure) for each in outcomes])
+    worst = outcomes[int(levels_db.argmax())]
+    return f"{levels_db.max():+.1f} dB (seed {worst.seed}, {worst.noise}), {(levels_db > 6).sum()} > 6"
 
 
 if __name__ == "__main__":

@@ -45,25 +45,19 @@ class Controller:
         """Fills the filters from the first half of these past hops, and learns from the second."""
         for index, hop in enumerate(hops):
             self.learner.rebuild(hop)
-            self._ceiling.add(hop.reference)
+            self._ceiling.add(hop)
             if 2 * index >= len(hops):
                 self.learner.learn(settings)
 
     def process(self, hop: Signals, settings: Settings, *, drive: bool, learn: bool) -> Rebuilt:
         rebuilt = self.learner.rebuild(hop)
-        self._ceiling.add(hop.reference)
+        self._ceiling.add(hop)
         if not drive:
             self.guard.restart()
             self.verdict = Verdict.HUSH
             return rebuilt
         was_hushed = self.verdict is Verdict.HUSH
         self.verdict = self.guard.judge(hop, rebuilt, min(settings.limit, self._ceiling.lately))
-        if (
-            was_hushed
-            and self.verdict is Verdict.DRIVE
-            and (self.guard.convictions or self._feedback is not None)
-        ):
-            self._ceiling.lower(self.learner.playable_weights, self.guard.convictions)
         if self.verdict is Verdict.START_AFRESH:
             self.learner.reset()
         elif learn and self.verdict in (Verdict.DRIVE, Verdict.HUSH):
@@ -71,4 +65,14 @@ class Controller:
             self.learner.learn(settings)
             if self.learner.changes > changes:
                 self.guard.weights_jumped()
+        if self.verdict in (Verdict.DRIVE, Verdict.HOLD):
+            self._mind_ceiling(was_hushed)
         return rebuilt
+
+    def _mind_ceiling(self, was_hushed: bool) -> None:
+        weights, may_howl = self.learner.playable_weights, self._feedback is not None
+        self._ceiling.mind_spikes(weights)
+        if was_hushed and (self.guard.convictions or may_howl):
+            self._ceiling.lower(weights, self.guard.convictions)
+        elif may_howl:
+            self._ceiling.mind_climb()
