@@ -12,6 +12,7 @@ from anc_app.control.scope import Scope
 from anc_app.control.states import Reason
 from anc_app.control.summary import Summary
 from anc_app.errors import InputError
+from anc_app.storage.recorder import Recorder
 from anc_app.view.window import animation, saving, theme
 from anc_app.view.window.main import Window
 
@@ -21,10 +22,12 @@ _READING_S = 10.0  # a run that was given an end shows why it failed for this lo
 class WindowWatch:
     """Opens the window at once, so that it is there before the first sample."""
 
-    def __init__(self, display: Display, engine: Engine, truth: Meter | None) -> None:
+    def __init__(
+        self, display: Display, engine: Engine, truth: Meter | None, recorder: Recorder | None = None
+    ) -> None:
         self._display, self._engine = display, engine
         theme.application(display.platform)
-        self._window = Window(engine, Scope(engine, truth), display.title, display.noises)
+        self._window = Window(engine, Scope(engine, truth), display.title, display.noises, recorder)
         if display.attended:
             self._window.resize(self._window.size().boundedTo(self._window.screen().availableSize()))
         self._window.show()
@@ -54,7 +57,7 @@ class WindowWatch:
     def added_to(self, summary: Summary) -> Summary:
         if self._display.screenshot is None or self._unsaved:
             return summary | {"warnings": summary["warnings"] + self._unsaved}
-        return summary | {"files": {"screenshot": str(self._display.screenshot)}}
+        return summary | {"files": summary.get("files", {}) | {"screenshot": str(self._display.screenshot)}}
 
     def close(self) -> None:
         animation.dispose(self._window)

@@ -9,6 +9,7 @@ TUNINGS = ("c", "c_scales", "forgetting", "memory", "eta", "step", "limit")  # n
 SWITCHES = ("control", "freeze", "mute")  # True or False
 ACTIONS = ("reset", "calibrate")  # no value
 SCENE = ("noise", "bang", "move")  # the simulator's; only the noise has a value, its name
+RECORD = "record"  # the recorder's; True or False
 AUTOMATIC = "auto"  # how a user writes c=None
 
 
@@ -38,7 +39,7 @@ def parse(text: str) -> Command:
             return Command(name, float(value))
         except ValueError:
             raise InputError(f"{written} needs a number, as in {written}=0.5.") from None
-    if name in SWITCHES:
+    if name in (*SWITCHES, RECORD):
         if word not in ("on", "off"):
             raise InputError(f"Give {written}=on or {written}=off.")
         return Command(name, word == "on")

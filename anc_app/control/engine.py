@@ -53,16 +53,24 @@ class Snapshot:
 class Engine:
     """One thread calls `step` as samples arrive. Any thread may `submit`, and read `snapshot`."""
 
-    def __init__(self, card_hz: int, settings: Settings, plan: Plan) -> None:
+    def __init__(
+        self,
+        card_hz: int,
+        settings: Settings,
+        plan: Plan,
+        supervisor: Callable[[Rates, Settings, Plan], Supervisor] = Supervisor,
+    ) -> None:
         self.plan = plan
         rates = self.rates = Rates(card_hz)
         self.actuator = Actuator(rates, plan.seed)
-        self.supervisor = Supervisor(rates, settings, plan)
+        self.supervisor = supervisor(rates, settings, plan)
         self.meter = Meter(rates.control_hz, rates.control_hz)
         self.tally = Tally()
         # Both are called on the learner's thread. An observer gets None while there is no model.
         self.observers: list[Callable[[Signals, Rebuilt | None], None]] = []
         self.rig_commands: dict[str, Callable[[Command], None]] = {}
+        # The replay of a recorded run puts back what lay above the band, which its rig cannot play.
+        self.completed: Callable[[Signals], Signals] = lambda hop: hop
         self._inbox: deque[Command] = deque()
         self._schedule = deque(sorted(plan.schedule, key=lambda entry: entry[0]))
         self._taken = 0
@@ -112,7 +120,7 @@ class Engine:
             if self._taken - size < actuator.oldest:
                 self.tally.skipped += size
                 continue
-            hop = actuator.read(self._taken - size, self._taken)
+            hop = self.completed(actuator.read(self._taken - size, self._taken))
             if self._taken <= actuator.fade_start:  # the closing fade is neither measured nor judged
                 self._obey()
                 self._process(hop)

@@ -40,6 +40,7 @@ class Kind(StrEnum):
     RELEARN = "relearn"
     MEASURE_AGAIN = "measure_again"
     STOP = "stop"
+    RECORDING_FAILED = "recording_failed"
 
 
 @dataclass(frozen=True)

@@ -58,12 +58,16 @@ class OfflineRig:
     """Takes turns with the learner, a hop each, so that a run repeats exactly."""
 
     def __init__(self, rate_hz: int, microphones: Callable[[int], Samples], secondary: Samples) -> None:
-        """`microphones(n)` gives the next n frames with the speaker off, as (reference, error)."""
+        """`microphones(n)` gives the next n frames with the speaker off, as (reference, error).
+
+        A third row is what the error microphone heard above this rate's band. Only its power counts.
+        """
         self.rate_hz = rate_hz
         self._rates = Rates(rate_hz)
         self._microphones = microphones
         self.secondary = secondary
-        self._speaker_path = Convolver(secondary)
+        self.through_speaker: Callable[[Samples], Samples] = Convolver(secondary).process
+        self.beyond: Samples = np.zeros(0)  # in the last block
         self._meter = Meter(rate_hz, self._rates.control_hz)
         self.truth: Meter | None = self._meter
         self.feedback: Feedback | None = None
@@ -78,14 +82,15 @@ class OfflineRig:
         before_fade = (actuator.fade_start - actuator.written) * factor
         if wanted <= 0:
             return False
-        reference, disturbance = self._microphones(wanted)
+        reference, disturbance, *beyond = self._microphones(wanted)
         if not len(reference):
             return False
+        self.beyond = beyond[0] if beyond else np.zeros(len(reference))
         drive = self.feedback.respond(actuator, reference) if self.feedback else actuator.respond(reference)
-        residual = disturbance + self._speaker_path.process(drive)
+        residual = disturbance + self.through_speaker(drive)
         actuator.hear(residual)
         if before_fade > 0:
-            self._meter.add(disturbance[:before_fade], residual[:before_fade])
+            self._meter.add(disturbance[:before_fade], residual[:before_fade], self.beyond[:before_fade] ** 2)
         for listener in self.listeners:
             listener(Played(reference, disturbance, drive, residual))
         return True

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QApplication, QGridLayout, QSizePolicy, QTabWidget
 from anc_app.control.engine import Engine, Snapshot
 from anc_app.control.scope import Scope, Trace
 from anc_app.control.states import State
+from anc_app.storage.recorder import Recorder
 from anc_app.view.text import plain
 from anc_app.view.window.anr_plot import AnrPlot
 from anc_app.view.window.headline import Headline
@@ -17,6 +18,7 @@ from anc_app.view.window.journal import Journal
 from anc_app.view.window.meters import MeterBridge
 from anc_app.view.window.parts import column
 from anc_app.view.window.paths_tab import PathsTab
+from anc_app.view.window.record_button import RecordButton
 from anc_app.view.window.saving import SaveButtons
 from anc_app.view.window.sound_plots import SpectrumPlot, WavePlot
 from anc_app.view.window.switches import ControlButtons, SceneButtons, Switch
@@ -29,10 +31,17 @@ _ROUND = 6  # frames, in which each of the slower parts has its turn
 
 
 class Window(QWidget):
-    def __init__(self, engine: Engine, scope: Scope, title: str, noises: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        scope: Scope,
+        title: str,
+        noises: Sequence[str] = (),
+        recorder: Recorder | None = None,
+    ) -> None:
         """Of the engine it uses only `snapshot`, `submit` and what never changes."""
         super().__init__()
-        self._engine, self._scope, self._frame = engine, scope, 0
+        self._engine, self._scope, self._recorder, self._frame = engine, scope, recorder, 0
         send, rates, model = engine.submit, engine.rates, engine.plan.model
         self.headline, self.bridge = Headline(scope.is_estimate), MeterBridge()
         self.wave, self.spectrum = (
@@ -45,11 +54,13 @@ class Window(QWidget):
         self.tuning = Tuning(send, engine.snapshot.settings, rates.control_hz)
         self.buttons = ControlButtons(send, can_calibrate=model is None)
         self.scene = SceneButtons(send, noises)
+        self.record = RecordButton(send)
         self.saving = SaveButtons(lambda: engine.snapshot.settings)
         self.journal = Journal()
         self.tabs = QTabWidget()
         self._arrange()
         self.scene.setVisible(bool(noises))
+        self.record.setVisible(recorder is not None)
         self.setWindowTitle(f"anc: {plain(title)}")
         self.resize(*SIZE)
         self.setFocus()
@@ -75,7 +86,7 @@ class Window(QWidget):
         self.refresh()
         self.headline.show_failure(message)
         self.bridge.show_levels({})
-        for part in (self.mute, self.tuning, self.buttons, self.scene):
+        for part in (self.mute, self.tuning, self.buttons, self.scene, self.record.switch):
             part.setEnabled(False)
 
     def _draw(self, turns: Sequence[int]) -> None:
@@ -89,6 +100,7 @@ class Window(QWidget):
             self.bridge.show_run(now)
             self.scene.show_events(now.events)
             self.journal.show_events(now.events)
+            self.record.show_takes(self._recorder.takes if self._recorder else ())
         if trace is not None:
             self.bridge.show_levels(trace.levels)
             self._draw_plots(now, trace, turns)
@@ -120,7 +132,9 @@ class Window(QWidget):
         self.tabs.addTab(self.paths, "Paths and filter")
         side = QWidget()
         side.setFixedWidth(_SIDE_WIDTH)
-        controls = column(self.tuning, self.buttons, self.scene, self.journal, self.saving, spacing=6)
+        controls = column(
+            self.tuning, self.buttons, self.scene, self.journal, self.record, self.saving, spacing=6
+        )
         controls.setStretchFactor(self.journal, 1)
         side.setLayout(controls)
         self.mute.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)

@@ -26,7 +26,7 @@ QPushButton:pressed {{ background: {LINE}; }}
 QPushButton:checked {{ background: {colours.AFTER_ON_DARK}; color: {PLOT}; }}
 QPushButton:disabled {{ background: {PANEL}; color: {DISABLED}; }}
 QPushButton#mute {{ font-size: 20px; font-weight: bold; border: 2px solid {colours.ALARM}; }}
-QPushButton#mute:checked {{ background: {colours.ALARM}; color: white; }}
+QPushButton#mute:checked, QPushButton#record:checked {{ background: {colours.ALARM}; color: white; }}
 QPushButton#mute:disabled {{ border-color: {LINE}; }}
 QLineEdit {{ background: {PLOT}; border: 1px solid {LINE}; border-radius: 3px; padding: 2px; }}
 QLineEdit:focus {{ border-color: {colours.AFTER_ON_DARK}; }}

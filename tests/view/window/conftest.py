@@ -9,6 +9,7 @@ if not os.environ.get("CI"):
 
 from PySide6.QtCore import Qt
 
+from anc_app.storage.recorder import Recorder
 from anc_app.view.window import animation, theme
 from anc_app.view.window.main import Window
 
@@ -21,10 +22,11 @@ def qapp():
 class Desk(Stepper):
     """A stepper with its window, and a user's hands."""
 
-    def __init__(self, qtbot, **options):
+    def __init__(self, qtbot, recordings=None, **options):
         super().__init__(**options)
         self.qtbot = qtbot
-        self.window = Window(self.engine, self.scope, "test", self.rig.scene.noises)
+        self.recorder = recordings and Recorder(self.engine, "test", live=False, parent=recordings)
+        self.window = Window(self.engine, self.scope, "test", self.rig.scene.noises, self.recorder)
         with qtbot.waitActive(self.window):
             self.window.show()
 

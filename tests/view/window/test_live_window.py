@@ -84,3 +84,36 @@ def test_choose_a_device_cancel_hang_the_window_and_close_it(jack_room, x_server
     assert room.speaker[end - 480 : end].std() < 0.03 * room.speaker[end - 14_400 : end - 9_600].std()
     assert QImage(str(tmp_path / "end.png")).size().toTuple() == (1280, 720)
     assert 'input = "room"' in next(Path(os.environ["XDG_CONFIG_HOME"]).rglob("device.toml")).read_text()
+
+
+CLOSE_WHEN_STOPPED = """
+from PySide6.QtCore import QTimer
+from anc_app.cli.main import main
+from anc_app.control.states import Reason
+from anc_app.control.supervisor import Supervisor
+from anc_app.view.window import theme
+from anc_app.view.window.main import Window
+
+# The guard's last word comes at once. A real one follows half a minute of measuring again.
+Supervisor._measure = lambda self, *_: self.halt(Reason.SPEAKER_MADE_IT_LOUDER, "It howled.")
+app = theme.application()
+
+def act():
+    for window in (w for w in app.topLevelWidgets() if isinstance(w, Window) and w.isVisible()):
+        if "Press Reset" in window.headline.intervention.text():
+            window.close()
+
+timer = QTimer(interval=50, timeout=act)
+timer.start()
+main()
+"""
+
+
+def test_a_window_that_is_closed_after_the_guard_has_stopped_exits_with_1(jack_room, x_server):
+    room = jack_room
+    room.env["DISPLAY"] = x_server
+    with room.program("-c", CLOSE_WHEN_STOPPED, "run", "--device", "room", "--json") as process:
+        stdout, stderr = process.communicate(timeout=120)
+
+    assert (process.returncode, json.loads(stdout)["reason"]) == (1, "speaker_made_it_louder")
+    assert "It howled." in stderr

@@ -1,0 +1,102 @@
+"""A recorded run as a rig, with an engine that controls it anew."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from anc_app.control.actuator import Signals
+from anc_app.control.commands import Command
+from anc_app.control.engine import Engine, Plan
+from anc_app.control.report import Report
+from anc_app.control.settings import Settings
+from anc_app.control.survey import RECORDING_S, survey
+from anc_app.errors import InputError
+from anc_app.numerics import Samples
+from anc_app.rigs.offline import OfflineRig, Reblocker
+from anc_app.rigs.rebuilding import ChangingPath, unknown_opening, without_speaker
+from anc_app.rigs.restaging import StagedSupervisor
+from anc_app.storage.recordings import Recording, Stage
+
+_SHORTEST_REPORT_S = 1.5
+# A recording begun in mid-run is first listened to, as a calibration would have done. A learner that
+# meets loud noise with empty filters makes a poor start, and remembers it for seconds.
+_LISTENING_S = 1.0
+
+
+def rerun(
+    recording: Recording,
+    settings: Settings,
+    schedule: tuple[tuple[float, Command], ...] = (),
+    secondary: Samples | None = None,
+    model: Samples | None = None,
+) -> tuple[Engine, OfflineRig]:
+    """`secondary` and `model` take the place of the recorded path, in the rig and in the controller.
+
+    With no `taps` in the settings, each calibration brings the length that the run had.
+    """
+    if not recording.history.stages:
+        raise InputError(
+            f"{recording.folder} ends before its calibration did, so the speaker's path is unknown. Record "
+            "for 10 s or more, or give a path with --secondary."
+        )
+    recording.audio.constant_channels(recording.channels)  # finds damage now, and not in mid-run
+    rate_hz = recording.audio.rate_hz
+    earliest = round(_LISTENING_S * rate_hz) * recording.began_in_mid_run
+    true = [
+        _with_path(stage, secondary)._replace(
+            controlled_from=max(stage.controlled_from, earliest), taps=settings.taps or stage.taps
+        )
+        for stage in recording.history.stages
+    ]
+    believed = [_with_path(stage, model) for stage in true]
+    last_path = true[-1].calibration.secondary
+
+    rig = OfflineRig(rate_hz, Reblocker(without_speaker(recording)).take, last_path)
+    rig.through_speaker = ChangingPath([(s.measured_from, s.calibration.secondary) for s in true]).process
+    report = _report(recording, last_path, replace(settings, taps=true[-1].taps))
+    plan = Plan(model=believed[0].calibration.secondary, report=report, schedule=schedule)
+    engine = Engine(rate_hz, settings, plan, partial(StagedSupervisor, believed))
+    engine.completed = lambda hop: hop._replace(error_beyond=rig.beyond)
+    return engine, rig
+
+
+def caveats(recording: Recording) -> list[str]:
+    """What the user should know before trusting the replay."""
+    history, rate_hz, frames = recording.history, recording.audio.rate_hz, recording.audio.frames
+    texts = []
+    if history.end is None:
+        texts.append(f"The recording was cut off at {frames / rate_hz:.1f} s, or is still being made.")
+    elif history.end != frames:
+        texts.append(
+            f"The audio lasts {frames / rate_hz:.2f} s, but {history.end / rate_hz:.2f} s were recorded. If "
+            "its start was cut, changes and calibrations come at the wrong times."
+        )
+    if history.gaps:
+        texts.append(
+            f"The recording lost {sum(map(len, history.gaps)) / rate_hz:.1f} s to a slow disk, first at "
+            f"{history.gaps[0].start / rate_hz:.1f} s. That is replayed as silence."
+        )
+    if history.doubts:
+        texts.append(
+            f"The run had to measure again, first at {history.doubts[0] / rate_hz:.1f} s. In the seconds "
+            "before that its path was wrong, so some of the speaker's sound passes for noise."
+        )
+    if "freeze" in recording.switches:
+        texts.append("The recording began with a frozen filter, which is not stored. The replay learns one.")
+    return texts
+
+
+def _with_path(stage: Stage, path: Samples | None) -> Stage:
+    return stage if path is None else stage._replace(calibration=replace(stage.calibration, secondary=path))
+
+
+def _report(recording: Recording, secondary: Samples, settings: Settings) -> Report | None:
+    """The verdict on the last few seconds, which the reduction will be measured on."""
+    rate_hz, frames = recording.audio.rate_hz, recording.audio.frames
+    start = max(unknown_opening(recording), frames - round(RECORDING_S * rate_hz))
+    if frames - start < max(_SHORTEST_REPORT_S * rate_hz, 4 * (settings.taps or 0)):
+        return None
+    reference, noise, beyond = np.hstack(list(without_speaker(recording, start)))
+    heard = Signals(reference, noise, np.zeros(len(noise)), beyond, reference, noise)
+    return survey(heard, reference, noise, secondary, rate_hz, settings)

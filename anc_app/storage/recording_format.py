@@ -1,0 +1,19 @@
+"""The names that the writer and the reader of recordings share. docs/recording.md describes the format."""
+
+from enum import StrEnum
+from pathlib import Path
+
+FOLDER = Path("recordings")
+FORMAT, VERSION = "anc-recording", 1
+MANIFEST, AUDIO, SETTINGS, EVENTS = "recording.json", "audio.wav", "settings.toml", "events.jsonl"
+ROLES = ("reference", "error", "speaker", "error_beyond")  # the last only where the card's rate is higher
+
+
+class Mark(StrEnum):
+    """The kinds of line that a replay acts on. The other lines are the run's events, for a person to read."""
+
+    COMMAND = "command"
+    MEASURING = "measuring"
+    CALIBRATION = "calibration"
+    GAP = "gap"
+    END = "end"

@@ -1,0 +1,210 @@
+"""Reads the recording of a run. docs/recording.md describes the format."""
+
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from anc_app.adaptive import MAX_TAPS
+from anc_app.control import commands
+from anc_app.control.calibration import Calibration
+from anc_app.control.commands import Command
+from anc_app.control.rates import OWN_RATE_UP_TO_HZ
+from anc_app.control.settings import LOWEST_RATE_HZ, Settings
+from anc_app.control.states import Kind
+from anc_app.errors import InputError, check_range
+from anc_app.storage import calibrations, settings_files
+from anc_app.storage.audio import AudioFile
+from anc_app.storage.files import check_readable
+from anc_app.storage.recording_format import AUDIO, EVENTS, FORMAT, MANIFEST, ROLES, SETTINGS, VERSION, Mark
+
+_LARGEST_COUNT = 2**53  # beyond it, frames would not survive as seconds
+
+
+class Stage(NamedTuple):
+    """A calibration, and its place in the recording."""
+
+    calibration: Calibration
+    measured_from: int  # the frame from which the speaker's paths are taken to be these
+    controlled_from: int
+    taps: int  # of the control filter
+
+
+@dataclass
+class History:
+    """What happened, by frames of the audio."""
+
+    stages: list[Stage] = field(default_factory=list)
+    changes: list[tuple[int, Command]] = field(default_factory=list)
+    gaps: list[range] = field(default_factory=list)
+    doubts: list[int] = field(default_factory=list)  # where the guard gave up on a calibration
+    end: int | None = None  # None if the recording was cut off
+    reduction_db: float | None = None  # as the run estimated it at that end
+
+
+@dataclass(frozen=True)
+class Recording:
+    folder: Path
+    audio: AudioFile
+    channels: list[int]  # of the audio, counted from 0, in the order of `ROLES`
+    began_in_mid_run: bool
+    settings: Settings
+    switches: frozenset[str]  # those that were on at the first frame
+    history: History
+
+
+def find(path: Path) -> Path | None:
+    """The recording's folder, if `path` is one or names its audio or its manifest."""
+    if path.is_dir():
+        return path
+    return path.parent if path.name in (AUDIO, MANIFEST) and path.with_name(MANIFEST).exists() else None
+
+
+def load(folder: Path) -> Recording:
+    path = folder / MANIFEST
+    manifest = _manifest(path)
+    with _blaming(str(path)):
+        rate_hz, first_frame = _value(manifest, "rate_hz", int, float), _count(manifest, "first_frame")
+        check_range("rate_hz", float(rate_hz), LOWEST_RATE_HZ, OWN_RATE_UP_TO_HZ)
+        roles, switches = _value(manifest, "channels", list), _value(manifest, "switches", list)
+    counts = [roles.count(role) for role in ROLES]
+    if counts[:-1] != [1, 1, 1]:
+        raise InputError(
+            f"{path} lists {counts[0]} reference, {counts[1]} error and {counts[2]} speaker channels, and "
+            "this anc replays one of each. Upgrade anc, or give another recording."
+        )
+    audio = AudioFile.open(folder / AUDIO)
+    if (audio.channels, audio.rate_hz) != (len(roles), round(rate_hz)):
+        raise InputError(
+            f"{folder / AUDIO} has {audio.channels} channels at {audio.rate_hz} Hz, but was recorded with "
+            f"{len(roles)} at {round(rate_hz)} Hz. Put the file back as it was."
+        )
+    return Recording(
+        folder,
+        audio,
+        channels=[roles.index(role) for role in ROLES if role in roles],
+        began_in_mid_run=first_frame > 0,
+        settings=settings_files.load(folder / SETTINGS),
+        switches=frozenset(name for name in commands.SWITCHES if name in switches),
+        history=_history(folder, rate_hz),
+    )
+
+
+def _manifest(path: Path) -> dict[str, Any]:
+    if not path.exists():
+        inside = max(path.parent.glob(f"*/{MANIFEST}"), default=None)
+        remedy = f"one of those in it, such as {inside.parent}" if inside else "one that --record made"
+        raise InputError(f"{path.parent} is a folder with no {MANIFEST}, so not a recording. Give {remedy}.")
+    check_readable(path)
+    with _blaming(str(path)):
+        manifest = json.loads(_text(path))
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise InputError(f"{path} does not describe a recording. Give a folder that --record made.")
+    if manifest.get("version") != VERSION:
+        raise InputError(
+            f"{path} has format version {manifest.get('version')!r}, and this anc reads version {VERSION}. "
+            "Upgrade anc."
+        )
+    return manifest
+
+
+def _history(folder: Path, rate_hz: float) -> History:
+    history, measuring, earlier = History(), 0, 0
+    for place, line in _lines(folder / EVENTS):
+        with _blaming(place):
+            frame, kind = _count(line, "frame"), _value(line, "kind", str)
+            if kind == Mark.COMMAND:
+                history.changes.append((frame, _command(line)))
+            elif kind == Mark.MEASURING:
+                measuring = frame
+            elif kind == Mark.CALIBRATION:
+                if not earlier <= measuring <= frame:
+                    raise ValueError("this calibration is out of order")
+                history.stages.append(
+                    Stage(_calibration(folder, line, rate_hz), measuring, frame, _taps(line))
+                )
+                earlier = measuring = frame
+            elif kind == Mark.GAP:
+                history.gaps.append(range(frame, frame + _count(line, "frames")))
+            elif kind == Kind.MEASURE_AGAIN:
+                history.doubts.append(frame)
+            elif kind == Mark.END:
+                figure = _value(line, "estimated_reduction_db", int, float, type(None))
+                history.end = frame
+                history.reduction_db = figure if figure is not None and math.isfinite(figure) else None
+    return history
+
+
+def _lines(path: Path) -> Iterator[tuple[str, Any]]:
+    lines = _text(path).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    for number, text in enumerate(lines, 1):
+        place = f"Line {number} of {path}"
+        if not text.strip():
+            continue
+        with _blaming(place):
+            try:
+                line = json.loads(text)
+            except json.JSONDecodeError as error:
+                if number == len(lines):  # it has no line end, so the writing was cut off within it
+                    return
+                raise ValueError(f"{error.msg}: column {error.colno}") from None
+        yield place, line
+
+
+def _text(path: Path) -> str:
+    """Takes it as an editor may have saved it, too."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Copy the whole folder again.") from None
+    return raw.decode(json.detect_encoding(raw), "replace")
+
+
+def _command(line: Any) -> Command:
+    command = commands.parse(_value(line, "text", str))
+    if command.name in commands.TUNINGS:
+        commands.tuned(Settings(), command)
+    return command
+
+
+def _calibration(folder: Path, line: Any, rate_hz: float) -> Calibration:
+    name = _value(line, "file", str)
+    if Path(name).name != name:
+        raise ValueError(f"{name} is not a file of this folder")
+    calibration = calibrations.load(folder / name)
+    if not math.isclose(calibration.rate_hz, rate_hz):
+        raise ValueError(f"{name} has a rate of {calibration.rate_hz:g} Hz, and the audio {rate_hz:g} Hz")
+    return calibration
+
+
+def _taps(line: Any) -> int:
+    taps = _count(line, "taps")
+    check_range("taps", taps, 1, MAX_TAPS)
+    return taps
+
+
+def _count(record: Any, key: str) -> int:
+    count: int = _value(record, key, int)
+    check_range(key, float(count), 0, _LARGEST_COUNT)
+    return count
+
+
+def _value(record: Any, key: str, *kinds: type) -> Any:
+    if not isinstance(record, dict) or key not in record:
+        raise ValueError(f"it has no {key}")
+    if type(record[key]) not in kinds:
+        raise ValueError(f"{key} is {record[key]!r:.40}")
+    return record[key]
+
+
+@contextmanager
+def _blaming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {str(error).removeprefix('--')}") from None
+    except (ValueError, OverflowError, RecursionError) as error:
+        raise InputError(f"{place} is damaged ({error}). Repair it, or copy the recording again.") from None

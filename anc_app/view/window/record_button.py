@@ -1,0 +1,38 @@
+"""The button that starts and stops a recording, and where that is going."""
+
+from PySide6.QtWidgets import QSizePolicy, QWidget
+
+from anc_app.control.commands import RECORD
+from anc_app.storage.take import Take
+from anc_app.view.window import theme
+from anc_app.view.window.knob import Send
+from anc_app.view.window.parts import Label, row
+from anc_app.view.window.switches import Switch
+
+_BUTTON_WIDTH = 104
+
+
+class RecordButton(QWidget):
+    def __init__(self, send: Send) -> None:
+        super().__init__()
+        self.switch = Switch(
+            send, RECORD, ("Record", "Recording"), "Both microphones and the speaker, for anc replay."
+        )
+        self.switch.setFixedWidth(_BUTTON_WIDTH)
+        self.status = Label("Into recordings/", "faint")
+        self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.setLayout(row(self.switch, self.status))
+        self._shown: tuple[Take, bool] | None = None
+
+    def show_takes(self, takes: tuple[Take, ...]) -> None:
+        if not takes:
+            return
+        take = takes[-1]
+        # A new take counts as a change, since one that fails at once may never be seen running.
+        if (now := (take, take.is_running)) != self._shown:
+            self._shown = now
+            self.switch.setChecked(now[1])
+        if take.failure:
+            self.status.say(f"Failed after {take.seconds:.0f} s", theme.TROUBLE)
+        elif take.folder is not None:
+            self.status.say(f"{take.seconds:.0f} s in {take.folder.name}")

@@ -1,0 +1,68 @@
+"""A sample of each version of each stored format. The samples are never changed; a new version adds one."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from anc_app.control.commands import Command
+from anc_app.control.settings import Settings
+from anc_app.errors import InputError
+from anc_app.rigs.choice import Choice, recall
+from anc_app.rigs.devices import Device
+from anc_app.rigs.wiring import Wiring
+from anc_app.storage import calibrations, recordings, settings_files
+
+HERE = Path(__file__).parent
+DEVICES = [
+    Device(0, "Microphone (Box 204)", "WASAPI", 4, 0, 48_000),
+    Device(1, "Speakers (Box 204)", "WASAPI", 0, 2, 48_000),
+]
+
+
+def test_settings_of_version_1_keep_opening():
+    assert settings_files.load(HERE / "settings-v1.toml") == Settings(
+        taps=64, c=0.0123, c_scales=4.5, memory_s=0.5, eta=0.3, limit=0.5, algorithm="fxnlms", step=0.02
+    )
+
+
+def test_a_remembered_device_of_version_1_keeps_opening():
+    assert recall(HERE / "device-v1.toml", DEVICES) == Choice(*DEVICES, Wiring(3, 1, 2))
+
+
+def test_a_recording_of_version_1_keeps_opening():
+    recording = recordings.load(HERE / "recording-v1")
+
+    ramp, history = np.arange(160) / 256, recording.history
+    block = np.array([ramp, -ramp, np.full(160, 0.25), ramp / 1024])
+    audio = np.hstack(list(recording.audio.blocks(recording.channels)))
+    np.testing.assert_array_equal(audio, np.hstack([block, 0 * block, block, block, block]))
+    assert (recording.audio.rate_hz, recording.began_in_mid_run) == (8018, True)
+    assert recording.settings == Settings(taps=64, c=0.01, memory_s=0.5)
+    assert recording.switches == {"control", "freeze"}
+    assert history.changes == [(160, Command("freeze", False)), (160, Command("forgetting", 0.999))]
+    assert (history.gaps, history.doubts) == ([range(160, 320)], [480])
+    assert (history.end, history.reduction_db) == (800, 12.5)
+    assert [stage[1:] for stage in history.stages] == [(0, 0, 64), (480, 640, 64)]
+    first, second = (stage.calibration for stage in history.stages)
+    assert (first.secondary.tolist(), first.feedback.tolist()) == ([0, 0.5, -0.25], [0, 0, 0.125])
+    assert (second.secondary.tolist(), second.feedback, second.fit_db) == ([0, 0, 0.5], None, 39)
+
+
+@pytest.mark.parametrize(
+    ("name", "load"),
+    [
+        ("calibration-v1.json", calibrations.load),
+        ("settings-v1.toml", settings_files.load),
+        ("device-v1.toml", lambda path: recall(path, DEVICES)),
+        ("recording-v1/recording.json", lambda path: recordings.load(path.parent)),
+    ],
+)
+def test_a_newer_version_is_refused_by_name(tmp_path, name, load):
+    path = Path(shutil.copy(HERE / name, tmp_path))
+    path.write_text(re.sub(r'(version"?(?::| =)) 1', r"\1 2", path.read_text()))
+
+    with pytest.raises(InputError, match=rf"{path.name} has format version 2, .* Upgrade anc"):
+        load(path)
