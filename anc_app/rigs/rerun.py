@@ -40,7 +40,8 @@ def rerun(
             f"{recording.folder} ends before its calibration did, so the speaker's path is unknown. Record "
             "for 10 s or more, or give a path with --secondary."
         )
-    recording.audio.constant_channels(recording.channels)  # finds damage now, and not in mid-run
+    for _ in recording.audio.blocks(recording.channels):
+        pass  # finds damage now, and not in mid-run
     rate_hz = recording.audio.rate_hz
     earliest = round(_LISTENING_S * rate_hz) * recording.began_in_mid_run
     true = [
