@@ -21,7 +21,8 @@ from scipy import signal
 from anc_app import Settings, cancel
 from anc_app.adaptive.algorithms import ALGORITHMS
 from anc_app.numerics import Samples, power, ratio_db
-from anc_app.storage.paths import read_npz
+from anc_app.storage.paths import Fallback, read_rig
+from anc_app.storage.picks import Pick
 from anc_app.study.loops import through
 from anc_app.study.search import Ladders, Values, search
 
@@ -71,8 +72,8 @@ def _looped(file: Path, rate_hz: int, half: int | None = None) -> Samples:
 
 def _scene(paths: Path, noise: Path, bangs: Path | None, half: int) -> Scene:
     """The card's latency delays the speaker, and the reference microphone is as much further upstream."""
-    responses = [read_npz(paths, name) for name in ("primary", "secondary")]
-    rate_hz = responses[0].rate_hz
+    responses = list(read_rig(Pick(paths), None, None, Fallback()).values())
+    rate_hz = round(responses[0].rate_hz)
     primary, secondary = (
         np.pad(each.taps / np.linalg.norm(each.taps), (round(_LATENCY_S * rate_hz), 0)) for each in responses
     )

@@ -15,16 +15,20 @@ from anc_app.control.settings import Settings
 from anc_app.errors import InputError
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.wiring import Wiring
+from anc_app.storage.picks import Pick
 from anc_app.study import sweep
+from anc_app.view.path_files import path_lines
 from anc_app.view.text import plain, say
 
 if TYPE_CHECKING:
+    from anc_app.cli.inputs import Inputs
     from anc_app.study.comparison import Score
     from anc_app.study.sources import Source
     from anc_app.study.tables import Row
 
 _SIMULATING = {"seconds", *(field.name for field in fields(Scenario))}
-_REPLAYING = {"secondary", "model", *(field.name for field in fields(Wiring))}
+_REPLAYING = {"model", *(field.name for field in fields(Wiring))}
+_EITHER = {"secondary", "path_rate_hz"}
 _CURVES, _TABLE = "curves", "comparison.csv"
 
 
@@ -33,9 +37,14 @@ _CURVES, _TABLE = "curves", "comparison.csv"
     params=[each for each in simulate.params if each.name in _SIMULATING - {"seconds"}],
 )
 @click.option("--seconds", default=20.0, help="The simulation's length, calibration included.")
-@click.argument("recording", type=options.FILE, required=False)
-@click.option("--secondary", type=options.FILE, help="With RECORDING: the speaker's path, as for replay.")
-@click.option("--model", type=options.FILE, help="What the controller believes that path to be.")
+@click.argument("recording", type=options.PICK, required=False)
+@click.argument("error_file", type=options.PICK, required=False)
+@click.option(
+    "--model",
+    type=options.PICK,
+    metavar="FILE[:NAME]",
+    help="With RECORDING: what the controller believes --secondary to be.",
+)
 @options.microphones
 @click.option(
     "--algorithm",
@@ -91,7 +100,7 @@ def compare(
             results.append(next(coming))
     best = comparison.best(results)
     if not as_json:  # before the files, so that a full disk does not lose the table
-        _print(results, best)
+        _print(results, best, inputs)
 
     files = [] if out is None else _write(results, plain(title), out)
     if save_best is not None and best is None:
@@ -104,53 +113,55 @@ def compare(
     if as_json:
         runs = [{**each.summary, **_row(each)} for each in results]
         whole = {"runs": runs, "best": best and best.entry.label, "files": list(map(str, files))}
-        click.echo(json.dumps(whole, allow_nan=False))
+        click.echo(json.dumps(inputs.added_to(whole), allow_nan=False))
     else:
         for path in files:
             say(f"Wrote {path}")
 
 
-def _check_mode(recording: Path | None) -> None:
+def _check_mode(recording: Pick | None) -> None:
     """Refuses an option that would have no effect."""
     context = click.get_current_context()
     if recording is None:
         foreign, mismatch = _REPLAYING, "is for a recording. Name one"
     else:
-        foreign, mismatch = _SIMULATING, "is for a simulation. Name no recording"
+        foreign, mismatch = _SIMULATING - _EITHER, "is for a simulation. Name no recording"
     for each in context.command.params:
         if each.name in foreign and context.get_parameter_source(each.name) is ParameterSource.COMMANDLINE:
             raise InputError(f"{each.opts[0]} {mismatch}, or leave the option out.")
 
 
-def _source(given: options.Options) -> "tuple[Source, str, list[Path]]":
+def _source(given: options.Options) -> "tuple[Source, str, Inputs]":
     """The scene, its title and the files that it reads."""
-    from anc_app.study.sources import Replayed, Simulated
+    from anc_app.cli.inputs import of_simulation, replayed
+    from anc_app.rigs.simulated import measured_paths
+    from anc_app.study.sources import Simulated
 
     recording, secondary = given["recording"], given["secondary"]
     if recording is None:
+        if secondary and not (given["paths"] or given["primary"]):
+            raise InputError("--secondary is for a recording, or goes with --primary. Give one of them.")
         options.checked_seconds(given["seconds"])
         scenario = options.build(Scenario, given)
-        return Simulated(scenario, given["seconds"], given["at"]), scenario.title, scenario.files
+        inputs = of_simulation(scenario, measured_paths(scenario))
+        return Simulated(scenario, given["seconds"], given["at"]), scenario.title, inputs
     if secondary is None:
         raise InputError(f"{recording} needs the speaker's path. Give it with --secondary.")
-    model = given["model"] or secondary
-    source = Replayed(recording, secondary, model, options.build(Wiring, given), given["at"])
-    return source, recording.name, [recording, secondary, model]
+    source, inputs = replayed(given, options.build(Wiring, given))
+    return source, recording.name, inputs
 
 
-def _prepare(inputs: list[Path], out: Path | None, save_best: Path | None) -> None:
+def _prepare(inputs: "Inputs", out: Path | None, save_best: Path | None) -> None:
     """Refuses an unusable output before the runs, and not after them."""
     from anc_app.storage.files import make_folder
 
     if save_best is not None:
         if save_best.is_dir() or save_best == out:
             raise InputError(f"--save-best {save_best} is a folder. Give a file's name, such as best.toml.")
-        if save_best.exists() and any(map(save_best.samefile, inputs)):
-            raise InputError(
-                f"--save-best would overwrite {save_best}, which this run reads. Choose another."
-            )
+        inputs.protect("--save-best", save_best)
         make_folder(save_best.parent)
     if out is not None:
+        inputs.protect("--out", out / _TABLE, out / f"{_CURVES}.csv")
         make_folder(out)
 
 
@@ -165,7 +176,7 @@ def _row(result: "Score") -> "Row":
     }
 
 
-def _print(results: "list[Score]", best: "Score | None") -> None:
+def _print(results: "list[Score]", best: "Score | None", inputs: "Inputs") -> None:
     table = [["", "Final reduction", "Within 3 dB after", "Loudest second", "CPU time"]]
     for each in results:
         final = "stopped" if each.summary["reason"] else f"{each.reduction_db:.1f} dB"
@@ -174,6 +185,8 @@ def _print(results: "list[Score]", best: "Score | None") -> None:
             [each.entry.label, final, settling, f"{each.loudest_second_db:+.1f} dB", f"{each.cpu_s:.2f} s"]
         )
     batch.print_table(table)
+    for line in path_lines(inputs.path_files, inputs.warnings):
+        say(line)
     for each in results:
         if each.summary["reason"]:
             stopped_s, message = each.summary["stopped_at_s"], each.summary["message"]

@@ -9,6 +9,7 @@ from anc_app import __version__
 from anc_app.cli.calibrate import calibrate
 from anc_app.cli.compare import compare
 from anc_app.cli.devices import devices
+from anc_app.cli.export import export
 from anc_app.cli.paper import paper
 from anc_app.cli.replay import replay
 from anc_app.cli.run import run
@@ -31,7 +32,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[simulate, devices, calibrate, run, replay, compare, paper],
+    commands=[simulate, devices, calibrate, run, replay, compare, paper, export],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="anc")

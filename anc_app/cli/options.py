@@ -15,12 +15,23 @@ from anc_app.control.settings import DEFAULT_MEMORY_S, Settings
 from anc_app.errors import check_range
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.wiring import Wiring
+from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
+from anc_app.storage.picks import Pick
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Record = TypeVar("Record", Settings, Wiring, Scenario)
 Options = Mapping[str, Any]
 
+
+class _Picked(click.Path):
+    """`FILE:PART`. As a kind of path, it is completed by the shell."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value if isinstance(value, Pick) else Pick.parse(value)
+
+
 FILE = click.Path(path_type=Path, readable=False)
+PICK = _Picked()
 _LONGEST_RUN_S = 1e9
 # A flag also beats the file's other way of setting the same thing.
 _RIVALS = {"memory_s": "forgetting", "forgetting": "memory_s", "c_scales": "c"}
@@ -60,6 +71,12 @@ def checked_seconds(seconds: float | None) -> float | None:
     return seconds
 
 
+def _path_rate(_context: click.Context, _option: click.Parameter, rate_hz: float | None) -> float | None:
+    if rate_hz is not None:
+        check_range("--path-rate", rate_hz, LOWEST_FILE_HZ, HIGHEST_FILE_HZ)
+    return rate_hz
+
+
 def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
     def apply(command: Command) -> Command:
         for option in reversed(options):
@@ -92,6 +109,43 @@ config = click.option(
     type=FILE,
     metavar="FILE",
     help="Settings in TOML, as the window saves them. A flag beats them.",
+)
+
+export_weights = click.option(
+    "--export-weights",
+    type=FILE,
+    metavar="FILE",
+    help="Write the control filter at the end, as .wav, .csv or .mat.",
+)
+
+path_rate = click.option(
+    "--path-rate",
+    "path_rate_hz",
+    type=float,
+    metavar="HZ",
+    callback=_path_rate,
+    help="The rate of a path whose file states none.",
+)
+rig_paths = _together(
+    click.option(
+        "--paths",
+        type=PICK,
+        metavar="FILE",
+        help="A rig of your own: an NPZ, MAT or CSV with paths named primary and secondary.",
+    ),
+    click.option(
+        "--primary",
+        type=PICK,
+        metavar="FILE[:NAME]",
+        help="The path from the reference to the error microphone, from a file of any kind.",
+    ),
+    click.option(
+        "--secondary",
+        type=PICK,
+        metavar="FILE[:NAME]",
+        help="The path from the speaker to the error microphone, from a file of any kind.",
+    ),
+    path_rate,
 )
 
 algorithm = click.option(

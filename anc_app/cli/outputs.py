@@ -1,17 +1,18 @@
 """The files that `--out` asks for."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
 
+from anc_app.cli import weights
 from anc_app.cli.display import Display
+from anc_app.cli.inputs import Inputs
 from anc_app.cli.running import run_and_watch
 from anc_app.control.engine import Engine
 from anc_app.control.summary import Summary
-from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.rigs.listening import Listener
 from anc_app.rigs.offline import OfflineRig, Played
@@ -34,20 +35,28 @@ def run_and_write(
     total_s: float | None,
     folder: Path | None,
     title: str,
-    sources: Iterable[Path],
+    inputs: Inputs,
     *,
     with_scene: bool,
     display: Display | None = None,
     listen: bool = False,
+    weights_file: Path | None = None,
 ) -> Summary:
     """Runs offline. `with_scene` adds the two files that `anc replay` needs to play the same scene."""
+
+    def run() -> Summary:
+        summary = inputs.added_to(_run(engine, rig, total_s, display, listen))
+        return weights.exported(summary, engine, weights_file)
+
     if folder is None:
-        return _run(engine, rig, total_s, display, listen)
+        weights.check_target(weights_file, inputs.files)
+        return run()
     assert total_s is not None, "a run that is written has an end"
     tracks = ["drive", "residual", "input"] if with_scene else ["drive", "residual"]
     files = {name: folder / f"{name}.wav" for name in (tracks + ["secondary"] * with_scene)}
     files |= {"summary": folder / "summary.json", "picture": folder / "report.png"}
-    _protect(sources, files.values())
+    inputs.protect("--out", *files.values())
+    weights.check_target(weights_file, [*inputs.files, folder, *files.values()])
 
     with ExitStack() as stack:
         for name in tracks:
@@ -56,7 +65,7 @@ def run_and_write(
                 audio.writing(files[name], rig.rate_hz, channels, total_s * rig.rate_hz)
             )
             rig.listeners.append(_recorder(write, _TRACKS[name]))
-        summary = _run(engine, rig, total_s, display, listen)
+        summary = run()
     if with_scene:
         with audio.writing(files["secondary"], rig.rate_hz, 1, len(rig.secondary)) as write:
             write(rig.secondary)
@@ -87,10 +96,3 @@ def _recorder(
     write: Callable[[Samples], None], channels: Callable[[Played], list[Samples]]
 ) -> Callable[[Played], None]:
     return lambda block: write(np.column_stack(channels(block)))
-
-
-def _protect(sources: Iterable[Path], outputs: Iterable[Path]) -> None:
-    existing = [path for path in outputs if path.exists()]
-    for source in sources:
-        if any(source.samefile(path) for path in existing):
-            raise InputError(f"--out would overwrite {source}, which this run reads. Choose another folder.")

@@ -9,6 +9,8 @@ import click
 
 from anc_app.cli import batch, options
 from anc_app.errors import check_range
+from anc_app.storage.picks import Pick
+from anc_app.view.path_files import path_lines
 from anc_app.view.text import plain, say
 
 if TYPE_CHECKING:
@@ -30,12 +32,7 @@ _HEADINGS = {
 
 @click.command(short_help="Repeat the TbMCG paper's experiments, and draw them.")
 @click.option("--out", type=options.FILE, required=True, metavar="DIR", help="Write pictures and data here.")
-@click.option(
-    "--paths",
-    type=options.FILE,
-    show_default="the built-in duct",
-    help="For figures 6 and 7: an NPZ of primary, secondary and sample_rate.",
-)
+@options.rig_paths
 @click.option(
     "--figure",
     "numbers",
@@ -50,7 +47,10 @@ _HEADINGS = {
 @options.as_json
 def paper(
     out: Path,
-    paths: Path | None,
+    paths: Pick | None,
+    primary: Pick | None,
+    secondary: Pick | None,
+    path_rate_hz: float | None,
     numbers: tuple[int, ...],
     quick: bool,
     seed: int,
@@ -60,16 +60,21 @@ def paper(
     """Repeat the experiments of the TbMCG paper, with every algorithm tuned by the same search.
 
     Each figure is a PNG with its data as CSV. results.csv has the settings and the figures to quote.
+    Figures 6 and 7 use the built-in duct, unless paths of your own are given.
     """
     check_range("--seed", seed, 0, math.inf)
     jobs, chosen = batch.checked_jobs(jobs), sorted(set(numbers or _FIGURES))
 
+    from anc_app.cli.inputs import Inputs
     from anc_app.storage.files import make_folder
+    from anc_app.storage.paths import Fallback, read_rig
     from anc_app.study import charts, figures
     from anc_app.study.cancellation import load_paths
     from anc_app.study.tables import write_csv
 
-    rig, rig_name = load_paths(paths), plain(paths.name) if paths else "the built-in duct"
+    named = paths or secondary or primary
+    inputs = Inputs(paths=read_rig(paths, primary, secondary, Fallback(path_rate_hz)) if named else {})
+    rig, rig_name = load_paths(inputs.paths), plain(named.name) if named else "the built-in duct"
     effort = figures.QUICK if quick else figures.FULL
     make_folder(out)
     findings: list[figures.Finding] = []
@@ -89,13 +94,15 @@ def paper(
         write_csv(files[-1], rows)
 
     if as_json:
-        about = {"paths": rig_name, "quick": quick, "seed": seed}
+        about = inputs.added_to({"paths": rig_name, "quick": quick, "seed": seed})
         click.echo(json.dumps(about | {"results": rows, "files": list(map(str, files))}, allow_nan=False))
         return
     for chart, own_rows in findings:
         say(f"{chart.name}: {chart.title}")
         _print_rows(own_rows)
         say("")
+    for line in path_lines(inputs.path_files, inputs.warnings):
+        say(line)
     say(f"Wrote {len(files)} files to {out}")
 
 

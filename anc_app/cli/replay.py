@@ -12,59 +12,71 @@ from anc_app.rigs.wiring import Wiring
 
 
 @click.command(short_help="Cancel the noise in a recording, offline.")
-@click.argument("recording", type=options.FILE)
+@click.argument("recording", type=options.PICK)
+@click.argument("error_file", type=options.PICK, required=False)
 @click.option(
     "--secondary",
-    type=options.FILE,
+    type=options.PICK,
     required=True,
-    help="The path from the speaker to the error microphone: a mono audio file, or an NPZ.",
+    metavar="FILE[:NAME]",
+    help="The path from the speaker to the error microphone: audio, NPY, NPZ, MAT, text or CSV.",
 )
 @click.option(
-    "--model", type=options.FILE, help="What the controller believes that path to be, if not the same."
+    "--model",
+    type=options.PICK,
+    metavar="FILE[:NAME]",
+    help="What the controller believes that path to be, if not the same.",
 )
+@options.path_rate
 @options.microphones
 @options.controller
 @options.at
 @options.listen
 @options.out
+@options.export_weights
 @options.screenshot
 @click.option("--gui/--no-gui", help="Open the window, and play at the recording's pace.")
 @options.as_json
 def replay(
-    recording: Path,
-    secondary: Path,
-    model: Path | None,
-    at: schedule.Schedule,
     listen: bool,
     out: Path | None,
+    export_weights: Path | None,
     screenshot: Path | None,
     gui: bool,
     as_json: bool,
     **given: Any,
 ) -> None:
-    """Cancel the noise in RECORDING, which holds both microphones with control off."""
+    """Cancel the noise in RECORDING, which holds both microphones with control off.
+
+    Or RECORDING is the reference microphone alone, and ERROR_FILE the error microphone.
+    """
     settings, wiring = options.build(Settings, given), options.build(Wiring, given)
 
     from anc_app.cli.display import find_display
+    from anc_app.cli.inputs import replayed
     from anc_app.cli.outputs import run_and_write
     from anc_app.cli.running import print_summary
     from anc_app.control.engine import Engine, Plan
     from anc_app.rigs.recording import recorded_report, recorded_rig
-    from anc_app.storage.audio import AudioFile
-    from anc_app.storage.paths import read_secondary
 
-    audio = AudioFile.open(recording)
-    true_path = read_secondary(secondary).at(audio.rate_hz)
-    believed = true_path if model is None else read_secondary(model).at(audio.rate_hz)
-    rig = recorded_rig(audio, wiring, true_path)
-    report = recorded_report(audio, wiring, true_path, settings)
-    engine = Engine(audio.rate_hz, settings, Plan(model=believed, report=report, schedule=at))
-    sources = recording, secondary, model or secondary
-    seconds = audio.frames / audio.rate_hz
-    schedule.check(at, seconds, engine.check)
+    scene, inputs = replayed(given, wiring)
+    microphones, title = scene.microphones, given["recording"].name
+    rig = recorded_rig(microphones, scene.secondary)
+    report = recorded_report(microphones, scene.secondary, settings)
+    engine = Engine(rig.rate_hz, settings, Plan(model=scene.model, report=report, schedule=scene.schedule))
+    schedule.check(scene.schedule, microphones.seconds, engine.check)
     display = find_display(gui, screenshot)
-    display = display and replace(display, title=recording.name)
+    display = display and replace(display, title=title)
     summary = run_and_write(
-        engine, rig, seconds, out, recording.name, sources, with_scene=False, display=display, listen=listen
+        engine,
+        rig,
+        microphones.seconds,
+        out,
+        title,
+        inputs,
+        with_scene=False,
+        display=display,
+        listen=listen,
+        weights_file=export_weights,
     )
     print_summary(summary, as_json)

@@ -18,6 +18,7 @@ from anc_app.control.settings import Settings
 @click.option("--seconds", type=float, help="End after this long, calibration included.")
 @options.controller
 @options.at
+@options.export_weights
 @options.screenshot
 @options.no_gui
 @options.as_json
@@ -25,6 +26,7 @@ def run(
     calibration: Path | None,
     seconds: float | None,
     at: schedule.Schedule,
+    export_weights: Path | None,
     screenshot: Path | None,
     no_gui: bool,
     as_json: bool,
@@ -37,7 +39,7 @@ def run(
     """
     settings, seconds = options.build(Settings, given), options.checked_seconds(seconds)
 
-    from anc_app.cli import running
+    from anc_app.cli import running, weights
     from anc_app.cli.card import chosen_card
     from anc_app.cli.display import find_display
     from anc_app.control.engine import Engine, Plan
@@ -45,6 +47,7 @@ def run(
     from anc_app.storage import calibrations
 
     saved = None if calibration is None else calibrations.load(calibration)
+    weights.check_target(export_weights, filter(None, [calibration, given["config"]]))
     display = find_display(not no_gui, screenshot)
     card = chosen_card(given, display)
     display = display and replace(display, title=card.name)
@@ -53,5 +56,6 @@ def run(
     engine = Engine(card.rate_hz, settings, plan)
     schedule.check(at, seconds, engine.check)
     summary = running.run_and_watch(engine, SoundCard(card), seconds, display) | {"device": card.name}
+    summary = weights.exported(summary, engine, export_weights)
     running.print_summary(summary, as_json)
     running.exit_if_stopped(summary, as_json)

@@ -16,14 +16,12 @@ _DEFAULT_SECONDS = 20.0
 
 @click.command(short_help="Do the whole job on a simulated rig. Needs no hardware.")
 @click.option("--rig", type=click.Choice(RIGS), show_default=RIGS[0], help="A built-in rig.")
-@click.option(
-    "--paths", type=options.FILE, help="A rig of your own: an NPZ of primary, secondary and sample_rate."
-)
-@click.option("--noise", default=Scenario.noise, help=f"{', '.join(NOISES)}, or an audio file.")
+@options.rig_paths
+@click.option("--noise", default=Scenario.noise, help=f"{', '.join(NOISES)}, or an audio FILE[:CHANNEL].")
 @click.option(
     "--latency-ms",
     type=float,
-    show_default=f"{DEFAULT_LATENCY_MS:g}, or 0 with --paths",
+    show_default=f"{DEFAULT_LATENCY_MS:g}, or 0 with paths of your own",
     help="The sound card's round trip, which delays the speaker.",
 )
 @click.option(
@@ -31,7 +29,7 @@ _DEFAULT_SECONDS = 20.0
     "rate_hz",
     type=int,
     metavar="HZ",
-    show_default=f"{DEFAULT_RATE_HZ}, or that of --paths",
+    show_default=f"{DEFAULT_RATE_HZ}, or that of your paths",
     help="The simulated card's rate.",
 )
 @click.option("--seed", default=Scenario.seed, help="Of the noise, the hiss and the probe.")
@@ -45,6 +43,7 @@ _DEFAULT_SECONDS = 20.0
 @options.at
 @options.listen
 @options.out
+@options.export_weights
 @options.screenshot
 @options.no_gui
 @options.as_json
@@ -53,6 +52,7 @@ def simulate(
     at: schedule.Schedule,
     listen: bool,
     out: Path | None,
+    export_weights: Path | None,
     screenshot: Path | None,
     no_gui: bool,
     as_json: bool,
@@ -66,6 +66,7 @@ def simulate(
     options.checked_seconds(seconds)
 
     from anc_app.cli.display import find_display
+    from anc_app.cli.inputs import of_simulation
     from anc_app.cli.outputs import run_and_write
     from anc_app.cli.running import print_summary
     from anc_app.control.engine import Engine, Plan
@@ -86,9 +87,10 @@ def simulate(
         seconds,
         out,
         scenario.title,
-        scenario.files,
+        of_simulation(scenario, rig.measured),
         with_scene=True,
         display=display,
         listen=listen,
+        weights_file=export_weights,
     )
     print_summary(summary, as_json)

@@ -10,6 +10,7 @@ from scipy import signal, stats
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.storage.audio import AudioFile
+from anc_app.storage.picks import Pick
 
 Noise = Iterator[Samples]
 _BLOCK_S = 0.25
@@ -49,17 +50,19 @@ def bang(rate_hz: int, rng: np.random.Generator) -> Samples:
     return burst / np.abs(burst).max()
 
 
-def recorded(audio: AudioFile, rate_hz: int) -> Noise:
-    """The first two minutes of a file's first channel, over and over."""
+def recorded(pick: Pick, rate_hz: int) -> Noise:
+    """The first two minutes of one channel of a file, over and over."""
+    audio = AudioFile.open(pick.file)
+    channel = audio.channel(pick)
     blocks, frames = [], 0
-    for block in audio.blocks([0]):
+    for block in audio.blocks([channel]):
         blocks.append(block[0])
         frames += block.shape[1]
         if frames >= _LONGEST_FILE_S * audio.rate_hz:
             break
-    samples = np.concatenate(blocks)[: _LONGEST_FILE_S * audio.rate_hz]
-    if np.ptp(samples) == 0:
-        raise InputError(f"{audio.path} is silent in its first channel. Give a recording of a noise.")
+    samples = np.concatenate([np.zeros(0), *blocks])[: _LONGEST_FILE_S * audio.rate_hz]
+    if not len(samples) or np.ptp(samples) == 0:
+        raise InputError(f"{audio.path} is silent in channel {channel + 1}. Give a recording of a noise.")
     samples = signal.resample_poly(samples - samples.mean(), rate_hz, audio.rate_hz)
     return itertools.cycle(np.array_split(samples, math.ceil(len(samples) / (_BLOCK_S * rate_hz))))
 

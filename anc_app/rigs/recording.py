@@ -10,28 +10,52 @@ from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig, Reblocker
 from anc_app.rigs.wiring import Wiring
 from anc_app.storage.audio import AudioFile
+from anc_app.storage.files import same_file
+from anc_app.storage.microphones import Microphones, Track
+from anc_app.storage.picks import Pick
 
 
-def recorded_rig(audio: AudioFile, wiring: Wiring, secondary: Samples) -> OfflineRig:
-    if audio.channels == 1:
+def microphone_tracks(recording: Pick, error_file: Pick | None, wiring: Wiring) -> tuple[Track, Track]:
+    """The reference and the error microphone. Two files count as channels 1 and 2."""
+    if error_file is None:
+        source, tracks = str(recording), _tracks(recording)
+        if len(tracks) == 1:
+            raise InputError(
+                f"{recording} is mono{', and truncated' * tracks[0].audio.truncated}. Give a recording of "
+                "both microphones, or the reference microphone's file and then the error microphone's, or "
+                "try this noise on a simulated rig with `anc simulate --noise`."
+            )
+    else:
+        source, tracks = f"{recording} with {error_file}", [_only_track(recording), _only_track(error_file)]
+        if same_file(recording.file, error_file.file) and tracks[0].channel == tracks[1].channel:
+            raise InputError(f"{recording} is given for both microphones. Give each its own file or channel.")
+    wiring.check_inputs(source, len(tracks))
+    reference, error = (tracks[channel] for channel in wiring.microphones)
+    return reference, error
+
+
+def _tracks(pick: Pick) -> list[Track]:
+    audio = AudioFile.open(pick.file)
+    return [
+        Track(audio, channel) for channel in ([audio.channel(pick)] if pick.part else range(audio.channels))
+    ]
+
+
+def _only_track(pick: Pick) -> Track:
+    if len(tracks := _tracks(pick)) > 1:
         raise InputError(
-            f"{audio.path} is mono. Give a recording of both the reference and the error microphone, or "
-            "try this noise on a simulated rig with `anc simulate --noise`."
+            f"{pick} has {len(tracks)} channels, and is to be one microphone. Give one, from {pick}:1 to "
+            f"{pick}:{len(tracks)}."
         )
-    wiring.check_inputs(str(audio.path), audio.channels)
-    channels = wiring.microphones
-    for channel in audio.constant_channels(channels):
-        name = "reference" if channel == channels[0] else "error"
-        raise InputError(
-            f"Channel {channel + 1} of {audio.path}, the {name} microphone, is silent: every sample has "
-            f"the same value. Record it again, or choose another channel with --{name}-channel."
-        )
-    return OfflineRig(audio.rate_hz, Reblocker(audio.blocks(channels)).take, secondary)
+    return tracks[0]
 
 
-def recorded_report(
-    audio: AudioFile, wiring: Wiring, secondary: Samples, settings: Settings
-) -> Report | None:
+def recorded_rig(microphones: Microphones, secondary: Samples) -> OfflineRig:
+    return OfflineRig(microphones.rate_hz, Reblocker(microphones.blocks()).take, secondary)
+
+
+def recorded_report(microphones: Microphones, secondary: Samples, settings: Settings) -> Report | None:
     """The verdict on the recording's last few seconds, which the reduction will be measured on."""
-    blocks = list(audio.blocks(wiring.microphones, max(0, audio.frames - round(RECORDING_S * audio.rate_hz))))
-    return survey_recording(np.hstack(blocks), secondary, audio.rate_hz, settings) if blocks else None
+    rate_hz = microphones.rate_hz
+    blocks = list(microphones.blocks(max(0, microphones.frames - round(RECORDING_S * rate_hz))))
+    return survey_recording(np.hstack(blocks), secondary, rate_hz, settings) if blocks else None

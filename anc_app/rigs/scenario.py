@@ -1,11 +1,13 @@
 """What to simulate. Importing this loads no NumPy."""
 
 import math
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError, check_range
+from anc_app.storage.picks import Pick
 
 RIGS = ("duct", "room")  # the functions of `acoustics`
 NOISES = ("fan", "hum", "broadband", "impulsive")  # the functions of `noises`
@@ -17,16 +19,22 @@ _LONGEST_LATENCY_MS = 400
 @dataclass(frozen=True)
 class Scenario:
     rig: str | None = None
-    paths: Path | None = None  # instead of a built-in rig
+    paths: Pick | None = None  # instead of a built-in rig
+    primary: Pick | None = None  # each of these two beats the one in `paths`
+    secondary: Pick | None = None
+    path_rate_hz: float | None = None
     noise: str = NOISES[0]  # or a file's name
     latency_ms: float | None = None
     rate_hz: int | None = None
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if self.rig is not None and self.paths is not None:
-            raise InputError("--rig and --paths both choose the rig. Give only one of them.")
-        if self.noise not in NOISES and not Path(self.noise).exists():
+        if self.rig is not None and self.is_measured:
+            other = "--paths" if self.paths else "--primary" if self.primary else "--secondary"
+            raise InputError(f"--rig and {other} both choose the rig. Give only one of them.")
+        if self.path_rate_hz is not None and not self.is_measured:
+            raise InputError("--path-rate is for paths from files. Give --paths, or leave the option out.")
+        if self.noise_file is not None and not os.path.exists(self.noise_file.file):  # noqa: PTH110
             raise InputError(f"--noise {self.noise} is no file. Give one, or one of: {', '.join(NOISES)}.")
         if self.latency_ms is not None:
             check_range("--latency-ms", self.latency_ms, 0, _LONGEST_LATENCY_MS)
@@ -35,9 +43,15 @@ class Scenario:
         check_range("--seed", self.seed, 0, math.inf)
 
     @property
-    def title(self) -> str:
-        return f"{self.paths.name if self.paths else self.rig or RIGS[0]} + {Path(self.noise).name}"
+    def is_measured(self) -> bool:
+        """Its paths come from files."""
+        return any((self.paths, self.primary, self.secondary))
 
     @property
-    def files(self) -> list[Path]:
-        return ([self.paths] if self.paths else []) + ([] if self.noise in NOISES else [Path(self.noise)])
+    def noise_file(self) -> Pick | None:
+        return None if self.noise in NOISES else Pick.parse(self.noise)
+
+    @property
+    def title(self) -> str:
+        file = self.paths or self.secondary
+        return f"{file.name if file else self.rig or RIGS[0]} + {Path(self.noise).name}"

@@ -2,13 +2,13 @@
 
 import itertools
 import math
-from pathlib import Path
 
 import numpy as np
 from scipy import fft, signal
 
 from anc_app.control.commands import Command
 from anc_app.control.report import SOUND_M_PER_S
+from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.control.streams import Convolver
 from anc_app.errors import InputError
 from anc_app.numerics import TINY_POWER, Samples, power
@@ -18,7 +18,8 @@ from anc_app.rigs.crossfade import Crossfade
 from anc_app.rigs.offline import OfflineRig, Reblocker
 from anc_app.rigs.scenario import DEFAULT_LATENCY_MS, DEFAULT_RATE_HZ, NOISES, RIGS, Scenario
 from anc_app.storage.audio import AudioFile
-from anc_app.storage.paths import read_npz
+from anc_app.storage.paths import Fallback, Response, read_rig
+from anc_app.storage.picks import Pick
 
 _NOISE_RMS = 0.03  # at each microphone
 _HISS_RMS = 5e-5
@@ -79,7 +80,7 @@ class Scene:
         if name in NOISES:
             source = Reblocker(getattr(noises, name)(rate_hz, self._noise_rng))
         else:
-            source = Reblocker(noises.recorded(AudioFile.open(Path(name)), rate_hz))
+            source = Reblocker(noises.recorded(Pick.parse(name), rate_hz))
         opening = source.take(_LEVEL_CHECK_S * rate_hz)
         gain = _NOISE_RMS / math.sqrt(max(power(opening), TINY_POWER))
         blocks = itertools.chain([opening], (source.take(rate_hz) for _ in itertools.count()))
@@ -87,32 +88,44 @@ class Scene:
 
     def _moved_primary(self) -> Samples:
         rate_hz = self._paths.rate_hz
-        if self._scenario.paths is None:
+        if not self._scenario.is_measured:
             return getattr(acoustics, self._scenario.rig or RIGS[0])(rate_hz, self._place).primary
         later = round(self._place * _STEP_BACK_M / SOUND_M_PER_S * rate_hz)
         return np.pad(self._paths.primary, (later, 0))
 
 
 class SimulatedRig(OfflineRig):
-    def __init__(self, rate_hz: int, scene: Scene, secondary: Samples) -> None:
+    def __init__(self, rate_hz: int, scene: Scene, secondary: Samples, measured: dict[str, Response]) -> None:
         super().__init__(rate_hz, scene.microphones, secondary)
         self.scene = scene
+        self.measured = measured  # the paths as their files hold them; none for a built-in rig
 
 
 def simulated_rig(scenario: Scenario) -> SimulatedRig:
-    paths = _paths(scenario)
+    measured = measured_paths(scenario)
+    paths = _paths(scenario, measured)
     latency_ms = scenario.latency_ms
     if latency_ms is None:  # measured paths come with the latency of the rig that measured them
-        latency_ms = DEFAULT_LATENCY_MS if scenario.paths is None else 0.0
+        latency_ms = 0.0 if measured else DEFAULT_LATENCY_MS
     loudest = np.abs(fft.rfft(paths.secondary, 4 * len(paths.secondary))).max()
     latency = round(latency_ms * paths.rate_hz / 1000)
     secondary = np.pad(paths.secondary * _SPEAKER_PEAK_GAIN / loudest, (latency, 0))
-    return SimulatedRig(paths.rate_hz, Scene(scenario, paths), secondary)
+    return SimulatedRig(paths.rate_hz, Scene(scenario, paths), secondary, measured)
 
 
-def _paths(scenario: Scenario) -> RigPaths:
-    if scenario.paths is None:
+def measured_paths(scenario: Scenario) -> dict[str, Response]:
+    if not scenario.is_measured:
+        return {}
+    audio_hz, noise = scenario.rate_hz, scenario.noise_file
+    if audio_hz is None and noise is not None:
+        audio_hz = AudioFile.open(noise.file).rate_hz
+    fallback = Fallback(scenario.path_rate_hz, audio_hz)
+    return read_rig(scenario.paths, scenario.primary, scenario.secondary, fallback)
+
+
+def _paths(scenario: Scenario, measured: dict[str, Response]) -> RigPaths:
+    if not measured:
         return getattr(acoustics, scenario.rig or RIGS[0])(scenario.rate_hz or DEFAULT_RATE_HZ)
-    primary, secondary = (read_npz(scenario.paths, name) for name in ("primary", "secondary"))
-    rate_hz = scenario.rate_hz or primary.rate_hz
+    primary, secondary = measured["primary"], measured["secondary"]
+    rate_hz = scenario.rate_hz or min(max(round(primary.rate_hz), LOWEST_RATE_HZ), HIGHEST_RATE_HZ)
     return RigPaths(primary.at(rate_hz), secondary.at(rate_hz), rate_hz)

@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
+from anc_app.storage import audio_faults
 from anc_app.storage.files import check_readable, replacing
+from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
+from anc_app.storage.picks import Pick
 
-_BLOCK = 1 << 16
+_BLOCK_SAMPLES = 1 << 17  # over all channels
 _LARGEST_WAV_BYTES = 4_000_000_000
 
 
@@ -22,42 +24,61 @@ class AudioFile:
     path: Path
     rate_hz: int
     channels: int
-    frames: int
+    frames: int  # a compressed file may turn out to hold fewer
+    truncated: bool = False  # its header promises more than `frames`
 
     @classmethod
     def open(cls, path: Path) -> "AudioFile":
         check_readable(path)
         with _reading(path) as file:
-            audio = cls(path, file.samplerate, file.channels, file.frames)
+            truncated = audio_faults.is_truncated(file.extra_info)
+            audio = cls(path, file.samplerate, file.channels, file.frames, truncated)
         if not audio.frames:
-            raise InputError(f"{path} holds no samples. Record or export it again.")
-        if not LOWEST_RATE_HZ <= audio.rate_hz <= HIGHEST_RATE_HZ:
+            cause = "is truncated, and holds" if truncated else "holds"
+            raise InputError(f"{path} {cause} no samples. Record or export it again.")
+        if not LOWEST_FILE_HZ <= audio.rate_hz <= HIGHEST_FILE_HZ:
             raise InputError(
-                f"{path} has a rate of {audio.rate_hz} Hz. Resample it to between {LOWEST_RATE_HZ} and "
-                f"{HIGHEST_RATE_HZ} Hz."
+                f"{path} has a rate of {audio.rate_hz} Hz. Resample it to between {LOWEST_FILE_HZ} and "
+                f"{HIGHEST_FILE_HZ} Hz."
             )
         return audio
+
+    def channel(self, pick: Pick) -> int:
+        """The index of the channel that `FILE:N` names, or of the first."""
+        numbers = [str(number + 1) for number in range(self.channels)]
+        if pick.part and pick.part not in numbers:
+            choice = f"{self.path}:1 to {self.path}:{self.channels}" if self.channels > 1 else self.path
+            raise InputError(f"{self.path} has no channel {pick.part}. Give {choice}.")
+        return int(pick.part or 1) - 1
 
     def blocks(self, channels: Sequence[int], start: int = 0) -> Iterator[Samples]:
         """Arrays of (channel, frame), with channels counted from 0. Non-finite samples are refused."""
         with _reading(self.path) as file:
-            done = file.seek(start) if start else 0
-            while len(block := file.read(_BLOCK, always_2d=True)[:, channels]):
-                if not np.isfinite(block).all():
-                    frame, column = np.argwhere(~np.isfinite(block))[0]
-                    raise InputError(
-                        f"{self.path} holds NaN or infinity, first in channel {channels[column] + 1} at "
-                        f"{(done + frame) / self.rate_hz:.3f} s. Repair it or export it again."
-                    )
-                done += len(block)
-                yield block.T
+            done = start
+            try:
+                if start:
+                    file.seek(start) if file.seekable() else self._skip(file, start)
+                while len(block := file.read(_BLOCK_SAMPLES // self.channels, always_2d=True)[:, channels]):
+                    self._check_finite(block, channels, done)
+                    done += len(block)
+                    yield block.T
+            except soundfile.LibsndfileError as error:
+                raise InputError(
+                    f"{self.path} is truncated or damaged somewhere after {done / self.rate_hz:.1f} s "
+                    f"({audio_faults.words(error)}). Copy or export it again."
+                ) from None
 
-    def constant_channels(self, channels: Sequence[int]) -> list[int]:
-        """Reads the whole file, and so finds any damage before a run begins."""
-        lowest, highest = np.full(len(channels), np.inf), np.full(len(channels), -np.inf)
-        for block in self.blocks(channels):
-            lowest, highest = np.minimum(lowest, block.min(axis=1)), np.maximum(highest, block.max(axis=1))
-        return [channel for channel, low, high in zip(channels, lowest, highest, strict=True) if low >= high]
+    def _skip(self, file: soundfile.SoundFile, frames: int) -> None:
+        for done in range(0, frames, _BLOCK_SAMPLES):
+            file.read(min(_BLOCK_SAMPLES, frames - done))
+
+    def _check_finite(self, block: Samples, channels: Sequence[int], done: int) -> None:
+        if not np.isfinite(block).all():
+            frame, column = np.argwhere(~np.isfinite(block))[0]
+            raise InputError(
+                f"{self.path} holds NaN or infinity, first in channel {channels[column] + 1} at "
+                f"{(done + frame) / self.rate_hz:.3f} s. Repair it or export it again."
+            )
 
 
 @contextmanager
@@ -67,9 +88,7 @@ def _reading(path: Path) -> Iterator[soundfile.SoundFile]:
         with path.open("rb") as raw, soundfile.SoundFile(raw.fileno(), closefd=False) as file:
             yield file
     except soundfile.LibsndfileError as error:
-        raise InputError(
-            f"{path} cannot be read as audio ({error.error_string.rstrip('.')}). Export it as WAV or FLAC."
-        ) from None
+        raise InputError(audio_faults.refusal(path, error)) from None
 
 
 @contextmanager

@@ -9,8 +9,10 @@ import numpy as np
 from anc_app.control.calibration import Calibration
 from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError, check_range
-from anc_app.storage.files import check_readable, replacing
-from anc_app.storage.paths import checked_taps
+from anc_app.storage.files import replacing
+from anc_app.storage.limits import LARGEST_TEXT_BYTES
+from anc_app.storage.taps import checked_taps
+from anc_app.storage.text_files import read_text
 
 FOLDER = Path("calibration")
 _FORMAT, _VERSION = "anc-calibration", 1
@@ -43,10 +45,10 @@ def save(calibration: Calibration, path: Path, device: str) -> None:
 
 
 def load(path: Path) -> Calibration:
-    check_readable(path)
     remedy = "Give a file that `anc calibrate` saved, or calibrate again."
+    text = read_text(path, LARGEST_TEXT_BYTES, remedy)
     try:
-        content = json.loads(path.read_bytes())
+        content = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a calibration, or is damaged ({error}). {remedy}") from None
     if not isinstance(content, dict) or content.get("format") != _FORMAT:

@@ -1,81 +1,205 @@
-"""Impulse responses from files: a mono audio file, or an NPZ of a rig's paths."""
+"""The one reader of impulse responses, from any kind of file. docs/files.md describes them."""
 
-import zipfile
-import zlib
+import math
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from anc_app.control.paths import resample_path
-from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError, check_range
 from anc_app.numerics import Samples
+from anc_app.storage import calibrations
 from anc_app.storage.audio import AudioFile
+from anc_app.storage.choosing import Choice, Chooser
+from anc_app.storage.contents import Contents, Stored
 from anc_app.storage.files import check_readable
+from anc_app.storage.kinds import Kind, kind_of
+from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
+from anc_app.storage.mat_files import mat4_contents, mat5_contents
+from anc_app.storage.numpy_files import npy_contents, npz_contents
+from anc_app.storage.picks import Pick
+from anc_app.storage.resampling import resampled
+from anc_app.storage.tables import table_contents
+from anc_app.storage.taps import check_gain, check_length, checked_taps, impulse_response
 
-LONGEST_PATH_S = 10
-_NPZ_FORM = "Save the arrays primary, secondary and sample_rate with numpy.savez."
+_BEFORE_ZERO = 0.01  # the share of a path's energy that may lie at negative times, and be left out
+
+
+class Fallback(NamedTuple):
+    """The rates for a file that states none, in the order of their use."""
+
+    given_hz: float | None = None  # by --path-rate
+    audio_hz: float | None = None
 
 
 @dataclass(frozen=True)
 class Response:
     taps: Samples
-    rate_hz: int
+    rate_hz: float
+    source: Pick  # with the part that was taken, where there was a choice
+    rate_from: str  # "file", "times", "option" or "audio"
+    warnings: tuple[str, ...] = ()
 
-    def at(self, rate_hz: int) -> Samples:
-        return resample_path(self.taps, self.rate_hz, rate_hz)
-
-
-def read_secondary(path: Path) -> Response:
-    if path.suffix.lower() == ".npz":
-        return read_npz(path, "secondary")
-    audio = AudioFile.open(path)
-    if audio.channels != 1:
-        raise InputError(f"{path} has {audio.channels} channels. Give the path as a mono file.")
-    _check_length(str(path), audio.frames, audio.rate_hz)
-    return Response(checked_taps(str(path), np.hstack(list(audio.blocks([0])))), audio.rate_hz)
+    def at(self, rate_hz: float) -> Samples:
+        return resampled(self.taps, self.rate_hz, rate_hz)
 
 
-def read_npz(path: Path, name: str) -> Response:
+def read_path(pick: Pick, role: str | None, fallback: Fallback) -> Response:
+    """Where `pick` names no part, an array that is named for `role` is preferred to the others."""
+    return _PathFile(pick.file, fallback).response(pick.part, role)
+
+
+def read_roles(pick: Pick, fallback: Fallback) -> dict[str, Response]:
+    """Every path of a file that names them for their roles. Otherwise the one, under the name "path"."""
+    file = _PathFile(pick.file, fallback)
+    if pick.part or not file.chooser.roles:
+        role = pick.part if pick.part in file.chooser.roles else "path"
+        return {role: file.response(pick.part, None)}
+    return {role: file.response("", role) for role in file.chooser.roles}
+
+
+def read_rig(
+    both: Pick | None, primary: Pick | None, secondary: Pick | None, fallback: Fallback
+) -> dict[str, Response]:
+    """The primary and the secondary path: each from its own file, or else by its name from `both`."""
+    found = {}
+    for role, own in (("primary", primary), ("secondary", secondary)):
+        if own is not None:
+            found[role] = read_path(own, role, fallback)
+        elif both is None:
+            raise InputError(f"The rig has no {role} path. Give it with --{role}, or both with --paths.")
+        elif role in (file := _PathFile(both.file, fallback)).chooser.roles:
+            found[role] = file.response(
+                both.part and f"{file.chooser.choose('', role)[0].part}:{both.part}", role
+            )
+        else:
+            raise InputError(
+                f"{both.file} has no path that is named {role}. Use --primary and --secondary instead of "
+                f"--paths. {file.chooser.choices()}"
+            )
+    return found
+
+
+class _PathFile:
+    def __init__(self, path: Path, fallback: Fallback) -> None:
+        self._path, self._fallback, self._contents = path, fallback, _contents(path)
+        self.chooser = Chooser(path, self._contents)
+
+    def response(self, part: str, role: str | None) -> Response:
+        choices = self.chooser.choose(part, role)
+        lengths = [self.chooser.length(choice) for choice in choices]
+        had_choice = part or len(self._contents.arrays) > 1
+        source = Pick(self._path, "/".join(choice.part for choice in choices) if had_choice else "")
+        warnings = list(self._contents.warnings)
+        rate_hz, rate_from = self._rate(choices[0], warnings)
+        arrays = []
+        for choice, length in zip(choices, lengths, strict=True):
+            label = self.chooser.label(choice)
+            check_length(label, length + max(self._contents.first_tap, 0), rate_hz)
+            arrays.append(checked_taps(label, self.chooser.read(choice)))
+            check_gain(label, arrays[-1])
+        if len(arrays) == 2:
+            taps = impulse_response(str(source), arrays[0], arrays[1], rate_hz)
+            check_gain(str(source), taps)
+        else:
+            taps = self._from_time_zero(arrays[0], warnings)
+            if below := self.chooser.denominator_of(choices[0].stored):
+                warnings.append(
+                    f"{source} was read as an impulse response. If it is a numerator, give {source}/{below}."
+                )
+        return Response(taps, rate_hz, source, rate_from, tuple(warnings))
+
+    def _rate(self, choice: Choice, warnings: list[str]) -> tuple[float, str]:
+        given_hz, audio_hz = self._fallback
+        in_header = self._contents.rate_hz
+        stated = self.chooser.rates_beside(choice) if in_header is None else {"The rate": in_header}
+        values = set(stated.values())
+        if len(values) == 1 and LOWEST_FILE_HZ <= (own_hz := min(values)) <= HIGHEST_FILE_HZ:
+            if given_hz is not None and not math.isclose(given_hz, own_hz, rel_tol=1e-4):
+                warnings.append(f"--path-rate was not used for {self._path}, which states {own_hz:g} Hz.")
+            return own_hz, self._contents.rate_from
+        if given_hz is not None:
+            return given_hz, "option"
+        if len(values) > 1:
+            listed = ", ".join(f"{name} is {value:g}" for name, value in stated.items())
+            raise InputError(f"{self._path} states several rates: {listed}. Choose with --path-rate.")
+        for name, value in stated.items():
+            try:
+                check_range(f"{name} in {self._path}", value, LOWEST_FILE_HZ, HIGHEST_FILE_HZ)
+            except InputError as error:
+                raise InputError(f"{error} --path-rate can give it, in Hz.") from None
+        if audio_hz is None:
+            raise InputError(
+                f"{self._path} has no sample_rate, and there is no audio to take one from. Give the path's "
+                "rate with --path-rate."
+            )
+        return audio_hz, "audio"
+
+    def _from_time_zero(self, taps: Samples, warnings: list[str]) -> Samples:
+        """Keeps the delay that an index or a time column states."""
+        first = self._contents.first_tap
+        if first > 0:
+            warnings.append(f"{self._path} begins at tap {first}, so as many zeros were put before it.")
+        elif first < 0:
+            if (share := (taps[:-first] @ taps[:-first]) / (taps @ taps)) > _BEFORE_ZERO:
+                raise InputError(
+                    f"{self._path} has {share:.0%} of its energy before time zero, which no speaker can do. "
+                    "Export it with its true delay, or without its times."
+                )
+            warnings.append(f"{self._path} has {-first} taps before time zero, which were left out.")
+        return np.pad(taps[max(-first, 0) :], (max(first, 0), 0))
+
+
+def _contents(path: Path) -> Contents:
     check_readable(path)
-    if not zipfile.is_zipfile(path):
-        raise InputError(f"{path} is not an NPZ file. {_NPZ_FORM}")
-    try:
-        with np.load(path, allow_pickle=False) as stored:
-            missing, found = [key for key in (name, "sample_rate") if key not in stored], stored.files
-            taps, rate = (None, None) if missing else (stored[name], stored["sample_rate"])
-    except (ValueError, OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path} cannot be read ({error}). {_NPZ_FORM}") from None
-    if taps is None or rate is None:
-        raise InputError(f"{path} has no {missing[0]}; it holds {', '.join(found) or 'nothing'}. {_NPZ_FORM}")
-    rate = np.asarray(rate)
-    if rate.size != 1 or rate.dtype.kind not in "iuf":
-        raise InputError(f"sample_rate in {path} is not one number. {_NPZ_FORM}")
-    check_range(f"sample_rate in {path}", rate.item(), LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
-    response = Response(checked_taps(f"{name} in {path}", np.asarray(taps)), round(rate.item()))
-    _check_length(f"{name} in {path}", len(response.taps), response.rate_hz)
-    return response
+    match kind := kind_of(path):
+        case Kind.NPY:
+            return npy_contents(path)
+        case Kind.NPZ:
+            return npz_contents(path)
+        case Kind.MAT4:
+            return mat4_contents(path)
+        case Kind.MAT5:
+            return mat5_contents(path)
+        case Kind.HDF5:
+            from anc_app.storage.hdf5_files import hdf5_contents
+
+            return hdf5_contents(path)
+        case Kind.TEXT:
+            return table_contents(path)
+        case Kind.JSON:
+            return _calibration_contents(path)
+        case Kind.OTHER:
+            return _audio_contents(path)
+    raise InputError(f"{path} is {kind.value}. Save the path as WAV, CSV, NPY or MAT.")
 
 
-def checked_taps(label: str, taps: Samples) -> Samples:
-    """One impulse response as a 1-D array, from a row, a column, or axes of length one."""
-    if taps.dtype.kind not in "iuf":
-        raise InputError(f"{label} does not hold real numbers. Give an impulse response.")
-    if taps.squeeze().ndim > 1:
-        raise InputError(
-            f"{label} has the shape {taps.shape}. Give one impulse response, as a row or column."
-        )
-    if not np.isfinite(taps).all():
-        raise InputError(f"{label} holds NaN or infinity. Measure or export it again.")
-    if not taps.any():
-        raise InputError(f"{label} is all zeros, so no sound would arrive. Measure or export it again.")
-    return taps.astype(np.float64).ravel()
+def _calibration_contents(path: Path) -> Contents:
+    saved = calibrations.load(path)
+    paths = {"secondary": saved.secondary, "feedback": saved.feedback}
+    return Contents(
+        [Stored.of(name, taps) for name, taps in paths.items() if taps is not None], "path", saved.rate_hz
+    )
 
 
-def _check_length(label: str, taps: int, rate_hz: int) -> None:
-    if taps > LONGEST_PATH_S * rate_hz:
-        raise InputError(
-            f"{label} lasts {taps / rate_hz:.1f} s, too long for an impulse response. Check that it is the "
-            f"right file, or cut it to {LONGEST_PATH_S} s."
-        )
+def _audio_contents(path: Path) -> Contents:
+    audio = AudioFile.open(path)
+    truncated = InputError(
+        f"{path} is truncated: it ends sooner than its header says, so the path's tail is missing. Copy or "
+        "export it again."
+    )
+
+    def read(channel: int) -> Samples:
+        taps = np.concatenate([np.zeros(0), *(block[0] for block in audio.blocks([channel]))])
+        if len(taps) < audio.frames:
+            raise truncated
+        return taps
+
+    if audio.truncated:
+        raise truncated
+    channels = [
+        Stored(str(n + 1), (audio.frames,), partial(read, n), str(n + 1)) for n in range(audio.channels)
+    ]
+    return Contents(channels, "channel", audio.rate_hz)

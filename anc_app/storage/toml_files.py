@@ -1,6 +1,5 @@
 """TOML files with a format version, which a user may have edited."""
 
-import codecs
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -8,10 +7,11 @@ from typing import Any
 import tomli_w
 
 from anc_app.errors import InputError
-from anc_app.storage.files import check_readable, replacing
+from anc_app.storage.files import replacing
+from anc_app.storage.text_files import read_text
 
 _VERSION = 1
-_LARGEST_BYTES = 1 << 20
+_LARGEST_BYTES = 1_000_000
 
 
 def write_table(table: dict[str, Any], path: Path, comment: str) -> None:
@@ -21,11 +21,9 @@ def write_table(table: dict[str, Any], path: Path, comment: str) -> None:
 
 def read_table(path: Path) -> dict[str, Any]:
     """The file's keys, without its version. A file that states none has the first."""
-    check_readable(path)
-    if path.stat().st_size > _LARGEST_BYTES:
-        raise InputError(f"{path} is too large to hold settings. Give a TOML file.")
+    text = read_text(path, _LARGEST_BYTES, "Give a TOML file of settings.")
     try:
-        table = tomllib.loads(_decoded(path.read_bytes()))
+        table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write one setting to a line, as in eta = 0.5 or "
@@ -38,11 +36,3 @@ def read_table(path: Path) -> dict[str, Any]:
             "Upgrade anc, or save the file again."
         )
     return table
-
-
-def _decoded(raw: bytes) -> str:
-    """Takes what Windows' editors and word processors make of a text, too."""
-    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    # Keys and numbers are ASCII, so a comment in a legacy code page does no harm.
-    lines = raw.decode(encoding, "replace").splitlines()
-    return "\n".join(line.replace("\N{NO-BREAK SPACE}", " ") for line in lines)

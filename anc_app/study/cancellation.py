@@ -1,7 +1,7 @@
 """The paper's second experiment: cancelling a noise that changes twice, with no limiter or guard."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from anc_app.control.streams import Convolver, Recent
 from anc_app.numerics import Samples
 from anc_app.rigs import acoustics
 from anc_app.rigs.acoustics import RigPaths
-from anc_app.storage.paths import read_npz
+from anc_app.storage.paths import Response
 from anc_app.study.contenders import Contender
 from anc_app.study.loops import filtered_x, through
 from anc_app.study.metrics import anr_db
@@ -26,13 +26,13 @@ _EVERY = 50
 _FAINT = 1e-6  # the learner holds at any gain, and at this one it takes no impulse for a limited drive
 
 
-def load_paths(file: Path | None) -> RigPaths:
-    """A file's paths at the control rate, or the built-in duct's. Each is scaled to an energy of one."""
-    if file is None:
+def load_paths(measured: Mapping[str, Response]) -> RigPaths:
+    """Measured paths at the control rate, or the built-in duct's. Each is scaled to an energy of one."""
+    if not measured:
         paths = acoustics.duct(_DUCT_HZ)
     else:
-        primary, secondary = (read_npz(file, name) for name in ("primary", "secondary"))
-        rate_hz = round(Rates(primary.rate_hz).control_hz)
+        primary, secondary = measured["primary"], measured["secondary"]
+        rate_hz = round(Rates(round(primary.rate_hz)).control_hz)
         paths = RigPaths(primary.at(rate_hz), secondary.at(rate_hz), rate_hz)
     first, second = (path / np.linalg.norm(path) for path in (paths.primary, paths.secondary))
     return RigPaths(first, second, paths.rate_hz)

@@ -13,7 +13,7 @@ from anc_app.control.summary import summarise
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig, Played, Reblocker
-from anc_app.storage.paths import checked_taps
+from anc_app.storage.taps import checked_taps
 
 
 @dataclass(frozen=True)

@@ -2,20 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 from anc_app.control import commands
 from anc_app.control.commands import Command
 from anc_app.control.engine import Engine, Plan
 from anc_app.control.settings import Settings
+from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig
 from anc_app.rigs.recording import recorded_rig
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.simulated import simulated_rig
-from anc_app.rigs.wiring import Wiring
-from anc_app.storage.audio import AudioFile
-from anc_app.storage.paths import read_secondary
+from anc_app.storage.microphones import Microphones
 
 
 class Stage(NamedTuple):
@@ -47,20 +45,15 @@ class Simulated:
 class Replayed:
     """As `anc replay`."""
 
-    recording: Path
-    secondary: Path
-    model: Path
-    wiring: Wiring
+    microphones: Microphones
+    secondary: Samples
+    model: Samples
     schedule: tuple[tuple[float, Command], ...] = ()
 
     def open(self, settings: Settings) -> Stage:
-        audio = AudioFile.open(self.recording)
-        true_path, believed = (
-            read_secondary(each).at(audio.rate_hz) for each in (self.secondary, self.model)
-        )
-        rig = recorded_rig(audio, self.wiring, true_path)
-        engine = Engine(audio.rate_hz, settings, Plan(model=believed, schedule=self.schedule))
-        return Stage(rig, engine, audio.frames / audio.rate_hz, [engine.check])
+        rig = recorded_rig(self.microphones, self.secondary)
+        engine = Engine(rig.rate_hz, settings, Plan(model=self.model, schedule=self.schedule))
+        return Stage(rig, engine, self.microphones.seconds, [engine.check])
 
 
 Source = Simulated | Replayed

@@ -11,6 +11,7 @@ from anc_app.adaptive.algorithms import ALGORITHMS
 from anc_app.control.engine import Snapshot
 from anc_app.control.states import Kind, State
 from anc_app.control.summary import Summary
+from anc_app.view.path_files import path_lines
 from anc_app.view.text import plain, say
 
 _LOG_EVERY_S = 10.0
@@ -156,6 +157,7 @@ def summary_lines(summary: Summary) -> list[str]:
         f"{summary['control_rate_hz']:.0f} Hz"
         + (f", {summary['dropouts']} dropouts" if summary["dropouts"] else "")
     )
+    lines += path_lines(summary.get("path_files", {}))
     if summary["fit_db"] is not None:
         lines.append(
             f"Calibration  round trip {summary['latency_ms']:.1f} ms, fit {summary['fit_db']:.1f} dB, "

@@ -86,7 +86,7 @@ SPOILS = {
     "in.wav cannot be read as audio": lambda s: Path("in.wav").write_text("not a sound"),
     "in.wav holds no samples": lambda s: write("in.wav", np.zeros((2, 0))),
     "in.wav is mono": lambda s: write("in.wav", s.reference),
-    "in.wav has a rate of 1000 Hz": lambda s: write("in.wav", [s.reference, s.disturbance], 1000),
+    "in.wav has a rate of 500 Hz": lambda s: write("in.wav", [s.reference, s.disturbance], 500),
     "in.wav holds NaN or infinity, first in channel 2 at 0.250 s": lambda s: write(
         "in.wav", [s.reference, np.where(np.arange(len(s.reference)) == 1000, np.nan, s.disturbance)]
     ),

@@ -88,11 +88,11 @@ def test_a_bad_option_is_named(anc, words):
 @pytest.mark.parametrize(
     ("arrays", "cause"),
     [
-        ({"sample_rate": None}, "has no sample_rate; it holds primary, secondary"),
+        ({"sample_rate": None}, "has no sample_rate, and there is no audio"),
         ({"sample_rate": 12}, "sample_rate in rig.npz is 12"),
         ({"primary": np.ones((2, 9))}, "has the shape (2, 9)"),
         ({"secondary": [np.nan]}, "secondary in rig.npz holds NaN"),
-        ({"primary": np.array([{}])}, "rig.npz cannot be read"),
+        ({"primary": np.array([{}])}, "primary in rig.npz holds pickled"),
     ],
 )
 def test_a_bad_paths_file_is_refused(anc, arrays, cause):

@@ -1,0 +1,107 @@
+"""The files that a command reads: opening them in view of the user, and saying how they were read."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from anc_app.cli import batch
+from anc_app.control.summary import Summary
+from anc_app.errors import InputError
+from anc_app.rigs.recording import microphone_tracks
+from anc_app.rigs.scenario import Scenario
+from anc_app.rigs.wiring import Wiring
+from anc_app.storage.audio import AudioFile
+from anc_app.storage.files import same_file
+from anc_app.storage.microphones import Microphones, Progress
+from anc_app.storage.paths import Fallback, Response, read_path
+from anc_app.study.sources import Replayed
+from anc_app.view.text import plain
+
+_LONG_SAMPLES = 10_000_000  # fewer are read before anybody could read a progress bar
+_STEPS = 10
+
+
+@dataclass(frozen=True)
+class Inputs:
+    audio: tuple[Path, ...] = ()
+    paths: Mapping[str, Response] = field(default_factory=dict)  # by role
+    audio_warnings: tuple[str, ...] = ()
+
+    @property
+    def files(self) -> list[Path]:
+        return [*self.audio, *(each.source.file for each in self.paths.values())]
+
+    @property
+    def warnings(self) -> list[str]:
+        of_paths = (warning for each in self.paths.values() for warning in each.warnings)
+        return list(dict.fromkeys([*self.audio_warnings, *of_paths]))
+
+    @property
+    def path_files(self) -> Summary:
+        """docs/commands.md describes it."""
+        return {
+            role: {
+                "source": str(each.source),
+                "taps": len(each.taps),
+                "rate_hz": each.rate_hz,
+                "rate_from": each.rate_from,
+                "rate_is_assumed": each.rate_from == "audio",
+            }
+            for role, each in self.paths.items()
+        }
+
+    def added_to(self, summary: Summary) -> Summary:
+        return summary | {
+            "path_files": self.path_files,
+            "warnings": self.warnings + summary.get("warnings", []),
+        }
+
+    def protect(self, option: str, *outputs: Path) -> None:
+        for source in self.files:
+            if any(same_file(source, each) for each in outputs):
+                raise InputError(f"{option} would overwrite {source}, which this run reads. Choose another.")
+
+
+def replayed(given: Mapping[str, Any], wiring: Wiring) -> tuple[Replayed, Inputs]:
+    """The scene that the arguments of `replay` or `compare` describe."""
+    tracks = microphone_tracks(given["recording"], given["error_file"], wiring)
+    # The paths come first, so that a mistake in their names does not wait for a long file.
+    fallback = Fallback(given["path_rate_hz"], tracks[0].audio.rate_hz)
+    paths = {
+        role: read_path(given[role], "secondary", fallback) for role in ("secondary", "model") if given[role]
+    }
+    with _reading({track.audio for track in tracks}) as progress:
+        microphones = Microphones.scanned(*tracks, progress)
+    true_path = paths["secondary"].at(microphones.rate_hz)
+    believed = paths["model"].at(microphones.rate_hz) if "model" in paths else true_path
+    inputs = Inputs(tuple(track.audio.path for track in tracks), paths, microphones.warnings)
+    return Replayed(microphones, true_path, believed, given["at"]), inputs
+
+
+def of_simulation(scenario: Scenario, paths: Mapping[str, Response]) -> Inputs:
+    if (pick := scenario.noise_file) is None:
+        return Inputs(paths=paths)
+    audio, warnings = AudioFile.open(pick.file), []
+    if audio.truncated:
+        warnings.append(f"{pick.file} is truncated: it ends sooner than its header says.")
+    if audio.channels > 1 and not pick.part:
+        warnings.append(f"The noise is the first of {audio.channels} channels. {pick}:2 would be the second.")
+    return Inputs((pick.file,), paths, tuple(warnings))
+
+
+@contextmanager
+def _reading(files: set[AudioFile]) -> Iterator[Progress]:
+    if sum(audio.frames * audio.channels for audio in files) < _LONG_SAMPLES:
+        yield lambda _: None
+        return
+    text, shown = f"Checking {' and '.join(sorted(plain(audio.path.name) for audio in files))}", -1
+    with batch.progress(_STEPS) as show:
+
+        def progress(share: float) -> None:
+            nonlocal shown
+            if (step := min(int(share * _STEPS), _STEPS)) > shown:
+                show(shown := step, text)
+
+        yield progress

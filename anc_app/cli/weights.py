@@ -1,0 +1,34 @@
+"""`--export-weights`"""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from anc_app.control.engine import Engine
+from anc_app.control.summary import Summary
+from anc_app.errors import InputError
+from anc_app.storage import exports
+from anc_app.storage.files import same_file
+
+
+def check_target(target: Path | None, in_use: Iterable[Path]) -> None:
+    """Before the run, since the weights exist nowhere else after it."""
+    if target is None:
+        return
+    for path in in_use:
+        if same_file(target, path):
+            raise InputError(f"--export-weights would overwrite {path}, which this run uses. Choose another.")
+    exports.check_target(target)
+
+
+def exported(summary: Summary, engine: Engine, target: Path | None) -> Summary:
+    """Writes the final weights, and adds that to the summary."""
+    if target is None:
+        return summary
+    failure = f"{target} was not written, since the run ended with no control filter."
+    if (controller := engine.supervisor.controller) is not None:
+        try:
+            exports.export({"weights": controller.learner.weights}, engine.rates.control_hz, target)
+            return summary | {"files": summary.get("files", {}) | {"weights": str(target)}}
+        except InputError as error:  # the run's other results are still worth having
+            failure = str(error)
+    return summary | {"warnings": [*summary["warnings"], failure]}

@@ -1,0 +1,203 @@
+"""Finds the numbers that `FILE:PART` asks for in a file's contents, or lists the choices."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from anc_app.errors import InputError
+from anc_app.numerics import Samples
+from anc_app.storage.contents import Contents, Stored
+
+ROLES = ("primary", "secondary", "feedback")
+_RATE_NAME = re.compile(r"(?:sampl(?:e|ing)[ _]?(?:rate|freq|frequency)|rate|fs|sr|srate)(?:[ _]?hz)?", re.I)
+# The endings of a numerator's name, and of its denominator's.
+_FRACTIONS = (("_z", "_p"), ("num", "den"), ("numerator", "denominator"), ("b", "a"))
+_ALL = "all"
+_MOST_LISTED = 12
+
+
+class Choice(NamedTuple):
+    """An array, and which channel of it."""
+
+    stored: Stored
+    indexes: str = ""
+
+    @property
+    def part(self) -> str:
+        return ":".join(filter(None, (self.stored.name, self.indexes)))
+
+
+class Chooser:
+    def __init__(self, file: Path, contents: Contents) -> None:
+        self._file, self._noun, self._arrays = file, contents.noun, contents.arrays
+        self._rates = [
+            a for a in self._arrays if a.size == 1 and not a.fault and _RATE_NAME.fullmatch(_last(a))
+        ]
+        usable = [a for a in self._arrays if not a.fault and a not in self._rates]
+        # Beside a longer array, a lone number is some setting, unless its name says otherwise.
+        self._paths = [a for a in usable if a.size > 1 or _role(a)] or usable
+
+    @property
+    def roles(self) -> list[str]:
+        """Those for which exactly one array is named."""
+        return [role for role in ROLES if sum(_role(each) == role for each in self._arrays) == 1]
+
+    def choose(self, part: str, role: str | None) -> list[Choice]:
+        """An impulse response, or a numerator and a denominator."""
+        if not part:
+            return [Choice(self._obvious(role))]
+        for parts in ([part], *([part[:at], part[at + 1 :]] for at, c in enumerate(part) if c == "/")):
+            found = [choice for each in parts if (choice := self._named(each, role))]
+            if len(found) == len(parts):
+                return found
+        raise InputError(f"{self._file} has no {self._noun} {part}. {self.choices()}")
+
+    def label(self, choice: Choice) -> str:
+        return (
+            f"{choice.part} in {self._file}" if len(self._arrays) > 1 or choice.indexes else str(self._file)
+        )
+
+    def index(self, choice: Choice) -> tuple[int | slice, ...]:
+        """Into the array without its axes of length one. The taps lie along the longest, unless told."""
+        if choice.stored.fault:
+            raise InputError(f"{self.label(choice)} {choice.stored.fault}. {self.choices()}")
+        axes = [length for length in choice.stored.shape if length > 1] or [1]
+        words = choice.indexes.split(",") if choice.indexes else []
+        if len(words) == len(choice.stored.shape) > len(axes):  # as MATLAB would index it
+            words = [
+                w for w, length in zip(words, choice.stored.shape, strict=True) if (w, length) != ("1", 1)
+            ]
+        if len(axes) == 1 and words == ["1"]:
+            words = []
+        if _ALL not in words and axes.count(max(axes)) == 1:
+            words.insert(axes.index(max(axes)), _ALL)
+        fits = all(word == _ALL or 1 <= int(word) <= n for word, n in zip(words, axes, strict=False))
+        if fits and len(words) == len(axes) and words.count(_ALL) == 1:
+            return tuple(slice(None) if word == _ALL else int(word) - 1 for word in words)
+        raise InputError(self._channels(choice, axes))
+
+    def length(self, choice: Choice) -> int:
+        axes = [length for length in choice.stored.shape if length > 1] or [1]
+        return axes[self.index(choice).index(slice(None))]
+
+    def read(self, choice: Choice) -> Samples:
+        index = self.index(choice)
+        return np.atleast_1d(choice.stored.read().squeeze())[index]
+
+    def rates_beside(self, choice: Choice) -> dict[str, float]:
+        """By name: those in the array's own struct, or else in the nearest around it, or else all."""
+        family = choice.stored.name.split(".")
+        for depth in reversed(range(len(family))):
+            if near := [each for each in self._rates if each.name.split(".")[:-1] == family[:depth]]:
+                break
+        return {each.name: float(each.read().real.item()) for each in near or self._rates}
+
+    def denominator_of(self, stored: Stored) -> str | None:
+        """The name of the array that would go with this one, if this were a numerator."""
+        names = {each.name.casefold(): each.name for each in self._arrays}
+        own = stored.name.casefold()
+        for top, bottom in _FRACTIONS:
+            for pattern in (rf"(^|(?<=[_.])|(?=_)){top}$", rf"^{top}(?=_)", *[rf"{top}"] * (len(top) > 2)):
+                if (other := re.sub(pattern, bottom, own, count=1)) != own and other in names:
+                    return names[other]
+        return None
+
+    def choices(self) -> str:
+        """A sentence that says what can be given instead."""
+        if not self._paths:
+            return "Give an impulse response, saved as a plain array of real numbers."
+        pairs = {a.name: below for a in self._paths if (below := self.denominator_of(a))}
+        listed = [
+            f"{self._word(f'{a.name}/{pairs[a.name]}')} (IIR)"
+            if a.name in pairs
+            else f"{self._word(a.name)} ({' x '.join(str(n) for n in a.shape if n > 1) or 1})"
+            for a in self._paths
+            if a.name not in pairs.values()
+        ]
+        return f"Give {'one of: ' * (len(listed) > 1)}{_listed(listed)}."
+
+    def _obvious(self, role: str | None) -> Stored:
+        named = [each for each in self._arrays if role and _role(each) == role]
+        if len(named) == 1:
+            return named[0]
+        if not self._paths:
+            faults = _listed(f"{a.name or 'it'} {a.fault}" for a in self._arrays if a.fault)
+            raise InputError(f"{self._file} holds no path{f': {faults}' * bool(faults)}. {self.choices()}")
+        if len(self._paths) > 1:
+            numbered = all(each.name == each.number for each in self._paths)
+            if numbered and len(self._paths) > 2:
+                first, last = (self._word(self._paths[end].name) for end in (0, -1))
+                choices = f"Give one, from {first} to {last}."
+            else:
+                choices = self.choices()
+            raise InputError(f"{self._file} has {len(self._paths)} {self._noun}s. {choices}")
+        only = self._paths[0]
+        if role and _role(only):
+            raise InputError(
+                f"{self._file} has no {role} path, only {only.name}. If that is meant, give "
+                f"{self._word(only.name)}."
+            )
+        # What cannot be read might be the path, and the one that can be read something else.
+        if doubts := [a for a in self._arrays if a.fault.startswith(("holds", "is larger", "is stored"))]:
+            raise InputError(f"{self.label(Choice(doubts[0]))} {doubts[0].fault}. {self.choices()}")
+        return only
+
+    def _named(self, part: str, role: str | None) -> Choice | None:
+        if stored := self._called(part):
+            return Choice(stored)
+        name, _, indexes = part.replace(", ", ",").rpartition(":")
+        if not re.fullmatch(rf"([0-9]{{1,9}}|{_ALL})(,([0-9]{{1,9}}|{_ALL}))*", indexes):
+            return None
+        if name:
+            stored = self._called(name)
+        elif not any(each.number for each in self._arrays):
+            stored = self._obvious(role)
+        return None if stored is None else Choice(stored, indexes)
+
+    def _called(self, name: str) -> Stored | None:
+        for matches in (
+            [each for each in self._arrays if each.number == name],
+            [each for each in self._arrays if each.name == name],
+            [each for each in self._arrays if each.name.casefold() == name.strip().casefold()],
+        ):
+            if name and len(matches) == 1:
+                return matches[0]
+        return None
+
+    def _channels(self, choice: Choice, axes: list[int]) -> str:
+        def word(indexes: Iterable[object]) -> str:
+            return self._word(Choice(choice.stored, ",".join(map(str, indexes))).part)
+
+        shape = f"{self.label(Choice(choice.stored))} has the shape {choice.stored.shape}"
+        if len(axes) == 1:
+            return f"{shape}, which is one channel. Give {self._word(choice.stored.name)}."
+        ones, taps = ["1"] * (len(axes) - 1), axes.index(max(axes))
+        if axes.count(max(axes)) > 1:
+            return (
+                f"{shape}, so the taps may run either way. Mark their axis with {_ALL}, as in "
+                f"{word([_ALL, *ones])} or {word([*ones, _ALL])}."
+            )
+        return f"{shape}. Give one channel, from {word(ones)} to {word(axes[:taps] + axes[taps + 1 :])}."
+
+    def _word(self, part: str) -> str:
+        """As it would be typed."""
+        text = f"{self._file}:{part}" if part else str(self._file)
+        return f'"{text}"' if re.search(r"[\s()\[\]&;]", text) else text
+
+
+def _last(stored: Stored) -> str:
+    return stored.name.rpartition(".")[2]
+
+
+def _role(stored: Stored) -> str | None:
+    name = re.sub(r"[ _-]?(path|ir)$", "", _last(stored).casefold())
+    return name if name in ROLES else None
+
+
+def _listed(items: Iterable[str]) -> str:
+    every = list(items)
+    more = len(every) - _MOST_LISTED
+    return ", ".join(every[:_MOST_LISTED]) + f", and {more} more" * (more > 0)

@@ -1,0 +1,85 @@
+"""What a file of paths holds, in one form for every format. Nothing large is read until it is chosen."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from anc_app.errors import InputError
+from anc_app.storage.limits import MOST_ARRAYS, MOST_NUMBERS
+
+Array = NDArray[Any]
+NOT_NUMBERS = "does not hold real numbers"
+
+
+@dataclass(frozen=True)
+class Stored:
+    """One array, column or channel."""
+
+    name: str  # as `FILE:NAME` gives it; empty for a file's only, nameless array
+    shape: tuple[int, ...]
+    read: Callable[[], Array]
+    number: str = ""  # of a column, which can be picked by that too
+    fault: str = ""  # why it is no path: it completes "NAME in FILE"
+
+    @classmethod
+    def of(cls, name: str, array: Array, number: str = "") -> "Stored":
+        return cls(name, array.shape, lambda: array, number, fault_of(array.dtype.kind, array.shape))
+
+    @classmethod
+    def unusable(cls, name: str, fault: str) -> "Stored":
+        def refuse() -> Array:
+            raise InputError(f"{name} {fault}.")
+
+        return cls(name, (), refuse, fault=fault)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+@dataclass(frozen=True)
+class Contents:
+    arrays: list[Stored]
+    noun: str = "array"  # or column, row or channel
+    rate_hz: float | None = None  # where the format has a place for it; otherwise an array may hold it
+    rate_from: str = "file"
+    first_tap: int = 0  # the time of each array's first number, in samples
+    warnings: list[str] = field(default_factory=list)
+
+
+def fault_of(dtype_kind: str, shape: tuple[int, ...]) -> str:
+    """Judges an array by its header."""
+    if dtype_kind == "O":
+        return "holds pickled Python objects, which are never opened"
+    if dtype_kind == "c":
+        return "holds complex numbers, as a frequency response would"
+    if dtype_kind not in "iuf":
+        return NOT_NUMBERS
+    if min(shape, default=1) < 1:
+        return "is empty"
+    if math.prod(shape) > MOST_NUMBERS:
+        return f"holds {math.prod(shape)} numbers, and the limit is {MOST_NUMBERS}"
+    return ""
+
+
+def check_count(path: Path, arrays: int) -> None:
+    if arrays > MOST_ARRAYS:
+        raise InputError(f"{path} holds more than {MOST_ARRAYS} arrays. Save the path in a file of its own.")
+
+
+@contextmanager
+def parsing(path: Path) -> Iterator[None]:
+    """Around a library's parser, which may fail on a damaged file with an error of any type."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{path} is truncated or damaged ({error or type(error).__name__}). Copy or save it again."
+        ) from None

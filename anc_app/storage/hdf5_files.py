@@ -1,0 +1,82 @@
+"""MAT files of version 7.3, and other HDF5 files. Importing this loads h5py."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from anc_app.storage.contents import NOT_NUMBERS, Array, Contents, Stored, check_count, fault_of, parsing
+from anc_app.storage.limits import MOST_NUMBERS
+
+_NUMBERS = ("double", "single", "int", "uint")  # how MATLAB's numeric classes begin
+
+
+def hdf5_contents(path: Path) -> Contents:
+    """Names a group's member `group.member`, and a cell `name.3`, as in older MAT files."""
+    arrays: list[Stored] = []
+    with parsing(path), path.open("rb") as raw, h5py.File(raw, "r") as file:
+        waiting, met = list(_members(path, "", file))[::-1], 0
+        while waiting:
+            name, item = waiting.pop()
+            check_count(path, met := met + 1)  # which also ends a loop of links
+            if _has_members(item):
+                waiting += list(_members(path, f"{name}.", item))[::-1]
+            else:
+                arrays.append(_stored(path, name, item))
+    return Contents(arrays)
+
+
+def _matlab_class(item: Any) -> str:
+    name = item.attrs.get("MATLAB_class", "")
+    return name.decode() if isinstance(name, bytes) else str(name)
+
+
+def _has_members(item: Any) -> bool:
+    if isinstance(item, h5py.Group):
+        return _matlab_class(item) in ("", "struct")
+    return isinstance(item, h5py.Dataset) and item.dtype == h5py.ref_dtype and _is_ours(item)
+
+
+def _members(path: Path, prefix: str, item: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(item, h5py.Group):
+        check_count(path, len(item))
+        for name in item:
+            # MATLAB keeps its own stores under #. A link might lead to another file.
+            if not name.startswith("#") and isinstance(item.get(name, getlink=True), h5py.HardLink):
+                yield prefix + name, item[name]
+    else:
+        check_count(path, item.size)
+        for number, reference in enumerate(np.ravel(item[()]), 1):
+            if reference:
+                yield f"{prefix}{number}", item.file[reference]
+
+
+def _is_ours(dataset: Any) -> bool:
+    """Its numbers are in this file, and reading a few does not unpack a huge block."""
+    return not (dataset.external or dataset.is_virtual) and math.prod(dataset.chunks or ()) <= MOST_NUMBERS
+
+
+def _stored(path: Path, name: str, item: Any) -> Stored:
+    matlab_class = _matlab_class(item)
+    if not isinstance(item, h5py.Dataset) or (matlab_class and not matlab_class.startswith(_NUMBERS)):
+        return Stored.unusable(name, NOT_NUMBERS)
+    if item.attrs.get("MATLAB_empty") or item.shape is None:
+        return Stored.unusable(name, "is empty")
+    fault = fault_of("c" if item.dtype.names == ("real", "imag") else item.dtype.kind, item.shape)
+    if item.dtype.kind == "O":  # h5py's type for strings
+        fault = NOT_NUMBERS
+    if not (fault or _is_ours(item)):
+        fault = "is stored in another file, or in blocks that are too large"
+    # MATLAB's axes are stored in reverse.
+    shape = item.shape[::-1] if matlab_class else item.shape
+    return Stored(name, shape, partial(_read, path, item.name, bool(matlab_class)), fault=fault)
+
+
+def _read(path: Path, address: str, reverse: bool) -> Array:
+    with parsing(path), path.open("rb") as raw, h5py.File(raw, "r") as file:
+        array = np.asarray(file[address][()])
+    return array.T if reverse else array

@@ -1,0 +1,63 @@
+"""What kind of file this is. Its content says so more reliably than its name."""
+
+import codecs
+from enum import Enum
+from pathlib import Path
+
+from anc_app.storage.text_files import decoded
+
+_HEAD_BYTES = 4096
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_MAT5_MARKS = (b"\0\1IM", b"\1\0MI")  # the version, in either byte order
+
+
+class Kind(Enum):
+    """Each value completes "the file is"."""
+
+    NPY = "a NumPy array"
+    NPZ = "an NPZ archive"
+    MAT4 = "a MAT file of version 4"
+    MAT5 = "a MAT file"
+    HDF5 = "an HDF5 file, or a MAT file of version 7.3"
+    JSON = "a JSON file"
+    TEXT = "text"
+    WORKBOOK = "a spreadsheet's workbook"
+    PICKLE = "a Python pickle, which could run code if it were opened"
+    GZIP = "compressed with gzip"
+    VIDEO = "an MP4, M4A or WebM file"
+    OTHER = "of an unknown kind"  # audio, if libsndfile knows it
+
+
+def kind_of(path: Path) -> Kind:
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if head.startswith(b"\x93NUMPY"):
+        return Kind.NPY
+    if head.startswith((b"PK\3\4", b"PK\5\6")):
+        office = any(mark in head for mark in (b"[Content_Types]", b"xl/", b"docProps/", b"opendocument"))
+        return Kind.WORKBOOK if office and b".npy" not in head else Kind.NPZ
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        return Kind.WORKBOOK
+    if _HDF5 in (head[:8], head[512:520]):  # MATLAB puts 512 bytes of its own first
+        return Kind.HDF5
+    if head[124:128] in _MAT5_MARKS or head.startswith(b"MATLAB 5.0 MAT-file"):
+        return Kind.MAT5
+    if head.startswith(b"\x1f\x8b"):
+        return Kind.GZIP
+    if head[4:8] == b"ftyp" or head.startswith(b"\x1a\x45\xdf\xa3"):
+        return Kind.VIDEO
+    if head[0] == 0x80 and head[1:2] in b"\2\3\4\5":
+        return Kind.PICKLE
+    if _is_text(head):
+        return Kind.JSON if decoded(head).lstrip().startswith("{") else Kind.TEXT
+    # Version 4 has no signature, but begins with a small number.
+    return Kind.MAT4 if path.suffix.lower() == ".mat" and 0 in head[:4] else Kind.OTHER
+
+
+def _is_text(head: bytes) -> bool:
+    if head.startswith((b"NIST_1A", b"PVF1")):  # audio with a header of text
+        return False
+    text = decoded(head)
+    if head.startswith(codecs.BOM_UTF16_LE) and sum(map(str.isascii, text)) < len(text) / 4:
+        return False  # an MPEG frame begins with the same two bytes
+    return not any(c < " " and c not in "\t\n\x1b" for c in text)

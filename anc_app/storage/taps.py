@@ -1,0 +1,77 @@
+"""What makes an array of numbers a usable impulse response."""
+
+import numpy as np
+from scipy import signal
+
+from anc_app.errors import InputError
+from anc_app.numerics import Samples
+from anc_app.storage.limits import LONGEST_PATH_S, MOST_IIR_COEFFICIENTS, MOST_TAPS
+
+_NEGLIGIBLE = 1e-14  # the share of an IIR path's energy that may be cut off
+_FIRST_TRY = 1024
+_FAINTEST, _LOUDEST = 1e-15, 1e15  # their squares still fit the 32-bit floats of a WAV
+
+
+def checked_taps(label: str, taps: Samples) -> Samples:
+    """One impulse response as a 1-D array, from a row, a column, or axes of length one."""
+    if taps.dtype.kind not in "iuf":
+        raise InputError(f"{label} does not hold real numbers. Give an impulse response.")
+    if taps.squeeze().ndim > 1:
+        raise InputError(
+            f"{label} has the shape {taps.shape}. Give one impulse response, as a row or column."
+        )
+    if not np.isfinite(taps).all():
+        raise InputError(f"{label} holds NaN or infinity. Measure or export it again.")
+    if not taps.any():
+        raise InputError(f"{label} is all zeros, so no sound would arrive. Measure or export it again.")
+    return taps.astype(np.float64).ravel()
+
+
+def check_gain(label: str, taps: Samples) -> None:
+    if not _FAINTEST <= (peak := np.abs(taps).max()) <= _LOUDEST:
+        raise InputError(
+            f"The largest tap of {label} is {peak:.3g}, which is no acoustic path's. Check that it is the "
+            f"right file, or scale it to between {_FAINTEST:g} and {_LOUDEST:g}."
+        )
+
+
+def check_length(label: str, taps: int, rate_hz: float) -> None:
+    if taps > (most := _most_taps(rate_hz)):
+        raise InputError(
+            f"{label} has {taps} taps, which last {taps / rate_hz:.1f} s at {rate_hz:g} Hz: too long for an "
+            f"impulse response. Check that it is the right file, or cut it to {most} taps."
+        )
+
+
+def impulse_response(label: str, numerator: Samples, denominator: Samples, rate_hz: float) -> Samples:
+    """Of a stable IIR filter, for as long as it rings. Both polynomials are in rising powers of 1/z."""
+    order = "Check that the numerator comes first, and that both begin with the coefficient of no delay."
+    if len(denominator) > MOST_IIR_COEFFICIENTS:
+        raise InputError(
+            f"The denominator of {label} has {len(denominator)} coefficients, and the limit is "
+            f"{MOST_IIR_COEFFICIENTS}. Give the impulse response instead."
+        )
+    if abs(denominator[0]) < _FAINTEST * np.abs(denominator).max():
+        raise InputError(f"The denominator of {label} begins with zero, so it is not causal. {order}")
+    if (radius := np.abs(np.roots(denominator)).max(initial=0)) >= 1:
+        raise InputError(
+            f"{label} is unstable: a pole has the radius {radius:.4g}, and all must be below 1. {order}"
+        )
+    longest = 2 * _most_taps(rate_hz)
+    length = max(_FIRST_TRY, 4 * (len(numerator) + len(denominator)))
+    while True:
+        taps = signal.lfilter(numerator, denominator, signal.unit_impulse(min(length, longest)))
+        still_to_come = np.cumsum(taps[::-1] ** 2)[::-1]
+        ringing = np.count_nonzero(still_to_come > _NEGLIGIBLE * still_to_come[0])
+        if 0 < 2 * ringing <= len(taps):
+            return taps[:ringing]
+        if length >= longest:
+            raise InputError(
+                f"{label} rings for more than {longest / 2 / rate_hz:.3g} s: a pole has the radius "
+                f"{radius:.8g}. Check the coefficients, and save them with all their digits."
+            )
+        length *= 4
+
+
+def _most_taps(rate_hz: float) -> int:
+    return min(round(LONGEST_PATH_S * rate_hz), MOST_TAPS)
