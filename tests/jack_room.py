@@ -96,22 +96,31 @@ class Room:
 
 
 @contextmanager
-def open_room(rate_hz=48_000, period=128, noise="fan", speaker_output=0, inputs=(0, 1)):
-    """`inputs` says which of the device's inputs the reference and the error microphone are on."""
+def open_server(rate_hz, period, synchronous=True):
+    """Yields the server's process, and the environment in which programs find it."""
     require(shutil.which("jackd") and shutil.which("jack_wait"), "jackd2")
     require(ctypes.util.find_library("portaudio"), "libportaudio2")
-    import jack
-
-    room = Room(rate_hz, noise)
     # JACK has room for only eight servers, and frees the place of a killed one when its name returns.
     name = f"anc-tests-{os.getpid()}"
-    room.env = {**os.environ, "JACK_DEFAULT_SERVER": name, "JACK_NO_AUDIO_RESERVATION": "1"}
-    command = f"jackd -n {name} -r -S -t 5000 -d dummy -r {rate_hz} -p {period}"
-    with ExitStack() as stack:
-        room.server = subprocess.Popen(command.split(), env=room.env, **_QUIET)
-        stack.callback(_end, room.server, command, room.env)
+    env = {**os.environ, "JACK_DEFAULT_SERVER": name, "JACK_NO_AUDIO_RESERVATION": "1"}
+    command = f"jackd -n {name} -r {'-S' if synchronous else ''} -t 5000 -d dummy -r {rate_hz} -p {period}"
+    server = subprocess.Popen(command.split(), env=env, **_QUIET)
+    try:
         subprocess.run(["jack_wait", "-w", "-t", "20", "-s", name], check=True, **_QUIET)
-        client = jack.Client("room", no_start_server=True, servername=name)
+        yield server, env
+    finally:
+        _end(server, command, env)
+
+
+@contextmanager
+def open_room(rate_hz=48_000, period=128, noise="fan", speaker_output=0, inputs=(0, 1)):
+    """`inputs` says which of the device's inputs the reference and the error microphone are on."""
+    room = Room(rate_hz, noise)
+    with ExitStack() as stack:
+        room.server, room.env = stack.enter_context(open_server(rate_hz, period))
+        import jack
+
+        client = jack.Client("room", no_start_server=True, servername=room.env["JACK_DEFAULT_SERVER"])
         outputs = [client.inports.register(f"out{k}") for k in range(2)]
         sockets = [client.outports.register(f"in{k}") for k in range(max(inputs) + 1)]
 

@@ -1,0 +1,57 @@
+"""Processor time of the native callback, called as PortAudio calls it but with no sound server."""
+
+import ctypes
+import time
+
+import numpy as np
+
+from anc_app.control import realtime
+from anc_app.control.actuator import Actuator, Orders
+from anc_app.control.rates import HOP_S, Rates
+from benchmarks.speed import table
+
+RATE_HZ, FRAMES, TAPS = 48_000, 64, 2048
+_CALLS = 20_000
+_OTHER_WORK_BYTES = 2 << 20  # read before each call, to push the callback's data out of the core's caches
+# None; a little more than calibration measures; and the most that the actuator holds.
+_FEEDBACK_LAGS = 0, 1024, realtime.FEEDBACK_LAGS
+_POINTER = ctypes.c_void_p
+_CALLBACK = ctypes.CFUNCTYPE(
+    ctypes.c_int, _POINTER, _POINTER, ctypes.c_ulong, _POINTER, ctypes.c_ulong, _POINTER
+)
+
+
+class _Stream:
+    def __init__(self, feedback_lags: int) -> None:
+        rng = np.random.default_rng(0)
+        weights, feedback = (1e-3 * rng.standard_normal(length) for length in (TAPS, feedback_lags))
+        self._orders = Orders(weights, gain=1.0, feedback=feedback)
+        self._actuator = Actuator(Rates(RATE_HZ))
+        address, self._state = self._actuator.native_callback(0, 1, 0, inputs=2, outputs=2)
+        self._callback = _CALLBACK(address)
+        self._heard, self._played = 0.1 * rng.standard_normal((2, FRAMES, 2), np.float32)
+
+    def send(self) -> None:
+        self._actuator.send(self._orders, limit=0.9)
+
+    def call_ns(self) -> int:
+        arguments = self._heard.ctypes.data, self._played.ctypes.data, FRAMES, None, 0, self._state
+        began = time.thread_time_ns()
+        self._callback(*arguments)
+        return time.thread_time_ns() - began
+
+
+def measure() -> None:
+    streams = [_Stream(lags) for lags in _FEEDBACK_LAGS]
+    other_work = np.ones(_OTHER_WORK_BYTES // 8)
+    times_ns = np.empty((_CALLS, len(streams)))
+    for call, index in np.ndindex(times_ns.shape):
+        if call % round(HOP_S * RATE_HZ / FRAMES) == 0:
+            streams[index].send()
+        other_work.max()
+        times_ns[call, index] = streams[index].call_ns()
+    print(f"Shares of the period, at {RATE_HZ} Hz with {FRAMES} frames and {TAPS} taps.\n")
+    table.heading("Taps of the feedback path", "Median", "99th percentile", "99.9th percentile")
+    percents = np.percentile(100 * times_ns / 1e9 * RATE_HZ / FRAMES, [50, 99, 99.9], axis=0)
+    for lags, column in zip(_FEEDBACK_LAGS, percents.T, strict=True):
+        table.row(lags, *(f"{percent:.1f} %" for percent in column))

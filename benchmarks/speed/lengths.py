@@ -1,0 +1,20 @@
+"""Time a sample against the filter's length, beside the RLS filters of other packages."""
+
+from anc_app.adaptive.recursions import RlsRule, TbmcgRule
+from benchmarks.speed import table
+from benchmarks.speed.peers import PEERS
+from benchmarks.speed.turns import Runner, in_hops, microseconds
+
+_LENGTHS = 16, 32, 64, 128, 256, 512, 1024, 2048, 4096
+_HOP = 160  # 20 ms at 8 kHz
+_CYCLE = 16  # a whole number of the kernels' folds
+
+
+def measure() -> None:
+    print("Microseconds a sample. In brackets: as a multiple of TbMCG's.\n")
+    table.heading("Taps", "TbMCG", "RLS", *PEERS)
+    for taps in _LENGTHS:
+        ours = [Runner(in_hops(rule, _HOP), _CYCLE) for rule in (TbmcgRule(taps), RlsRule(taps, 1.0))]
+        times = microseconds(ours + [peer(taps) for peer in PEERS.values()])
+        peers = (f"{table.figure(each)} ({table.figure(each / times[0])})" for each in times[len(ours) :])
+        table.row(taps, *map(table.figure, times[: len(ours)]), *peers)
