@@ -22,7 +22,8 @@ _CALLBACK = ctypes.CFUNCTYPE(
 
 
 class _Stream:
-    def __init__(self, feedback_lags: int) -> None:
+    def __init__(self, feedback_lags: int, frames: int = FRAMES) -> None:
+        self._frames = frames
         rng = np.random.default_rng(0)
         weights, feedback = (1e-3 * rng.standard_normal(length) for length in (TAPS, feedback_lags))
         self._orders = Orders(weights, gain=1.0, feedback=feedback)
@@ -35,14 +36,18 @@ class _Stream:
         self._actuator.send(self._orders, limit=0.9)
 
     def call_ns(self) -> int:
-        arguments = self._heard.ctypes.data, self._played.ctypes.data, FRAMES, None, 0, self._state
+        arguments = self._heard.ctypes.data, self._played.ctypes.data, self._frames, None, 0, self._state
         began = time.thread_time_ns()
         self._callback(*arguments)
         return time.thread_time_ns() - began
 
 
 def measure() -> None:
-    streams = [_Stream(lags) for lags in _FEEDBACK_LAGS]
+    cases = {
+        f"A feedback path of {lags} taps" if lags else "No feedback": _Stream(lags) for lags in _FEEDBACK_LAGS
+    }
+    cases["An empty call: the measurement's own cost"] = _Stream(0, frames=0)
+    streams = list(cases.values())
     other_work = np.ones(_OTHER_WORK_BYTES // 8)
     times_ns = np.empty((_CALLS, len(streams)))
     for call, index in np.ndindex(times_ns.shape):
@@ -51,7 +56,7 @@ def measure() -> None:
         other_work.max()
         times_ns[call, index] = streams[index].call_ns()
     print(f"Shares of the period, at {RATE_HZ} Hz with {FRAMES} frames and {TAPS} taps.\n")
-    table.heading("Taps of the feedback path", "Median", "99th percentile", "99.9th percentile")
+    table.heading("Callback", "Median", "99th percentile", "99.9th percentile")
     percents = np.percentile(100 * times_ns / 1e9 * RATE_HZ / FRAMES, [50, 99, 99.9], axis=0)
-    for lags, column in zip(_FEEDBACK_LAGS, percents.T, strict=True):
-        table.row(lags, *(f"{percent:.1f} %" for percent in column))
+    for name, column in zip(cases, percents.T, strict=True):
+        table.row(name, *(f"{percent:.1f} %" for percent in column))
