@@ -37,7 +37,9 @@ _ORDERS = np.dtype(
         *[(name, "i8") for name in ("feedback_start", "feedback_stop")],  # the part that is not zero
         ("taps", "i8"),
         ("weights", "f8", MAX_TAPS),
-        ("feedback", "f8", FEEDBACK_LAGS),  # from a lag of one sample
+        # From a lag of one sample. It has the microphone's own precision, since the time that a long path
+        # takes is that of reading it.
+        ("feedback", "f4", FEEDBACK_LAGS),
     ]
 )
 STATE = np.dtype(
@@ -61,7 +63,7 @@ STATE = np.dtype(
         *[(name, "f8") for name in ("gain", "probe_level", "limit", "alive")],
         ("old_weights", "f8", MAX_TAPS),
         ("reference_line", "f8", 2 * MAX_TAPS),
-        ("feedback_line", "f8", 2 * FEEDBACK_LAGS),
+        ("feedback_line", "f4", 2 * FEEDBACK_LAGS),
         ("drive_line", "f8", 2 * LOWPASS_SPAN),
     ],
     align=True,
@@ -181,10 +183,10 @@ def _fed_back(state: Any, count: int) -> float:
     start, stop = state.orders.feedback_start, state.orders.feedback_stop
     taps = state.orders.feedback[start:stop]
     window = state.feedback_line[FEEDBACK_LAGS - 1 - (count - 1) % FEEDBACK_LAGS + start :]
-    total = 0.0
+    total = np.float32(0.0)
     for i in range(len(taps)):
         total += taps[i] * window[i]
-    return total
+    return float(total)
 
 
 @kernel
