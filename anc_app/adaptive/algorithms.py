@@ -1,7 +1,7 @@
 """The algorithms that `--algorithm` chooses among. Importing this loads no NumPy."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
     from anc_app.adaptive.rule import Rule
@@ -12,12 +12,15 @@ class Algorithm:
     label: str
     knobs: tuple[str, ...]  # those that a user may set, of: c, forgetting, eta, step
     step: float | None = None  # the default μ, normalised: the best on average over the built-in rigs
+    has_blocks: bool = False  # a block solver, for long filters
 
+
+_PER_SAMPLE_UP_TO = 256  # taps; beyond, the block solver takes less time
 
 DEFAULT_ALGORITHM = "fxtbmcg"
 ALGORITHMS = {
-    "fxtbmcg": Algorithm("FxTbMCG", ("c", "forgetting", "eta")),
-    "fxcg": Algorithm("FxCG", ("forgetting", "eta")),
+    "fxtbmcg": Algorithm("FxTbMCG", ("c", "forgetting", "eta"), has_blocks=True),
+    "fxcg": Algorithm("FxCG", ("forgetting", "eta"), has_blocks=True),
     "fxrls": Algorithm("FxRLS", ("forgetting",)),
     "fxnlms": Algorithm("FxNLMS", ("step",), step=0.2),
     "rfxlms": Algorithm("RFxLMS", ("c", "step"), step=0.2),
@@ -25,14 +28,19 @@ ALGORITHMS = {
 }
 
 
+def solver(name: str, taps: int) -> Literal["block", "per-sample"]:
+    return "block" if ALGORITHMS[name].has_blocks and taps > _PER_SAMPLE_UP_TO else "per-sample"
+
+
 def make_rule(name: str, taps: int) -> "Rule":
     """The named algorithm with zero weights, in the form that holds at any gain of its signals."""
+    from anc_app.adaptive.blocks import BlockRule
     from anc_app.adaptive.gradients import LevelledRule, Score
     from anc_app.adaptive.recursions import RlsRule, TbmcgRule
 
     match name:
         case "fxtbmcg" | "fxcg":
-            return TbmcgRule(taps)
+            return BlockRule(taps) if solver(name, taps) == "block" else TbmcgRule(taps)
         case "fxrls":
             return RlsRule(taps)
         case "fxnlms":

@@ -1,5 +1,6 @@
 """What every learning rule looks like from outside."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -17,6 +18,7 @@ class Knobs(NamedTuple):
     step: float = 0.0  # μ
     added_loading: float = 0.0  # added to R's diagonal at each sample
     input_power: float = 0.0  # what to expect of the input, known before it arrives
+    weight: float = 1.0  # how much the block counts for; `advance` applies it, and the kernels do not
 
 
 class Rule(Protocol):
@@ -32,6 +34,9 @@ class Rule(Protocol):
 
     def advance(self, x: Samples, d: Samples, knobs: Knobs) -> Samples:
         """Returns the error at each sample of `d`. `x` starts `taps - 1` samples before `d`."""
+
+    def discourage(self, x: Samples, knobs: Knobs) -> None:
+        """Adds the square of the output for inputs like `x` to the cost. No time passes."""
 
 
 State = tuple[Samples, ...]
@@ -50,6 +55,9 @@ class SampleRule:
         return 0.0
 
     def advance(self, x: Samples, d: Samples, knobs: Knobs) -> Samples:
-        errors = np.empty(len(d))
-        self.kernel(self.state, x[::-1].copy(), d, knobs, errors)
-        return errors
+        errors, gain = np.empty(len(d)), math.sqrt(knobs.weight)
+        self.kernel(self.state, gain * x[::-1], gain * d, knobs._replace(c=gain * knobs.c), errors)
+        return errors / gain
+
+    def discourage(self, x: Samples, knobs: Knobs) -> None:
+        self.advance(x, np.zeros(len(x) - len(self.weights) + 1), Knobs(eta=knobs.eta, weight=knobs.weight))

@@ -5,11 +5,10 @@ is below ρ times its mean. ρ starts at the model's own uncertainty, and rises 
 limiter costs far more than all the rest of the residual, or the drive is out of all proportion.
 """
 
-import math
-
 import numpy as np
 
 from anc_app.adaptive.rule import Knobs, Rule
+from anc_app.control.averages import Average
 from anc_app.control.loading import gathered
 from anc_app.control.rates import HOP_S
 from anc_app.numerics import Samples, power
@@ -17,7 +16,8 @@ from anc_app.numerics import Samples, power
 _NEGLIGIBLE, _DEAREST = 3e-5, 10.0
 _RISE, _FALL = 10 ** (40 * HOP_S / 10), 10 ** (-2 * HOP_S / 10)  # 40 and 2 dB a second
 _CLIPPING_DOMINATES = 4.0
-_WASTEFUL = 10 ** (23 / 10)
+_WASTEFUL, _WASTE_S = 10 ** (23 / 10), 0.3
+_MUCH_GOOD, _MOST_EARNED = 10 ** (10 / 10), 10 ** (7 / 10)
 _RECOVERY = 10 ** (60 * HOP_S / 20)
 _SHARE_OF_HOP = 8  # one sample in so many carries the price, which spares the learner's time
 
@@ -26,19 +26,24 @@ class Effort:
     def __init__(self, model_gain: float, model_error: float, hop: int) -> None:
         self._model_gain, self._floor, self._hop = model_gain, model_error, hop
         self._rng = np.random.default_rng(0)
-        self._samples = self._charged = 0.0
         self.price = model_error
-        self.playable = 1.0  # the share of the weights that the speaker may be given
+        self.forget()
 
     def forget(self) -> None:
+        self._drive, self._noise, self._heard = (Average(_WASTE_S, 0.0) for _ in range(3))
         self._samples = self._charged = 0.0
-        self.playable = 1.0
+        self.playable = 1.0  # the share of the weights that the speaker may be given
 
-    def notice(self, drive: Samples, limit: float, error_power: float, noise_power: float) -> None:
+    def notice(
+        self, drive: Samples, limit: float, error_power: float, noise_power: float, heard_power: float
+    ) -> None:
         """Takes what the newest weights would play, and the error that they would leave unlimited."""
         damage = self._model_gain * power(drive - drive.clip(-limit, limit))
         # A huge drive at a frequency that the path swallows is heard whenever it fades or changes.
-        wasteful = self._model_gain * power(drive) > _WASTEFUL * noise_power
+        # It may be somewhat larger for as long as the microphone hears it do much good.
+        noise = self._noise.add(noise_power)
+        earned = min(max(noise / self._heard.add(heard_power) / _MUCH_GOOD, 1.0), _MOST_EARNED)
+        wasteful = self._model_gain * self._drive.add(power(drive)) > earned * _WASTEFUL * noise
         if wasteful or damage > _CLIPPING_DOMINATES * error_power:
             self.price = min(max(self.price, _NEGLIGIBLE) * _RISE, _DEAREST)
         else:
@@ -47,10 +52,10 @@ class Effort:
         fitting = limit / float(np.abs(drive).max()) if damage > noise_power else 1.0
         self.playable = min(fitting, self.playable * _RECOVERY)
 
-    def charge(self, rule: Rule, reference: Samples, weight: float, knobs: Knobs) -> None:
+    def charge(self, rule: Rule, reference: Samples, knobs: Knobs) -> None:
         """Shows the rule a few samples of the plain reference, for which it should play nothing."""
         decay = knobs.forgetting**self._hop
-        self._samples = decay * self._samples + weight * gathered(knobs.forgetting, self._hop)
+        self._samples = decay * self._samples + knobs.weight * gathered(knobs.forgetting, self._hop)
         self._charged *= decay
         due = self.price * self._samples - self._charged
         if self.price < _NEGLIGIBLE or due <= 0:
@@ -60,6 +65,4 @@ class Effort:
         # At a random place, or a hum in step with the hops would always be met in the same phase.
         start = int(self._rng.integers(self._hop - count + 1))
         inputs = reference[start : start + len(rule.weights) - 1 + count]
-        rule.advance(
-            inputs * math.sqrt(self._model_gain * due / count), np.zeros(count), Knobs(eta=knobs.eta)
-        )
+        rule.discourage(inputs, knobs._replace(weight=self._model_gain * due / count))

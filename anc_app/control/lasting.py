@@ -27,6 +27,9 @@ class LastingExcess:
         """Of the error and the filtered reference."""
         return power(self._error.samples) + TINY_POWER, power(self._reference.samples) + TINY_POWER
 
+    def forget(self) -> None:
+        self._hops = 0
+
     def follows_drive(self, hop: Signals, rebuilt: Rebuilt, most_relative: float) -> bool:
         """True if the relative level has been above `most_relative`, and the anti-noise explains it."""
         self._error.add(hop.error)

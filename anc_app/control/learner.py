@@ -70,6 +70,7 @@ class Learner:
         self._scale = ScaleTracker(_C_RISE_DB_PER_S, self._settling_s)
         self._usual = ScaleTracker(_USUAL_RISE_DB_PER_S, self._settling_s)
         self._loading = Loading(self._taps, self._rates.hop)
+        self._screen.settle(self._settling_s + self._taps / self._rates.control_hz)
         self._effort.forget()
         self._detector.interrupt()
 
@@ -94,6 +95,7 @@ class Learner:
             desired=anti_noise - hop.error,
             reference=self._reference.samples.copy(),
             reference_power=self._model_gain * power(hop.reference),
+            error_power=power(hop.error),
             clipped=bool(hop.reference_clipped.any() or hop.error_clipped.any()),
         )
         self._waiting = lesson
@@ -125,7 +127,7 @@ class Learner:
         if not np.isfinite(self.weights).all():
             self.reset()
         drive = np.convolve(lesson.reference, self.weights, "valid")
-        self._effort.notice(drive, settings.limit, power(errors), power(lesson.desired))
+        self._effort.notice(drive, settings.limit, power(errors), power(lesson.desired), lesson.error_power)
 
     def _errors(self, lesson: Lesson) -> Samples:
         return lesson.desired - np.convolve(lesson.inputs, self.weights, "valid")
@@ -139,18 +141,19 @@ class Learner:
             self.c = settings.c_scales * scale if settings.c is None else settings.c
             if settings.c is None and variance > bearable > 0:
                 weight *= bearable / variance
-        forgetting, gain = settings.forgetting_at(self._rates.control_hz), math.sqrt(weight)
+        forgetting = settings.forgetting_at(self._rates.control_hz)
         powers = (weight * each for each in (lesson.reference_power, power(errors), power(lesson.desired)))
         knobs = Knobs(
-            c=gain * self.c,
+            c=float(self.c),
             forgetting=float(forgetting),
             eta=float(settings.eta),
             step=float(settings.step_size or 0),
             added_loading=self._loading.per_sample(self._rule.loading, forgetting, *powers),
             input_power=lesson.reference_power,
+            weight=weight,
         )
-        made = self._rule.advance(gain * lesson.inputs, gain * lesson.desired, knobs)
+        made = self._rule.advance(lesson.inputs, lesson.desired, knobs)
         self.rejected_share = np.count_nonzero(np.abs(made) >= knobs.c) / len(made)
         if "forgetting" in self._knobs:
-            self._effort.charge(self._rule, lesson.reference, weight, knobs)
+            self._effort.charge(self._rule, lesson.reference, knobs)
         return variance > bearable

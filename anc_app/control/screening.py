@@ -19,6 +19,7 @@ class Lesson(NamedTuple):
     desired: Samples
     reference: Samples  # the same stretch as `inputs`, unfiltered
     reference_power: float  # that of `inputs`, but known before the path's delay
+    error_power: float  # as the microphone heard it
     clipped: bool
 
 
@@ -26,12 +27,20 @@ class Screen:
     def __init__(self) -> None:
         self._loud_reference = SlowLevel(_USUAL_RISE_DB_PER_S, _USUAL_FALL_DB_PER_S)
         self._usual_input = SlowLevel(_USUAL_RISE_DB_PER_S, _USUAL_RISE_DB_PER_S)
+        self._settling_s = 0.0
+
+    def settle(self, seconds: float) -> None:
+        """Believes every level for so long. Weights that rest on a few samples mislead on any noise."""
+        self._settling_s = seconds
 
     def weight(self, lesson: Lesson, errors: Samples) -> float:
         """From 0 to 1. `errors` are those that the present weights make on the hop."""
         now = lesson.reference_power
         if now <= TINY_POWER or now < _PAUSE * self._loud_reference.follow(now, HOP_S):
             return 0.0
+        if self._settling_s > 0:
+            self._settling_s -= HOP_S
+            self._usual_input.value = 0.0
         # A knock on the reference microphone is loud there, and cancelling it only adds noise. Being
         # loud, it would outweigh seconds of true noise.
         level = power(lesson.inputs)

@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from anc_app.adaptive.algorithms import solver
 from anc_app.control.engine import Engine
 from anc_app.control.metrics import Meter
 from anc_app.control.prospect import Band
@@ -44,6 +45,7 @@ def summarise(engine: Engine, truth: Meter | None) -> Summary:
         "report": supervisor.report and _report(supervisor.report),
         "algorithm": settings.algorithm,
         "taps": supervisor.taps,
+        "solver": supervisor.taps and solver(settings.algorithm, supervisor.taps),
         "c": _figure(controller.learner.c if controller else settings.c, digits=6),
         "c_is_automatic": settings.c is None,
         "forgetting": settings.forgetting_at(rates.control_hz),

@@ -28,6 +28,8 @@ _LOOSENING = 10 ** (2 * HOP_S / 10)  # a lowered yardstick returns by 2 dB a sec
 _SWELL = 3.0  # a hop with more than a third of the long average's energy is a swell
 _QUIET = 10 ** (-6 / 10)
 _LASTING_S = 4.0  # an excess without a break for so long is tried, whatever it is like
+# In a pause of the noise the filter plays the microphone's hiss, which is no reason to drop its weights.
+_INAUDIBLE = 10 ** (-50 / 10)
 _FUTILE, _FUTILE_S = 10 ** (6 / 10), 1.0
 
 
@@ -73,6 +75,7 @@ class Suspicion:
     def __init__(self, off: Levels, hop: int) -> None:
         self._off_relative = self._heard_relative = off.usual_relative
         reference = off.absolute / off.relative
+        self._inaudible = _INAUDIBLE * off.absolute
         self._error = Average(_FAST_S, off.absolute)
         self._anti_noise, self._product = Average(_FAST_S, TINY_POWER), Average(_FAST_S, 0.0)
         self._reference, self._slow_reference = Average(_FAST_S, reference), Average(_SLOW_S, reference)
@@ -101,6 +104,9 @@ class Suspicion:
 
         if self._howl.howls(hop, rebuilt, limit, error):
             return Charge.FEEDBACK
+        if error < self._inaudible:
+            self._window.forget()
+            return None
         if self._futile.add(anti_noise > _FUTILE * max(off, error) and error > _QUIET * off) >= _FUTILE_S:
             return Charge.FUTILE
         grown = anti_noise > _EXCESS * max(off, self._working_drive * reference)

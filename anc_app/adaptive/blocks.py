@@ -1,0 +1,115 @@
+"""Block TbMCG: the cost of the per-sample recursion, for filters too long to keep R.
+
+    J(h) = Σ λ^age · ρ(d − hᵀx) + ε‖h‖²          ρ is Tukey's biweight, and ε the loading
+
+Every so often, each sample that is still held gets its ψ anew, and a few steps of preconditioned conjugate
+gradient go toward the minimum of the weighted squares. Products with R go through FFTs, so a sample costs
+about log L, not L².
+
+A segment that leaves the history stays in the cost as a quadratic about the weights of that moment: its
+gradient is exact, and its curvature is the Toeplitz matrix of its spectrum. So any λ holds, 1 included.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from anc_app.adaptive.history import History, Spectrum, power_spectrum, taper
+from anc_app.adaptive.rule import Knobs
+from anc_app.numerics import TINY_POWER, Samples
+
+_STEPS = 4
+_EVERY_FILTERS = 0.3  # samples between rounds, in filter lengths; fewer while a short history is cheap
+_FEWEST_BETWEEN = 320  # or the calls into NumPy would cost more than the arithmetic
+_SAMPLES_PER_TAP = 2.5  # a tap stays zero until there are samples to fix it, or it would fit them too well
+_DEEPEST = 1e-9  # of the preconditioner's spectrum, beside its mean
+
+
+class BlockRule:
+    """Reads `c`, `forgetting`, `eta`, `added_loading` and `weight`. With an infinite c it is plain CG."""
+
+    def __init__(self, taps: int) -> None:
+        self.weights: Samples = np.zeros(taps)
+        self.loading = 0.0
+        self._history = History(taps)
+        self._size = self._history.size
+        # The rest of the cost is hᵀTh/2 − θᵀh, with T given by its spectrum.
+        self._toeplitz: Samples = np.zeros(self._size // 2 + 1)
+        self._theta: Samples = np.zeros(taps)
+        self._between = max(_EVERY_FILTERS * taps, _FEWEST_BETWEEN)
+        self._seen = self._unsolved = 0
+
+    def advance(self, x: Samples, d: Samples, knobs: Knobs) -> Samples:
+        errors = d - np.convolve(x, self.weights, "valid")
+        taken = 0
+        while taken < len(d):
+            taken += self._take(x[taken:], d[taken:], knobs)
+        self._seen += len(d)
+        self._unsolved += len(d)
+        if self._unsolved >= self._between * self._history.share_used:
+            # As far as the recursion would go in so many samples, with a share η at each.
+            self.weights += (1 - (1 - knobs.eta) ** self._unsolved) * self._way_to_minimum()
+            self._unsolved = 0
+        return errors
+
+    def discourage(self, x: Samples, knobs: Knobs) -> None:
+        outputs = len(x) - len(self.weights) + 1
+        self._toeplitz += knobs.weight * outputs / len(x) * power_spectrum(x * taper(len(x)), self._size)
+
+    def _take(self, x: Samples, d: Samples, knobs: Knobs) -> int:
+        """Stores as many samples as fit into one segment, and returns their number."""
+        history = self._history
+        if not history.room_for(x):
+            if (rows := history.due_to_go) is not None:
+                now = self._spectrum(self.weights)
+                slope = history.slope(now, rows)
+                self._toeplitz += slope.power
+                self._theta += self._taps(slope.gradient + slope.power * now)
+            history.begin(x)
+        count = min(len(d), history.room_for(x))
+        decay, ages = knobs.forgetting**count, knobs.forgetting ** np.arange(count - 1.0, -1, -1)
+        history.forget(decay)
+        self._toeplitz *= decay
+        self._theta *= decay
+        self.loading = decay * self.loading + knobs.added_loading * float(ages.sum())
+        history.add(x, d[:count], knobs.weight * ages, knobs.c)
+        return count
+
+    def _way_to_minimum(self) -> Samples:
+        history, rest, now = self._history, self._toeplitz + self.loading, self._spectrum(self.weights)
+        slope = history.slope(now, history.in_use)
+        g = self._theta + self._taps(slope.gradient - rest * now)
+        whiten = self._preconditioner(slope.power + rest)
+        move, p, last = np.zeros_like(g), np.zeros_like(g), 1.0
+        for _ in range(_STEPS):
+            z = whiten(g)
+            gz = float(g @ z)
+            p, last = z + gz / last * p, gz
+            direction = self._spectrum(p)
+            rp = self._taps(history.product(slope.psi, direction) + rest * direction)
+            if not (gz > 0 and (prp := p @ rp) > 0):
+                break
+            move += gz / prp * p
+            g -= gz / prp * rp
+        return move
+
+    def _preconditioner(self, power: Samples) -> Callable[[Samples], Samples]:
+        """Divides by the spectrum as the filter can resolve it, and keeps to the taps that are free."""
+        taps = len(self.weights)
+        free, size = 1 + int(self._seen / _SAMPLES_PER_TAP), fft.next_fast_len(2 * taps, real=True)
+        lags = self._taps(power) * np.linspace(1, 0, taps, endpoint=False)  # a triangle keeps it positive
+        inverse = 1 / np.maximum(2 * fft.rfft(lags, size).real - lags[0], _DEEPEST * lags[0] + TINY_POWER)
+
+        def whiten(g: Samples) -> Samples:
+            z = fft.irfft(fft.rfft(g[:free], size) * inverse, size)[:taps]
+            z[free:] = 0
+            return z
+
+        return whiten
+
+    def _spectrum(self, taps: Samples) -> Spectrum:
+        return fft.rfft(taps.astype(np.float32), self._size)
+
+    def _taps(self, spectrum: Spectrum | Samples) -> Samples:
+        return fft.irfft(spectrum, self._size)[: len(self.weights)]
