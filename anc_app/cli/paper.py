@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from anc_app.cli import batch, options
-from anc_app.errors import check_range
+from anc_app.errors import InputError, check_range
 from anc_app.storage.picks import Pick
 from anc_app.view.path_files import path_lines
 from anc_app.view.text import plain, say
@@ -73,6 +73,8 @@ def paper(
     from anc_app.study.tables import write_csv
 
     named = paths or secondary or primary
+    if path_rate_hz and not named:
+        raise InputError("--path-rate is for paths from files. Give --paths, or leave the option out.")
     inputs = Inputs(paths=read_rig(paths, primary, secondary, Fallback(path_rate_hz)) if named else {})
     rig, rig_name = load_paths(inputs.paths), plain(named.name) if named else "the built-in duct"
     effort = figures.QUICK if quick else figures.FULL

@@ -16,6 +16,7 @@ from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
 from anc_app.storage.picks import Pick
 
 _BLOCK_SAMPLES = 1 << 17  # over all channels
+_LARGEST_HEADER_BYTES = 1 << 15
 _LARGEST_WAV_BYTES = 4_000_000_000
 
 
@@ -33,6 +34,11 @@ class AudioFile:
         with _reading(path) as file:
             truncated = audio_faults.is_truncated(file.extra_info)
             audio = cls(path, file.samplerate, file.channels, file.frames, truncated)
+        if not audio.frames and (size := path.stat().st_size) > _LARGEST_HEADER_BYTES:
+            raise InputError(
+                f"{path} has {size} bytes, but its header states no samples: the recorder was cut off before "
+                "it closed the file. Import it as raw data in an audio editor, and export it again."
+            )
         if not audio.frames:
             cause = "is truncated, and holds" if truncated else "holds"
             raise InputError(f"{path} {cause} no samples. Record or export it again.")
@@ -56,8 +62,7 @@ class AudioFile:
         with _reading(self.path) as file:
             done = start
             try:
-                if start:
-                    file.seek(start) if file.seekable() else self._skip(file, start)
+                _go_to(file, start)
                 while len(block := file.read(_BLOCK_SAMPLES // self.channels, always_2d=True)[:, channels]):
                     self._check_finite(block, channels, done)
                     done += len(block)
@@ -68,10 +73,6 @@ class AudioFile:
                     f"({audio_faults.words(error)}). Copy or export it again."
                 ) from None
 
-    def _skip(self, file: soundfile.SoundFile, frames: int) -> None:
-        for done in range(0, frames, _BLOCK_SAMPLES):
-            file.read(min(_BLOCK_SAMPLES, frames - done))
-
     def _check_finite(self, block: Samples, channels: Sequence[int], done: int) -> None:
         if not np.isfinite(block).all():
             frame, column = np.argwhere(~np.isfinite(block))[0]
@@ -79,6 +80,14 @@ class AudioFile:
                 f"{self.path} holds NaN or infinity, first in channel {channels[column] + 1} at "
                 f"{(done + frame) / self.rate_hz:.3f} s. Repair it or export it again."
             )
+
+
+def _go_to(file: soundfile.SoundFile, frame: int) -> None:
+    if frame and file.seekable():
+        file.seek(frame)
+        return
+    for done in range(0, frame, _BLOCK_SAMPLES):  # some telephone codecs cannot seek
+        file.read(min(_BLOCK_SAMPLES, frame - done))
 
 
 @contextmanager

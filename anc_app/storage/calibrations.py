@@ -1,22 +1,26 @@
 """Calibration files: JSON with a format version. docs/files.md describes them."""
 
 import json
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from anc_app.control.calibration import Calibration
 from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError, check_range
+from anc_app.numerics import Samples
 from anc_app.storage.files import replacing
 from anc_app.storage.limits import LARGEST_TEXT_BYTES
-from anc_app.storage.taps import checked_taps
+from anc_app.storage.taps import check_gain, check_length, checked_taps
 from anc_app.storage.text_files import read_text
 
 FOLDER = Path("calibration")
 _FORMAT, _VERSION = "anc-calibration", 1
 _FIGURES = ("rate_hz", "latency_ms", "fit_db", "probe_dbfs")
+_LARGEST_FIGURE = 1e9
 
 
 def unused_name(wanted: Path | None = None) -> Path:
@@ -53,21 +57,35 @@ def load(path: Path) -> Calibration:
         raise InputError(f"{path} is not a calibration, or is damaged ({error}). {remedy}") from None
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise InputError(f"{path} is not a calibration. {remedy}")
-    if content.get("version") != _VERSION:
+    if content.get("version") not in (_VERSION, str(_VERSION)):
         raise InputError(
             f"{path} has format version {content.get('version')!r}, and this anc reads version {_VERSION}. "
             "Upgrade anc, or calibrate again."
         )
     try:
-        rate_hz, latency_ms, fit_db, probe_dbfs = (float(content[name]) for name in _FIGURES)
+        rate_hz, latency_ms, fit_db, probe_dbfs = (_figure(name, content[name]) for name in _FIGURES)
         secondary = np.array(content["secondary"], dtype=float)
         feedback = None if content["feedback"] is None else np.array(content["feedback"], dtype=float)
     except KeyError as error:
         raise InputError(f"{path} is damaged: it has no {error}. {remedy}") from None
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path} is damaged ({error}). {remedy}") from None
     check_range(f"rate_hz in {path}", rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
     if feedback is not None:
-        feedback = checked_taps(f"feedback in {path}", feedback)
-    secondary = checked_taps(f"secondary in {path}", secondary)
+        feedback = _path(f"feedback in {path}", feedback, rate_hz)
+    secondary = _path(f"secondary in {path}", secondary, rate_hz)
     return Calibration(secondary, rate_hz, latency_ms, fit_db, probe_dbfs, feedback)
+
+
+def _figure(name: str, value: Any) -> float:
+    with suppress(TypeError, ValueError, OverflowError):
+        if abs(figure := float(value)) <= _LARGEST_FIGURE:
+            return figure
+    raise ValueError(f"{name} is {json.dumps(value)[:40]}")
+
+
+def _path(label: str, stored: Samples, rate_hz: float) -> Samples:
+    taps = checked_taps(label, stored)
+    check_length(label, len(taps), rate_hz)
+    check_gain(label, taps)
+    return taps

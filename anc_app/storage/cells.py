@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +12,8 @@ import numpy as np
 
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
-from anc_app.storage.limits import MOST_CELLS
+from anc_app.storage.limits import MOST_CELLS, MOST_LINES
+from anc_app.storage.stated_rates import stated_rate_hz
 
 _NUMBER = re.compile(
     r"[-+]?(?:(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[ed][-+]?[0-9]+)?|nan|inf(?:inity)?)", re.I
@@ -28,6 +29,7 @@ _REMARK = re.compile(rf"\s(?!{_FAILED})[#%].*")
 _DATA = re.compile(rf"""[\s"',;|]*(?:{_FAILED}|[-+]?[.,]?[0-9])""", re.I)
 _TITLE = re.compile(r"""[\s"',;|]*(?:[0-9.]+ +[^\W\d_]{2}|[0-9]+[^\W\d_]{2}|[0-9]+([-./:])[0-9]+\1[0-9]+)""")
 _BRACKETS = re.compile(r"^(?:[\w.]+ *= *)?\[+|\]{1,2}[,;]?$")  # as in h = [0.1, 0.2];
+_UNIT = re.compile(r"[(\[].*[)\]]|[mkuµμ]?(?:s|v|pa|g)(?:/\w+)?|samples|units?|-|", re.I)
 _SEPARATORS = ";\t|"
 _SPACES = " "
 
@@ -44,25 +46,16 @@ class Grid:
     titles: list[str]  # of the columns, or of the lines if `labelled`; empty if there are none
     labelled: bool  # each line begins with its title
     prose: list[Line]  # titles and comments
+    warnings: list[str] = field(default_factory=list)
 
 
 def parse_grid(path: Path, text: str) -> Grid:
-    if text.count("\n") > MOST_CELLS:
+    # Counted before they are split. A cell may bring a decimal comma besides its separator.
+    if text.count("\n") > MOST_LINES or sum(map(text.count, f",{_SEPARATORS}")) > 2 * MOST_CELLS:
         raise _too_many(path)
-    prose: list[Line] = []
-    data: list[Line] = []
-    words: list[Line] = []  # the prose that is not marked as a comment
-    for number, written in enumerate(text.split("\n"), 1):
-        line = _BRACKETS.sub("", written.strip(" "))
-        if not line.strip(" \t,;|\"'"):
-            continue
-        if _COMMENT.match(line.lstrip()) and not _DATA.match(line):
-            prose.append(Line(number, written.strip()))
-        elif _DATA.match(line) and not _TITLE.match(line):
-            data.append(Line(number, _REMARK.sub("", line).strip(" ")))
-        else:
-            words.append(Line(number, written.strip(" ")))
-    prose = sorted(prose + words)
+    if (text := re.sub("  +", " ", text)).count(" ") > 2 * MOST_CELLS:
+        raise _too_many(path)
+    data, words, prose = _sorted_lines(text)
     if not data:
         return _labelled_rows(path, words, prose)
     for number, stray in words:
@@ -71,12 +64,77 @@ def parse_grid(path: Path, text: str) -> Grid:
                 f"Line {number} of {path} holds {_quoted(stray)} among the numbers. Mend or remove it, or "
                 "begin it with # if it is a comment."
             )
-    above = [line for line in prose if line.number < data[0].number]
-    headings = [line for line in words if line.number < data[0].number][-1:] + above[-1:]
+    above = [line for line in words if line.number < data[0].number]
+    # NumPy writes the titles as a comment.
+    headings = above[-1:] + [line for line in prose if line.number < data[0].number][-1:]
     separator = _separator(path, data, headings)
-    numbers = _numbers(path, data, [_cells(line.text, separator) for line in data])
-    titles = next((t for line in headings if (t := _titles(line.text, separator, numbers.shape[1]))), [])
-    return Grid(numbers, [line.number for line in data], titles, False, prose)
+    rows = [_cells(line.text, separator) for line in data]
+    width, warnings = max(map(len, rows)), []
+    if separator != _SPACES and any(len(_cells(line.text, separator)) == width + 1 for line in above[-1:]):
+        width += data[0].text.endswith(
+            separator
+        )  # a title above an empty column shows that a path is missing
+    if len(rows) * width > MOST_CELLS:
+        raise _too_many(path)
+    titles = next((t for line in headings if (t := _titles(line.text, separator, width))), [])
+    if above and stated_rate_hz(above[-1].text) is None:
+        _check_heading(path, above[-1], titles)
+    if len(above) > 1 and all(map(_UNIT.fullmatch, titles)) and len(titles) > 1:
+        names = _titles(above[-2].text, separator, width)
+        titles = [_with_unit(*both) for both in zip(names, titles, strict=False)] or titles
+    if not above and len(rows) > width:  # where a column has no name, pandas writes its number
+        if width > 1 and rows[0] == ["", *map(str, range(width - 1))] and rows[1][:1] == ["0"]:
+            data, rows = data[1:], rows[1:]
+        elif rows[0] == [*map(str, range(width))] and all("." in "".join(row[:1]) for row in rows[1:]):
+            warnings.append(
+                f"Line {data[0].number} of {path} was read as a tap. Remove it if it is pandas' title."
+            )
+    remarks = _remark_columns(rows, titles)
+    if remarks:
+        rows = [["" if index in remarks else cell for index, cell in enumerate(row)] for row in rows]
+        titles = ["" if index in remarks else title for index, title in enumerate(titles)]
+    return Grid(_numbers(path, data, rows), [line.number for line in data], titles, False, prose, warnings)
+
+
+def _sorted_lines(text: str) -> tuple[list[Line], list[Line], list[Line]]:
+    """Those of numbers; those of words; and those of words together with the comments."""
+    data, words, comments = [], [], []
+    for number, written in enumerate(text.split("\n"), 1):
+        line = _BRACKETS.sub("", written.strip(" "))
+        if not line.strip(" \t,;|\"'"):
+            continue
+        if _DATA.match(line) and not _TITLE.match(line):
+            data.append(Line(number, _REMARK.sub("", line).strip(" ")))
+        elif _COMMENT.match(line.lstrip()):
+            comments.append(Line(number, written.strip()))
+        else:
+            words.append(Line(number, written.strip(" ")))
+    return data, words, sorted(words + comments)
+
+
+def _check_heading(path: Path, line: Line, titles: list[str]) -> None:
+    """A first line of taps with a damaged first cell must not pass for the titles."""
+    rest = titles[1:]
+    if rest and all(map(_NUMBER.fullmatch, rest)) and not all(map(str.isdigit, rest)):
+        _number(path, line, titles[0])
+
+
+def _with_unit(name: str, unit: str) -> str:
+    """Only a time's unit matters, and any other would hide the column's name."""
+    bare = unit.strip("()[]")
+    return (
+        f"{name} ({bare})" if re.fullmatch("[muµμ]?s", bare) and not name.endswith((")", "]", "_s")) else name
+    )
+
+
+def _remark_columns(rows: list[list[str]], titles: list[str]) -> set[int]:
+    """Those with a title, in which the cells are words."""
+
+    def is_remark(index: int) -> bool:
+        cells = [row[index] for row in rows if index < len(row) and row[index]]
+        return bool(cells) and all(cell[0].isalpha() and not _DATA.match(cell) for cell in cells)
+
+    return set(filter(is_remark, range(1, len(titles))))
 
 
 def _labelled_rows(path: Path, words: list[Line], prose: list[Line]) -> Grid:
@@ -110,9 +168,8 @@ def _has_number(text: str) -> bool:
 def _separator(path: Path, data: list[Line], headings: list[Line]) -> str:
     """One for the whole file. A comma may be the separator, or the decimal mark."""
     body = "\n".join(line.text.rstrip(",;\t| ") for line in data)
-    # Counted before they are split. A decimal comma counts twice.
-    if len(data) + sum(map(body.count, f",{_SEPARATORS}")) + re.subn(" +", " ", body)[1] > 3 * MOST_CELLS:
-        raise _too_many(path)
+    if not re.search(r"[,;\t| ]", body) and (end := data[0].text[-1]) in ",;\t":
+        return end  # of an empty last column
     padded = re.search(r",\t|\t,", body)
     if found := [mark for mark in _SEPARATORS if mark in body and not (mark == "\t" and padded)]:
         return found[0]
@@ -156,7 +213,7 @@ def _cells(text: str, separator: str) -> list[str]:
 def _titles(text: str, separator: str, columns: int) -> list[str]:
     """The line's cells, if it has one for each column."""
     text = text.lstrip("#%/!* ")
-    if columns == 1:
+    if columns == 1 and separator == _SPACES:
         return [text.strip(" \t,;|\"'")]
     for mark in (separator, *_SEPARATORS, ","):
         # Between spaces, a unit in brackets belongs to the word before it.
@@ -212,4 +269,6 @@ def _quoted(text: str) -> str:
 
 
 def _too_many(path: Path) -> InputError:
-    return InputError(f"{path} has more than {MOST_CELLS} cells. Save the path alone, or as WAV or NPY.")
+    return InputError(
+        f"{path} has more than {MOST_CELLS} cells, or {MOST_LINES} lines. Save the path as WAV or NPY."
+    )

@@ -9,7 +9,7 @@ import numpy as np
 
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
-from anc_app.storage.contents import Contents, Stored
+from anc_app.storage.contents import EMPTY, NOT_NUMBERS, Contents, Stored
 
 ROLES = ("primary", "secondary", "feedback")
 _RATE_NAME = re.compile(r"(?:sampl(?:e|ing)[ _]?(?:rate|freq|frequency)|rate|fs|sr|srate)(?:[ _]?hz)?", re.I)
@@ -33,10 +33,9 @@ class Choice(NamedTuple):
 class Chooser:
     def __init__(self, file: Path, contents: Contents) -> None:
         self._file, self._noun, self._arrays = file, contents.noun, contents.arrays
-        self._rates = [
-            a for a in self._arrays if a.size == 1 and not a.fault and _RATE_NAME.fullmatch(_last(a))
-        ]
-        usable = [a for a in self._arrays if not a.fault and a not in self._rates]
+        self._names = {each.name.casefold(): each.name for each in self._arrays}
+        self._rates = list(filter(_is_rate, self._arrays))
+        usable = [a for a in self._arrays if not a.fault and not _is_rate(a)]
         # Beside a longer array, a lone number is some setting, unless its name says otherwise.
         self._paths = [a for a in usable if a.size > 1 or _role(a)] or usable
 
@@ -97,12 +96,11 @@ class Chooser:
 
     def denominator_of(self, stored: Stored) -> str | None:
         """The name of the array that would go with this one, if this were a numerator."""
-        names = {each.name.casefold(): each.name for each in self._arrays}
         own = stored.name.casefold()
         for top, bottom in _FRACTIONS:
             for pattern in (rf"(^|(?<=[_.])|(?=_)){top}$", rf"^{top}(?=_)", *[rf"{top}"] * (len(top) > 2)):
-                if (other := re.sub(pattern, bottom, own, count=1)) != own and other in names:
-                    return names[other]
+                if (other := re.sub(pattern, bottom, own, count=1)) != own and other in self._names:
+                    return self._names[other]
         return None
 
     def choices(self) -> str:
@@ -141,7 +139,8 @@ class Chooser:
                 f"{self._word(only.name)}."
             )
         # What cannot be read might be the path, and the one that can be read something else.
-        if doubts := [a for a in self._arrays if a.fault.startswith(("holds", "is larger", "is stored"))]:
+        harmless = ("", NOT_NUMBERS) if only.number else ("", NOT_NUMBERS, EMPTY)
+        if doubts := [each for each in self._arrays if each.fault not in harmless]:
             raise InputError(f"{self.label(Choice(doubts[0]))} {doubts[0].fault}. {self.choices()}")
         return only
 
@@ -190,6 +189,10 @@ class Chooser:
 
 def _last(stored: Stored) -> str:
     return stored.name.rpartition(".")[2]
+
+
+def _is_rate(stored: Stored) -> bool:
+    return stored.size == 1 and not stored.fault and bool(_RATE_NAME.fullmatch(_last(stored)))
 
 
 def _role(stored: Stored) -> str | None:

@@ -1,6 +1,8 @@
 """What a file of paths holds, in one form for every format. Nothing large is read until it is chosen."""
 
 import math
+import re
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,7 +15,7 @@ from anc_app.errors import InputError
 from anc_app.storage.limits import MOST_ARRAYS, MOST_NUMBERS
 
 Array = NDArray[Any]
-NOT_NUMBERS = "does not hold real numbers"
+NOT_NUMBERS, EMPTY = "does not hold real numbers", "is empty"
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,18 @@ def fault_of(dtype_kind: str, shape: tuple[int, ...]) -> str:
     if dtype_kind not in "iuf":
         return NOT_NUMBERS
     if min(shape, default=1) < 1:
-        return "is empty"
+        return EMPTY
     if math.prod(shape) > MOST_NUMBERS:
         return f"holds {math.prod(shape)} numbers, and the limit is {MOST_NUMBERS}"
     return ""
+
+
+def matlab_fault(matlab_class: str) -> str:
+    if re.fullmatch("double|single|u?int[0-9]+", matlab_class):
+        return ""
+    if matlab_class in ("char", "string", "logical", "datetime", "function", "function_handle"):
+        return NOT_NUMBERS
+    return f"is of MATLAB's class {matlab_class}, and only plain arrays can be read"
 
 
 def check_count(path: Path, arrays: int) -> None:
@@ -76,10 +86,11 @@ def check_count(path: Path, arrays: int) -> None:
 def parsing(path: Path) -> Iterator[None]:
     """Around a library's parser, which may fail on a damaged file with an error of any type."""
     try:
-        yield
+        with warnings.catch_warnings(action="ignore"):  # the refusal, or the checks after it, say all
+            yield
     except InputError:
         raise
     except Exception as error:
         raise InputError(
-            f"{path} is truncated or damaged ({error or type(error).__name__}). Copy or save it again."
+            f"{path} is truncated or damaged ({str(error) or type(error).__name__}). Copy or save it again."
         ) from None

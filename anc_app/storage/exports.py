@@ -11,6 +11,7 @@ from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.storage import audio
 from anc_app.storage.files import check_writable, replacing
+from anc_app.storage.limits import MOST_LINES
 
 Filters = Mapping[str, Samples]  # by names that MATLAB allows, and that this program chose
 
@@ -36,6 +37,8 @@ def _wav(filters: Filters, rate_hz: float, path: Path) -> None:
 
 def _csv(filters: Filters, rate_hz: float, path: Path) -> None:
     table = _side_by_side(filters, 2)  # it takes two times to state a rate
+    if len(table) >= MOST_LINES:
+        raise InputError(f"{path} would have more than {MOST_LINES} lines. Export to .wav or .mat.")
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(["time_s", *filters])

@@ -9,10 +9,18 @@ from typing import Any
 import h5py
 import numpy as np
 
-from anc_app.storage.contents import NOT_NUMBERS, Array, Contents, Stored, check_count, fault_of, parsing
+from anc_app.storage.contents import (
+    EMPTY,
+    NOT_NUMBERS,
+    Array,
+    Contents,
+    Stored,
+    check_count,
+    fault_of,
+    matlab_fault,
+    parsing,
+)
 from anc_app.storage.limits import MOST_NUMBERS
-
-_NUMBERS = ("double", "single", "int", "uint")  # how MATLAB's numeric classes begin
 
 
 def hdf5_contents(path: Path) -> Contents:
@@ -62,10 +70,14 @@ def _is_ours(dataset: Any) -> bool:
 
 def _stored(path: Path, name: str, item: Any) -> Stored:
     matlab_class = _matlab_class(item)
-    if not isinstance(item, h5py.Dataset) or (matlab_class and not matlab_class.startswith(_NUMBERS)):
+    if item.attrs.get("MATLAB_empty"):
+        return Stored.unusable(name, EMPTY)
+    if matlab_class and (fault := matlab_fault("sparse" if "MATLAB_sparse" in item.attrs else matlab_class)):
+        return Stored.unusable(name, fault)
+    if not isinstance(item, h5py.Dataset):
         return Stored.unusable(name, NOT_NUMBERS)
-    if item.attrs.get("MATLAB_empty") or item.shape is None:
-        return Stored.unusable(name, "is empty")
+    if item.shape is None:
+        return Stored.unusable(name, EMPTY)
     fault = fault_of("c" if item.dtype.names == ("real", "imag") else item.dtype.kind, item.shape)
     if item.dtype.kind == "O":  # h5py's type for strings
         fault = NOT_NUMBERS

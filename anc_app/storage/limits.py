@@ -8,4 +8,4 @@ MOST_NUMBERS = 16_000_000  # in an array, of which a path may be one channel
 MOST_ARRAYS = 10_000  # in a file
 MOST_IIR_COEFFICIENTS = 512  # of a denominator, whose roots must be found
 LARGEST_TEXT_BYTES = 64_000_000
-MOST_CELLS = 4_000_000  # in a text
+MOST_LINES, MOST_CELLS = 1_000_000, 4_000_000  # in a text

@@ -12,6 +12,7 @@ from anc_app.numerics import Samples
 from anc_app.storage.cells import Grid, Line, parse_grid
 from anc_app.storage.contents import Contents, Stored
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LARGEST_TEXT_BYTES, LOWEST_FILE_HZ, MOST_CHANNELS
+from anc_app.storage.stated_rates import stated_rate_hz
 from anc_app.storage.text_files import read_text
 
 _UNIT = r"(?:[ _/]*[(\[]?(?:in )?(?P<unit>[a-zµμ]+)[)\]]?)?"
@@ -20,14 +21,6 @@ _INDEX = re.compile(r"index|idx|n|k|i|lag|nr?o?\.?|(?:tap|sample)[ _]?(?:index|n
 _FREQUENCY = re.compile(r"freq.*|f(?:[ _]*[(\[]?k?hz[)\]]?)|k?hz", re.I)
 _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6}
 _SECONDS |= {"milliseconds": 1e-3, "microseconds": 1e-6, "µs": 1e-6, "μs": 1e-6}
-_STATED_RATE = re.compile(
-    r"(?:\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|sr)|^\W*rate)"
-    r"(?:[ _]*[(\[]?(?P<before>k?)hz[)\]]?)?"
-    r"""[\s:=,;"']+(?P<number>[0-9]{1,3}[ ',.][0-9]{3}(?![0-9e]| *k)|"""
-    r"(?P<plain>[0-9]{1,9}(?:[.,][0-9]+)?(?:e\+?[0-9]{1,2})?))"
-    r"[\s,;]*(?P<after>k(?=hz|\b))?",
-    re.I,
-)
 _USUAL_HZ = np.outer([1000, 1378.125, 1500, 1600, 1250], 2 ** np.arange(10)).ravel()
 _AGREEMENT = 1e-3
 
@@ -49,10 +42,16 @@ def table_contents(path: Path) -> Contents:
         raise InputError(f"{path} holds several variables in Octave's text format. Save it with `save -v7`.")
     grid = parse_grid(path, text)
     noun, series = _series(path, grid)
-    contents = Contents([], noun, _stated_rate(path, grid.prose))
-    # An index and a time may both be there.
-    while len(series) > 1 and (axis := _axis(path, series[0])) is not None:
-        contents, series = _on_axis(path, contents, axis), series[1:]
+    contents = Contents([], noun, _stated_rate(path, grid.prose), warnings=grid.warnings)
+    paths: list[_Series] = []
+    for each in series:  # an index and a time may both be there
+        leads = not paths and len(series) > 1 and each is not series[-1]
+        if (axis := _axis(path, each, leads=leads)) is None:
+            paths.append(each)
+        else:
+            contents = _on_axis(path, contents, axis)
+    if not (series := paths):
+        raise InputError(f"{path} has only an index or times, and no taps. Export it again.")
     inside = [line.number for line in grid.prose if grid.lines[0] < line.number < grid.lines[-1]]
     if inside and noun == "column":  # it may as well be the heading of a second path
         contents.warnings.append(f"{path} was read as one table, across the comment in line {inside[0]}.")
@@ -86,10 +85,15 @@ def _series(path: Path, grid: Grid) -> tuple[str, list[_Series]]:
     if len(table) > MOST_CHANNELS:
         raise InputError(f"{path} has more than {MOST_CHANNELS} {noun}s. Save the path alone.")
     titles = grid.titles if grid.titles and in_rows == grid.labelled else [""] * len(table)
+    table = np.pad(table, [(0, len(titles) - len(table)), (0, 0)], constant_values=np.nan)
     start = int(np.argmax(filled.any(axis=0))) if in_rows else 0  # a sheet may begin with empty columns
     series = []
+    if start:
+        grid.warnings.append(f"{path} begins with empty cells, which were not counted as taps.")
     for index, (title, values) in enumerate(zip(titles, table[:, start:], strict=True)):
         if not len(known := np.flatnonzero(~np.isnan(values))):
+            if title:
+                series.append(_Series(title, index + 1, np.zeros(0)))
             continue
         if len(gaps := np.flatnonzero(np.isnan(values[: known[-1]]))):
             line, cell = (index, start + gaps[0]) if in_rows else (gaps[0], index)
@@ -109,14 +113,16 @@ def _is_even(values: Samples) -> bool:
     return bool(np.abs(steps - steps.mean()).max() <= steps.mean() / 3)
 
 
-def _axis(path: Path, series: _Series) -> _Axis | None:
-    """What a leading index or time says. None if the series is a path like the others."""
+def _axis(path: Path, series: _Series, *, leads: bool) -> _Axis | None:
+    """What an index or a time says. None for a path. Without a title, only one that `leads` can be either."""
     title, _, values = series
-    if _FREQUENCY.fullmatch(title):
+    if leads and _FREQUENCY.fullmatch(title):
         raise InputError(
             f'{path} has "{title}" first, so it is a frequency response. Give an impulse response.'
         )
     time, index = _TIME.fullmatch(title), _INDEX.fullmatch(title)
+    if not (leads or ((time or index) and _is_even(values))):
+        return None
     if not (time or index):
         counts = len(values) > 1 and values[0] in (0, 1) and (np.diff(values) == 1).all()
         if not (counts or (len(values) > 3 and _is_even(values))):
@@ -171,13 +177,7 @@ def _on_axis(path: Path, contents: Contents, axis: _Axis) -> Contents:
 
 
 def _stated_rate(path: Path, prose: list[Line]) -> float | None:
-    """As in "# fs = 4000" or "Sample rate: 44.1 kHz"."""
-    rates = set()
-    for line in prose:
-        if stated := _STATED_RATE.search(line.text[:1000]):
-            grouped = not (stated["plain"] or stated["before"])  # as 48,000 is
-            number = float(re.sub("[ ',.]", "" if grouped else ".", stated["number"]))
-            rates.add(round(number * (1000 if stated["before"] or stated["after"] else 1), 6))
+    rates = {rate_hz for line in prose if (rate_hz := stated_rate_hz(line.text)) is not None}
     if len(rates) > 1:
         listed = " and ".join(f"{rate:g}" for rate in sorted(rates))
         raise InputError(f"{path} states the rates {listed} Hz. Remove all but the right one.")

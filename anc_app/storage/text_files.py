@@ -19,6 +19,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{IDEOGRAPHIC SPACE}", " ")
     | dict.fromkeys("\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}", "")
     | {"\N{MINUS SIGN}": "-"}
+    | {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # an East Asian keyboard's wide forms
 )
 
 
@@ -33,7 +34,7 @@ def read_text(path: Path, largest_bytes: int, remedy: str) -> str:
 
 
 def decoded(raw: bytes) -> str:
-    """With plain spaces and minus signs, and with a line feed at the end of each line."""
+    """With plain spaces, digits and signs, and with a line feed at the end of each line."""
     text = raw.decode(_encoding(raw), "replace")
     return text.rstrip("\x1a").replace("\r\n", "\n").translate(_PLAIN)  # DOS ends a file with Ctrl-Z
 

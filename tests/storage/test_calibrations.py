@@ -38,6 +38,10 @@ def test_version_1_keeps_opening():
         ({"secondary": [[[0, 0]]]}, "is all zeros"),
         ({"secondary": "text"}, "is damaged"),
         ({"rate_hz": 0}, "rate_hz in"),
+        ({"fit_db": None}, "fit_db is null"),
+        ({"fit_db": float("nan")}, "fit_db is NaN"),
+        ({"secondary": [10**400]}, "is damaged"),
+        ({"secondary": [1e200]}, "no acoustic path"),
     ],
 )
 def test_a_file_that_cannot_be_used_is_refused(tmp_path, change, cause):
