@@ -9,9 +9,10 @@ import numpy as np
 
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
-from anc_app.storage.cells import Grid, Line, parse_grid
 from anc_app.storage.contents import Contents, Stored
+from anc_app.storage.grids import Grid, parse_grid
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LARGEST_TEXT_BYTES, LOWEST_FILE_HZ, MOST_CHANNELS
+from anc_app.storage.lines import Line
 from anc_app.storage.stated_rates import stated_rate_hz
 from anc_app.storage.text_files import read_text
 
@@ -110,7 +111,8 @@ def _is_even(values: Samples) -> bool:
     if len(values) < 2 or not np.abs(values).max() < 1e12 or not values[-1] - values[0] > 1e-12:
         return False
     steps = np.diff(values)
-    return bool(np.abs(steps - steps.mean()).max() <= steps.mean() / 3)
+    slack = 0.6 if len(steps) > 20 else 1 / 3  # among few steps, a missing row stands out less
+    return bool(np.abs(steps - steps.mean()).max() <= slack * steps.mean())
 
 
 def _axis(path: Path, series: _Series, *, leads: bool) -> _Axis | None:
@@ -125,7 +127,7 @@ def _axis(path: Path, series: _Series, *, leads: bool) -> _Axis | None:
         return None
     if not (time or index):
         counts = len(values) > 1 and values[0] in (0, 1) and (np.diff(values) == 1).all()
-        if not (counts or (len(values) > 3 and _is_even(values))):
+        if not (counts or (len(values) + (values[0] == 0) > 3 and _is_even(values))):
             return None
     elif len(values) == 1:
         return _Axis(0, None)

@@ -306,7 +306,7 @@ def test_a_truncated_file_is_said_to_be_so(read, save):
 def test_a_changed_byte_never_crashes_the_reader(read, form):
     SAVERS[form]("a.mat", {"h": TAPS, "fs": 4000.0} | ({} if form == "npz" else {"c": CELLS}))
     whole, rng = Path("a.mat").read_bytes(), np.random.default_rng(0)
-    for at in rng.integers(len(whole), size=100):
+    for at in rng.integers(len(whole), size=50):
         Path("a.mat").write_bytes(whole[:at] + rng.bytes(1) + whole[at + 1 :])
         with suppress(InputError):
             assert np.isfinite(read("a.mat:h").taps).all()

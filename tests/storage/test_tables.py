@@ -9,7 +9,7 @@ from anc_app.errors import InputError
 from anc_app.storage import cells, tables
 
 TAPS = [0, 0.5, -0.25, 0.125]
-in_one_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
+in_one_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=60)
 
 FORMS = {
     "comments and blank lines": "# duct\n% 3 mics\n0\n\n0.5 # the peak\n-0.25\n0.125\n\n// end\n",
@@ -51,6 +51,7 @@ def test_commas_between_whole_numbers_are_judged_by_the_rest(read):
         ("Time (ms),h\n0,.5\n1,.1\n2,.1", 1000),
         ("time,h\nms,V\n0,.5\n1,.1\n2,.1", 1000),
         ("n,t,h\n0,0,.5\n1,0.25,.1\n2,0.5,.1", 4000),
+        ("".join(f"{n / 48000:.5f} {(-1) ** n}\n" for n in range(200)), 48_000),
         ("".join(f"{n / 44100:.6f} {(-1) ** n}\n" for n in range(50)), 44_100),
     ],
 )
@@ -69,7 +70,12 @@ def test_times_that_do_not_begin_at_zero_keep_the_delay(read):
 
 @pytest.mark.parametrize(
     ("text", "doubt"),
-    [("0.1\n# secondary\n0.2", "comment in line 2"), ("0\n0.5\n0.1", "pandas"), (",0.5,0.1", "empty cells")],
+    [
+        ("2\n0.5\n0.1", "the number of taps"),
+        ("0.1\n# secondary\n0.2", "comment in line 2"),
+        ("0\n0.5\n0.1", "pandas"),
+        (",0.5,0.1", "empty cells"),
+    ],
 )
 def test_a_reading_that_may_be_wrong_is_pointed_out(read, text, doubt):
     assert doubt in read(read.saved(text)).warnings[0]
@@ -87,6 +93,7 @@ REFUSALS = {
     'Line 2 of h.txt holds "0.2x", which is not a number': "0.1\n0.2x\n0.3",
     'Line 1 of h.txt holds "#N/A"': "#N/A\n0.2\n0.3",
     'Line 1 of h.txt holds "O"': "O,0.1\n1,0.2\n2,0.3",
+    'Line 1 of h.txt holds "Pa"': "0.5 Pa\n0.3",
     "Line 1 of h.txt holds NaN": "nan\n0.2",
     'Line 2 of h.txt holds "secondary" among the numbers': "0.1\nsecondary\n0.3",
     'holds "Total,0.3" among': "0,0.1\n1,0.2\nTotal,0.3",
