@@ -8,7 +8,7 @@ from benchmarks.speed import table
 from tests.jack_room import open_room
 
 _FROM_S, _TO_S = 14, 30
-_OPTIONS = (), ("--taps", "256"), ("--taps", "2048")
+_OPTIONS = (), ("--taps", "2048")
 
 
 def _cells(options: tuple[str, ...]) -> tuple[object, ...]:
