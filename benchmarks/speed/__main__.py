@@ -20,4 +20,5 @@ def main(parts: tuple[str, ...]) -> None:
         print(f"\nTook {time.perf_counter() - began:.0f} s, at a load of {os.getloadavg()[0]:.1f}.\n")
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -29,6 +29,7 @@ def _cells(options: tuple[str, ...]) -> tuple[object, ...]:
         summary = json.loads(run.communicate()[0])
     return (
         summary["taps"],
+        summary["solver"],
         f"{100 * (stop_cpu_s - start_cpu_s) / (stop_s - start_s):.0f} %",
         f"{peak / 1e6:.0f} MB",
         f"{room.reduction_db(_FROM_S, _TO_S):.1f} dB",
@@ -37,6 +38,6 @@ def _cells(options: tuple[str, ...]) -> tuple[object, ...]:
 
 
 def measure() -> None:
-    table.heading("Options", "Taps", "Share of a core", "Peak memory", "Reduction", "Warnings")
+    table.heading("Options", "Taps", "Solver", "Share of a core", "Peak memory", "Reduction", "Warnings")
     for options in _OPTIONS:
         table.row(f"`{' '.join(options)}`" if options else "None", *_cells(options))

@@ -1,54 +1,70 @@
-"""Processor time and memory of `anc replay` against the recording's length."""
+"""Processor time and memory of `anc replay` against the recording's length.
 
-import subprocess
-import sys
+One fresh process runs the command again and again, so that its imports do not blur the short runs.
+"""
+
+import gc
+import io
+import multiprocessing
+import os
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor, wait
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import numpy as np
 import psutil
 import soundfile
 
+from anc_app.cli.main import anc
 from anc_app.control.streams import Convolver
 from anc_app.rigs import acoustics
 from benchmarks.speed import table
 
 _RATE_HZ, _TAPS = 8000, 256
-_START_S = 1  # a recording this short shows what the start costs
-_SHORT_S, _LONG_S = 30, 300
+_LENGTHS_S = 1, 31, 301  # the first shows what any replay costs, such as its pictures
 
 
-def _replay(folder: Path, seconds: int) -> tuple[float, float]:
-    """Processor seconds, and peak megabytes."""
-    paths = acoustics.duct(_RATE_HZ)
+def _write_files(folder: Path, seconds: int) -> list[str]:
+    """Returns the command's words."""
+    paths, recording, path = acoustics.duct(_RATE_HZ), folder / "in.wav", folder / "path.wav"
     source, hiss = 0.03 * np.random.default_rng(0).standard_normal((2, seconds * _RATE_HZ))
     heard = Convolver(paths.primary).process(source) + 0.003 * hiss
-    soundfile.write(folder / "in.wav", np.column_stack([source, heard]), _RATE_HZ, "FLOAT")
-    soundfile.write(folder / "path.wav", paths.secondary, _RATE_HZ, "FLOAT")
-    words = "replay", folder / "in.wav", "--secondary", folder / "path.wav", "--out", folder / str(seconds)
-    command = [sys.executable, "-m", "anc_app", *map(str, words), "--taps", str(_TAPS), "--json"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
-        # Sampled, since the peak that the system keeps for a child starts at its parent's.
-        process, peak = psutil.Process(child.pid), 0
-        while process.status() != psutil.STATUS_ZOMBIE:
+    soundfile.write(recording, np.column_stack([source, heard]), _RATE_HZ, "FLOAT")
+    soundfile.write(path, paths.secondary, _RATE_HZ, "FLOAT")
+    return [*map(str, ["replay", recording, "--secondary", path, "--taps", _TAPS, "--out", folder / "out"])]
+
+
+def _processor_s(words: list[str]) -> float:
+    began = time.process_time()
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        status = anc(words, standalone_mode=False)
+    assert not status, words
+    used_s = time.process_time() - began
+    gc.collect()
+    return used_s
+
+
+def _replay(worker: ProcessPoolExecutor, process: psutil.Process, seconds: int) -> tuple[float, float]:
+    """Processor seconds, and peak megabytes."""
+    with tempfile.TemporaryDirectory() as folder:
+        running, peak = worker.submit(_processor_s, _write_files(Path(folder), seconds)), 0
+        while not wait([running], 0.01).done:
             peak = max(peak, process.memory_info().rss)
-            time.sleep(0.01)
-        used_s = sum(process.cpu_times()[:2])
-    if child.returncode:
-        raise subprocess.CalledProcessError(child.returncode, command)
-    return used_s, peak / 1e6
+        return running.result(), peak / 1e6
 
 
 def measure() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        _replay(Path(folder), _START_S)  # fills the caches
+    least, short, long = _LENGTHS_S
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as worker:
+        process = psutil.Process(worker.submit(os.getpid).result())
+        _replay(worker, process, least)
         # The short runs stand on both sides of the long one, in case the machine's speed drifts.
-        order = _START_S, _SHORT_S, _LONG_S, _SHORT_S, _START_S
-        runs = np.array([_replay(Path(folder), seconds) for seconds in order])
-    start, short, long = ((runs + runs[::-1]) / 2)[:3]
+        runs = np.array([_replay(worker, process, each) for each in (least, short, long, short, least)])
+    times_s = (runs[:3, 0] + runs[:1:-1, 0]) / 2
     table.heading(f"Audio at {_RATE_HZ} Hz, with {_TAPS} taps", "Processor time", "Peak memory")
-    for seconds, (used_s, megabytes) in ((_START_S, start), (_SHORT_S, short), (_LONG_S, long)):
+    for seconds, used_s, megabytes in zip(_LENGTHS_S, times_s, runs[:3, 1], strict=True):
         table.row(f"{seconds} s", f"{used_s:.1f} s", f"{megabytes:.0f} MB")
-    audio, used = (_LONG_S - _START_S) / (_SHORT_S - _START_S), (long[0] - start[0]) / (short[0] - start[0])
-    print(f"\nBeyond the first row, {audio:.1f} times the audio took {used:.1f} times the time.")
+    audio, used = (long - least) / (short - least), (times_s[2] - times_s[0]) / (times_s[1] - times_s[0])
+    print(f"\nBeyond the first row, {audio:g} times the audio took {used:.1f} times the time.")
