@@ -72,7 +72,7 @@ def replayed(given: Mapping[str, Any], wiring: Wiring) -> tuple[Replayed, Inputs
     paths = {
         role: read_path(given[role], "secondary", fallback) for role in ("secondary", "model") if given[role]
     }
-    with _reading({track.audio for track in tracks}) as progress:
+    with reading({track.audio for track in tracks}) as progress:
         microphones = Microphones.scanned(*tracks, progress)
     true_path = paths["secondary"].at(microphones.rate_hz)
     believed = paths["model"].at(microphones.rate_hz) if "model" in paths else true_path
@@ -92,7 +92,7 @@ def of_simulation(scenario: Scenario, paths: Mapping[str, Response]) -> Inputs:
 
 
 @contextmanager
-def _reading(files: set[AudioFile]) -> Iterator[Progress]:
+def reading(files: set[AudioFile]) -> Iterator[Progress]:
     if sum(audio.frames * audio.channels for audio in files) < _LONG_SAMPLES:
         yield lambda _: None
         return

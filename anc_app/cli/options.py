@@ -54,8 +54,13 @@ def typed(kind: type[Record]) -> list[str]:
 def _over_file(path: Path, flags: dict[str, Any]) -> dict[str, Any]:
     from anc_app.storage import settings_files
 
+    return over(settings_files.load(path), flags)
+
+
+def over(settings: Settings, flags: dict[str, Any]) -> dict[str, Any]:
+    """The fields of `settings`, where `flags` do not beat them."""
     displaced = {_RIVALS[name]: None for name in flags if name in _RIVALS}
-    return asdict(settings_files.load(path)) | displaced | flags
+    return asdict(settings) | displaced | flags
 
 
 def _threshold(text: str) -> float | None:
@@ -95,6 +100,9 @@ screenshot = click.option(
     help="Save a picture of the window at the end. Needs no screen.",
 )
 listen = click.option("--listen", is_flag=True, help="Play what the error microphone hears, in real time.")
+record = click.option(
+    "--record", is_flag=True, help="Record the microphones and the speaker into recordings/, for anc replay."
+)
 at = click.option(
     "--at",
     multiple=True,

@@ -19,6 +19,7 @@ from anc_app.rigs.offline import OfflineRig, Played
 from anc_app.rigs.pacing import Pacer
 from anc_app.storage import audio
 from anc_app.storage.files import replacing
+from anc_app.storage.recorder import Recorder
 from anc_app.view.text import say
 
 # Each audio file's channels, from a block of the run.
@@ -41,11 +42,12 @@ def run_and_write(
     display: Display | None = None,
     listen: bool = False,
     weights_file: Path | None = None,
+    recorder: Recorder | None = None,
 ) -> Summary:
     """Runs offline. `with_scene` adds the two files that `anc replay` needs to play the same scene."""
 
     def run() -> Summary:
-        summary = inputs.added_to(_run(engine, rig, total_s, display, listen))
+        summary = inputs.added_to(_run(engine, rig, total_s, display, listen, recorder))
         return weights.exported(summary, engine, weights_file)
 
     if folder is None:
@@ -64,7 +66,7 @@ def run_and_write(
             write = stack.enter_context(
                 audio.writing(files[name], rig.rate_hz, channels, total_s * rig.rate_hz)
             )
-            rig.listeners.append(_recorder(write, _TRACKS[name]))
+            rig.listeners.append(_writer(write, _TRACKS[name]))
         summary = run()
     if with_scene:
         with audio.writing(files["secondary"], rig.rate_hz, 1, len(rig.secondary)) as write:
@@ -80,7 +82,12 @@ def run_and_write(
 
 
 def _run(
-    engine: Engine, rig: OfflineRig, total_s: float | None, display: Display | None, listen: bool
+    engine: Engine,
+    rig: OfflineRig,
+    total_s: float | None,
+    display: Display | None,
+    listen: bool,
+    recorder: Recorder | None,
 ) -> Summary:
     """In real time for an eye or an ear, and otherwise as fast as it can."""
     with ExitStack() as stack:
@@ -89,10 +96,10 @@ def _run(
             rig.listeners.append(stack.enter_context(closing(listener)))
         elif display is not None and display.live:
             rig.listeners.append(Pacer(rig.rate_hz))
-        return run_and_watch(engine, rig, total_s, display)
+        return run_and_watch(engine, rig, total_s, display, recorder)
 
 
-def _recorder(
+def _writer(
     write: Callable[[Samples], None], channels: Callable[[Played], list[Samples]]
 ) -> Callable[[Played], None]:
     return lambda block: write(np.column_stack(channels(block)))

@@ -7,8 +7,6 @@ from typing import Any
 import click
 
 from anc_app.cli import options, schedule
-from anc_app.control.settings import Settings
-from anc_app.rigs.wiring import Wiring
 
 
 @click.command(short_help="Cancel the noise in a recording, offline.")
@@ -17,9 +15,9 @@ from anc_app.rigs.wiring import Wiring
 @click.option(
     "--secondary",
     type=options.PICK,
-    required=True,
     metavar="FILE[:NAME]",
-    help="The path from the speaker to the error microphone: audio, NPY, NPZ, MAT, text or CSV.",
+    help="The path from the speaker to the error microphone: audio, NPY, NPZ, MAT, text or CSV. "
+    "A recorded run has its own.",
 )
 @click.option(
     "--model",
@@ -46,31 +44,24 @@ def replay(
     as_json: bool,
     **given: Any,
 ) -> None:
-    """Cancel the noise in RECORDING, which holds both microphones with control off.
+    """Cancel the noise in RECORDING, a folder that --record made. Its settings are then the defaults.
 
-    Or RECORDING is the reference microphone alone, and ERROR_FILE the error microphone.
+    Or RECORDING is audio of both microphones with control off, and needs --secondary. Or it is the
+    reference microphone alone, and ERROR_FILE the error microphone.
     """
-    settings, wiring = options.build(Settings, given), options.build(Wiring, given)
-
     from anc_app.cli.display import find_display
-    from anc_app.cli.inputs import replayed
     from anc_app.cli.outputs import run_and_write
+    from anc_app.cli.replay_scenes import scene_of
     from anc_app.cli.running import print_summary
-    from anc_app.control.engine import Engine, Plan
-    from anc_app.rigs.recording import recorded_report, recorded_rig
 
-    scene, inputs = replayed(given, wiring)
-    microphones, title = scene.microphones, given["recording"].name
-    rig = recorded_rig(microphones, scene.secondary)
-    report = recorded_report(microphones, scene.secondary, settings)
-    engine = Engine(rig.rate_hz, settings, Plan(model=scene.model, report=report, schedule=scene.schedule))
-    schedule.check(scene.schedule, microphones.seconds, engine.check)
+    engine, rig, seconds, title, inputs = scene_of(given)
+    schedule.check(given["at"], seconds, engine.check)
     display = find_display(gui, screenshot)
     display = display and replace(display, title=title)
     summary = run_and_write(
         engine,
         rig,
-        microphones.seconds,
+        seconds,
         out,
         title,
         inputs,

@@ -18,6 +18,7 @@ from anc_app.control.settings import Settings
 @click.option("--seconds", type=float, help="End after this long, calibration included.")
 @options.controller
 @options.at
+@options.record
 @options.export_weights
 @options.screenshot
 @options.no_gui
@@ -26,6 +27,7 @@ def run(
     calibration: Path | None,
     seconds: float | None,
     at: schedule.Schedule,
+    record: bool,
     export_weights: Path | None,
     screenshot: Path | None,
     no_gui: bool,
@@ -42,6 +44,7 @@ def run(
     from anc_app.cli import running, weights
     from anc_app.cli.card import chosen_card
     from anc_app.cli.display import find_display
+    from anc_app.cli.record import recorder_for
     from anc_app.control.engine import Engine, Plan
     from anc_app.rigs.sound_card import SoundCard
     from anc_app.storage import calibrations
@@ -54,8 +57,9 @@ def run(
     # At a window, the user can read why it stopped, mend that, and calibrate again.
     plan = Plan(saved=saved, seconds=seconds, end_on_stop=not (display and display.attended), schedule=at)
     engine = Engine(card.rate_hz, settings, plan)
+    recorder = recorder_for(engine, card.name, record=record, live=True)
     schedule.check(at, seconds, engine.check)
-    summary = running.run_and_watch(engine, SoundCard(card), seconds, display) | {"device": card.name}
-    summary = weights.exported(summary, engine, export_weights)
+    summary = running.run_and_watch(engine, SoundCard(card), seconds, display, recorder)
+    summary = weights.exported(summary | {"device": card.name}, engine, export_weights)
     running.print_summary(summary, as_json)
     running.exit_if_stopped(summary, as_json)

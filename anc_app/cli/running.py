@@ -6,11 +6,12 @@ from contextlib import ExitStack, closing
 
 import click
 
-from anc_app.cli import signals
+from anc_app.cli import record, signals
 from anc_app.cli.display import Display
 from anc_app.control import session
 from anc_app.control.engine import Engine
 from anc_app.control.summary import Summary, summarise
+from anc_app.storage.recorder import Recorder
 from anc_app.view import terminal
 from anc_app.view.text import say
 
@@ -18,7 +19,11 @@ _REFRESH_S = 0.2
 
 
 def run_and_watch(
-    engine: Engine, rig: session.Rig, total_s: float | None, display: Display | None = None
+    engine: Engine,
+    rig: session.Rig,
+    total_s: float | None,
+    display: Display | None = None,
+    recorder: Recorder | None = None,
 ) -> Summary:
     """Runs the learner on a thread of its own, while this one shows its snapshots."""
     with signals.ending_by(engine.actuator.fade_out) as interrupted, ExitStack() as stack:
@@ -27,8 +32,8 @@ def run_and_watch(
         if display is not None:
             from anc_app.cli.window_watch import WindowWatch
 
-            window = stack.enter_context(closing(WindowWatch(display, engine, rig.truth)))
-        with ThreadPoolExecutor(1, "learner") as thread:
+            window = stack.enter_context(closing(WindowWatch(display, engine, rig.truth, recorder)))
+        with record.recording(recorder), ThreadPoolExecutor(1, "learner") as thread:
             engine.compile()
             rig.start(engine.actuator)  # here, since some hosts open a stream only where PortAudio began
             running = thread.submit(session.see_through, engine, rig)
@@ -41,8 +46,11 @@ def run_and_watch(
                 engine.actuator.fade_out()
         if window:
             window.conclude(running, interrupted)
+        if running.exception() is not None:
+            record.tell_of(recorder)
         running.result()
     summary = summarise(engine, rig.truth)
+    summary = recorder.added_to(summary) if recorder else summary
     return window.added_to(summary) if window else summary
 
 

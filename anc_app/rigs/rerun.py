@@ -40,8 +40,6 @@ def rerun(
             f"{recording.folder} ends before its calibration did, so the speaker's path is unknown. Record "
             "for 10 s or more, or give a path with --secondary."
         )
-    for _ in recording.audio.blocks(recording.channels):
-        pass  # finds damage now, and not in mid-run
     rate_hz = recording.audio.rate_hz
     earliest = round(_LISTENING_S * rate_hz) * recording.began_in_mid_run
     true = [
@@ -95,7 +93,9 @@ def _with_path(stage: Stage, path: Samples | None) -> Stage:
 def _report(recording: Recording, secondary: Samples, settings: Settings) -> Report | None:
     """The verdict on the last few seconds, which the reduction will be measured on."""
     rate_hz, frames = recording.audio.rate_hz, recording.audio.frames
-    start = max(unknown_opening(recording), frames - round(RECORDING_S * rate_hz))
+    # The probe's share above the band stays in, and would pass for noise.
+    after_probe = recording.history.stages[-1].controlled_from
+    start = max(unknown_opening(recording), after_probe, frames - round(RECORDING_S * rate_hz))
     if frames - start < max(_SHORTEST_REPORT_S * rate_hz, 4 * (settings.taps or 0)):
         return None
     reference, noise, beyond = np.hstack(list(without_speaker(recording, start)))

@@ -1,7 +1,6 @@
 """Starts and stops the recordings of a run, and tells them what happens in it."""
 
 import itertools
-from dataclasses import replace
 from pathlib import Path
 
 from anc_app.control.actuator import Signals
@@ -25,11 +24,16 @@ class Recorder:
     It touches no file on that thread. Any thread may read `takes`.
     """
 
-    def __init__(self, engine: Engine, source: str, *, live: bool, parent: Path = FOLDER) -> None:
-        """A run that is not `live` has no clock, and waits for the disk instead of leaving a gap."""
+    def __init__(
+        self, engine: Engine, source: str, *, live: bool, wanted: bool = False, parent: Path = FOLDER
+    ) -> None:
+        """A run that is not `live` has no clock, and waits for the disk instead of leaving a gap.
+
+        If a recording is `wanted`, `open` begins it at the run's first sample.
+        """
         self._engine, self._source, self._live, self._parent = engine, source, live, parent
         self._tap = Tap(engine.actuator)
-        self._wanted = False
+        self._wanted = wanted
         self._take: Take | None = None
         self._event: Event | None = None  # the last that was logged, as are the next two
         self._calibration: Calibration | None = None
@@ -38,16 +42,10 @@ class Recorder:
         engine.rig_commands[RECORD] = self._obey
         engine.observers.append(self._observe)
 
-    def start(self) -> None:
-        """Call this before the run, to record from its first sample."""
-        supervisor = self._engine.supervisor
-        settings = replace(supervisor.settings, taps=supervisor.taps)
-        opening = Opening(self._source, self._engine.rates, self._now, settings, supervisor.switches)
-        take = self._take = Take(self._tap, self._parent, opening)
-        self.takes += (take,)
-        self._wanted, self._calibration, self._measuring = True, None, False
-        self._event = supervisor.events[-1] if supervisor.events else None
-        self._log(take)
+    def open(self) -> None:
+        """Call this before the run."""
+        if self._wanted:
+            self._start()
 
     def close(self) -> None:
         """Call this after the run."""
@@ -83,7 +81,7 @@ class Recorder:
         self._tap.notice(supervisor.orders.feedback)
         if take is None:
             if self._wanted:  # only now, so that the opening holds all that this hop has changed
-                self.start()
+                self._start()
         elif take.failure:
             self._take, self._wanted = None, False
             supervisor.note(Kind.RECORDING_FAILED, take.failure)
@@ -92,6 +90,17 @@ class Recorder:
             if not self._live:
                 take.catch_up()
 
+    def _start(self) -> None:
+        supervisor = self._engine.supervisor
+        opening = Opening(
+            self._source, self._engine.rates, self._now, supervisor.settings, supervisor.switches
+        )
+        take = self._take = Take(self._tap, self._parent, opening)
+        self.takes += (take,)
+        self._calibration, self._measuring = None, False
+        self._event = supervisor.events[-1] if supervisor.events else None
+        self._log(take)
+
     def _log(self, take: Take) -> None:
         supervisor = self._engine.supervisor
         new = list(itertools.takewhile(lambda event: event is not self._event, reversed(supervisor.events)))
@@ -99,8 +108,10 @@ class Recorder:
             take.log(self._sample(event.seconds), event.kind, text=event.text)
             self._event = event
         if (calibration := supervisor.calibration) is not None and calibration is not self._calibration:
+            # The sound went on while a new one was worked out, and the speaker could not use it until now.
+            is_new = any(event.kind is Kind.CALIBRATED for event in new)
             self._calibration = calibration
-            take.log_calibration(self._now, calibration, supervisor.taps)
+            take.log_calibration(self._tap.ready if is_new else self._now, calibration, supervisor.taps)
         measuring = supervisor.controller is None and supervisor.stop is None
         if measuring and not self._measuring:
             take.log(self._now, Mark.MEASURING)

@@ -20,6 +20,7 @@ from anc_app.storage import calibrations, settings_files
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.files import check_readable
 from anc_app.storage.recording_format import AUDIO, EVENTS, FORMAT, MANIFEST, ROLES, SETTINGS, VERSION, Mark
+from anc_app.storage.text_files import decoded
 
 _LARGEST_COUNT = 2**53  # beyond it, frames would not survive as seconds
 
@@ -126,7 +127,7 @@ def _history(folder: Path, rate_hz: float) -> History:
                 history.stages.append(
                     Stage(_calibration(folder, line, rate_hz), measuring, frame, _taps(line))
                 )
-                earlier = measuring = frame
+                earlier = measuring
             elif kind == Mark.GAP:
                 history.gaps.append(range(frame, frame + _count(line, "frames")))
             elif kind == Kind.MEASURE_AGAIN:
@@ -139,7 +140,7 @@ def _history(folder: Path, rate_hz: float) -> History:
 
 
 def _lines(path: Path) -> Iterator[tuple[str, Any]]:
-    lines = _text(path).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    lines = _text(path).split("\n")
     for number, text in enumerate(lines, 1):
         place = f"Line {number} of {path}"
         if not text.strip():
@@ -155,12 +156,12 @@ def _lines(path: Path) -> Iterator[tuple[str, Any]]:
 
 
 def _text(path: Path) -> str:
-    """Takes it as an editor may have saved it, too."""
+    """It may be empty, as the events are at first."""
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Copy the whole folder again.") from None
-    return raw.decode(json.detect_encoding(raw), "replace")
+    return decoded(raw)
 
 
 def _command(line: Any) -> Command:

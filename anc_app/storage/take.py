@@ -128,5 +128,5 @@ class Take:
             )
         return (
             f"The recording {self.folder} stopped after {self.seconds:.1f} s: {why}. That much is kept, and "
-            "control was not affected. Free some space before recording again."
+            "control was not affected. Free some space, or record on another disk."
         )

@@ -75,7 +75,7 @@ def telling_of_compilation() -> AbstractContextManager[object]:
 
 
 class _News:
-    """What the user should hear of at once: the verdict on the rig, and the guard's measures."""
+    """What the user should hear of at once: the verdict, the guard's measures, a failed recording."""
 
     def __init__(self) -> None:
         self._told_s = -1.0
@@ -83,7 +83,7 @@ class _News:
     def since_last(self, now: Snapshot) -> list[str]:
         lines = []
         for news in (news for news in now.events if news.seconds > self._told_s):
-            if news.kind in (Kind.RELEARN, Kind.MEASURE_AGAIN):
+            if news.kind in (Kind.RELEARN, Kind.MEASURE_AGAIN, Kind.RECORDING_FAILED):
                 lines.append(f"{news.seconds:5.1f} s  {news.text}")
             elif news.kind is Kind.CALIBRATED and now.report and now.state is not State.CALIBRATED:
                 lines += [
@@ -152,6 +152,8 @@ def summary_lines(summary: Summary) -> list[str]:
     elif summary["reduction_db"] is not None:
         how = ", estimated" if summary["reduction_is_estimate"] else ""
         lines.append(f"Result       {quieter(summary['reduction_db'])} over the last 2 s{how}")
+    if (recorded_db := summary.get("recorded_reduction_db")) is not None:
+        lines.append(f"Recorded     {quieter(recorded_db)} in the run itself, estimated")
     lines.append(
         f"Run          {summary['seconds']:.1f} s at {summary['rate_hz']} Hz, controlled at "
         f"{summary['control_rate_hz']:.0f} Hz"

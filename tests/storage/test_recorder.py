@@ -18,9 +18,10 @@ from tests.stepper import Stepper
 
 
 class Studio(Stepper):
-    def __init__(self, parent, *, waits=True, **options):
+    def __init__(self, parent, *, waits=True, wanted=True, **options):
         super().__init__(**options)
-        self.recorder = Recorder(self.engine, "test", live=not waits, parent=parent)
+        self.recorder = Recorder(self.engine, "test", live=not waits, wanted=wanted, parent=parent)
+        self.recorder.open()
 
     def finish(self):
         self.recorder.close()
@@ -49,7 +50,6 @@ def test_the_file_holds_the_microphones_and_the_speakers_share_comes_out_across_
     studio = Studio(tmp_path, calibrate=True)
     feedback = 0.3 * np.pad(studio.rig.secondary, (40, 0))
     studio.rig.feedback = Feedback(feedback)
-    studio.recorder.start()
     studio.play(7)
     studio.play(0.6, "calibrate")
     speaker = studio.rig.through_speaker
@@ -73,7 +73,7 @@ def test_the_file_holds_the_microphones_and_the_speakers_share_comes_out_across_
 
 
 def test_each_take_has_its_own_folder_and_the_run_as_it_stood(tmp_path):
-    studio = Studio(tmp_path)
+    studio = Studio(tmp_path, wanted=False)
     studio.play(0.2, "eta=0.3", "record=on", "control=off")
     studio.play(0.2, "c=0.01", "record=on")
     studio.play(0.1, "record=off", "record=on")
@@ -94,7 +94,6 @@ def test_each_take_has_its_own_folder_and_the_run_as_it_stood(tmp_path):
 
 def test_a_run_without_a_sample_leaves_nothing(tmp_path):
     studio = Studio(tmp_path)
-    studio.recorder.start()
 
     assert studio.finish() == {"warnings": []}
     assert not any(tmp_path.iterdir())
@@ -102,7 +101,6 @@ def test_a_run_without_a_sample_leaves_nothing(tmp_path):
 
 def test_it_is_written_while_the_learner_stands_still(tmp_path):
     studio = Studio(tmp_path, waits=False)
-    studio.recorder.start()
     for _ in range(100):
         studio.rig.advance()
 
@@ -122,7 +120,6 @@ def test_a_disk_that_hangs_holds_nothing_up_and_leaves_a_marked_gap(tmp_path, mo
 
     monkeypatch.setattr(GrowingWav, "append", slowly)
     studio = Studio(tmp_path, waits=False)
-    studio.recorder.start()
     studio.play(0.2, "freeze=on")
     until(hanging.is_set)
     studio.play(14)  # longer than the ring holds
@@ -149,7 +146,6 @@ def test_a_full_disk_stops_the_recording_and_not_the_control(tmp_path, monkeypat
 
     monkeypatch.setattr(GrowingWav, "_write", until_full)
     studio = Studio(tmp_path)
-    studio.recorder.start()
     studio.play(3)
     (warning,) = studio.finish()["warnings"]
 

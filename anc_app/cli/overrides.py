@@ -1,0 +1,60 @@
+"""How `anc replay` weighs the user's options against those of a recorded run."""
+
+from dataclasses import fields
+
+from anc_app.cli import options
+from anc_app.cli.schedule import Schedule
+from anc_app.control import commands
+from anc_app.control.commands import Command
+from anc_app.control.settings import Settings
+from anc_app.storage.recordings import Recording
+from anc_app.storage.toml_files import read_table
+
+# Each of these is another way to set the same parameter.
+_SAME = {"c_scales": "c", "memory": "forgetting"}
+
+
+def settings_and_schedule(
+    recording: Recording, given: options.Options, at: Schedule
+) -> tuple[Settings, Schedule]:
+    """A flag or the settings file holds a parameter for the whole replay, and `--at` from its time on."""
+    asked, names = options.build(Settings, given), _chosen(given)
+    settings = Settings(**options.over(recording.settings, {name: getattr(asked, name) for name in names}))
+
+    taken_over_s = {_parameter(name): 0.0 for name in names}
+    for seconds, command in sorted(at, key=lambda entry: entry[0]):
+        if command.name not in commands.ACTIONS:
+            taken_over_s.setdefault(_parameter(command.name), seconds)
+    kept = (
+        (seconds, command)
+        for seconds, command in _recorded_changes(recording)
+        if seconds < taken_over_s.get(_parameter(command.name), float("inf"))
+    )
+    return settings, (*kept, *at)
+
+
+def _chosen(given: options.Options) -> set[str]:
+    """The fields that a flag or a line of the settings file sets."""
+    written = () if given["config"] is None else read_table(given["config"])
+    keys = {key.casefold().replace("-", "_").removesuffix("_s") for key in written}
+    return {
+        *options.typed(Settings),
+        *(f.name for f in fields(Settings) if f.name.removesuffix("_s") in keys),
+    }
+
+
+def _parameter(name: str) -> str:
+    name = name.removesuffix("_s")
+    return _SAME.get(name, name)
+
+
+def _recorded_changes(recording: Recording) -> Schedule:
+    """Those to the controller. What a change did to the scene or to the calibration is in the recording."""
+    # An opening freeze is left out: it held a filter that the replay has yet to learn.
+    opening = [Command("control", False)] * ("control" not in recording.switches)
+    opening += [Command("mute", True)] * ("mute" in recording.switches)
+    return tuple(
+        (frame / recording.audio.rate_hz, command)
+        for frame, command in [*((0, each) for each in opening), *recording.history.changes]
+        if command.name in (*commands.TUNINGS, *commands.SWITCHES, "reset")
+    )

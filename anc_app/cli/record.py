@@ -1,0 +1,42 @@
+"""`--record`, and the recorder behind the window's button."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from anc_app.control.commands import RECORD, Command
+from anc_app.control.engine import Engine
+from anc_app.errors import InputError
+from anc_app.storage.files import make_folder
+from anc_app.storage.recorder import Recorder
+from anc_app.storage.recording_format import FOLDER
+from anc_app.view.text import say
+
+
+def recorder_for(engine: Engine, source: str, *, record: bool, live: bool) -> Recorder:
+    """If a recording is asked for already, a place that cannot take one is refused before the run."""
+    if record or any(command == Command(RECORD, True) for _, command in engine.plan.schedule):
+        try:
+            make_folder(FOLDER)
+        except InputError as error:
+            cause = str(error).removesuffix(" Choose another.")
+            raise InputError(f"{cause} Start anc in another folder to record.") from None
+    return Recorder(engine, source, live=live, wanted=record)
+
+
+@contextmanager
+def recording(recorder: Recorder | None) -> Iterator[None]:
+    if recorder is None:
+        yield
+        return
+    recorder.open()
+    try:
+        yield
+    finally:
+        recorder.close()
+
+
+def tell_of(recorder: Recorder | None) -> None:
+    """For a run that failed, and so prints no summary."""
+    for take in recorder.takes if recorder else ():
+        if take.folder is not None:
+            say(f"The recording is in {take.folder}.", err=True)
