@@ -37,7 +37,7 @@ class BlockRule:
         # The rest of the cost is hᵀTh/2 − θᵀh, with T given by its spectrum.
         self._toeplitz: Samples = np.zeros(self._size // 2 + 1)
         self._theta: Samples = np.zeros(taps)
-        self._between = max(_EVERY_FILTERS * taps, _FEWEST_BETWEEN)
+        self.samples_a_round = max(round(_EVERY_FILTERS * taps), _FEWEST_BETWEEN)
         self._seen = self._unsolved = 0
 
     def advance(self, x: Samples, d: Samples, knobs: Knobs) -> Samples:
@@ -47,7 +47,7 @@ class BlockRule:
             taken += self._take(x[taken:], d[taken:], knobs)
         self._seen += len(d)
         self._unsolved += len(d)
-        if self._unsolved >= self._between * self._history.share_used:
+        if self._unsolved >= self.samples_a_round * self._history.share_used:
             # As far as the recursion would go in so many samples, with a share η at each.
             self.weights += (1 - (1 - knobs.eta) ** self._unsolved) * self._way_to_minimum()
             self._unsolved = 0

@@ -8,12 +8,11 @@ from anc_app.control import steadiness
 from anc_app.control.actuator import Signals
 from anc_app.control.feedback import measure_feedback, refined, rescaled
 from anc_app.control.identify import Regressor, calm_weights, fit, predict, through, trimmed
-from anc_app.control.length import USUAL_TAPS
 from anc_app.control.paths import arrival_s, delay_between, resample_path, shifted
 from anc_app.control.prospect import repeats
 from anc_app.control.rates import Rates
 from anc_app.control.report import Report
-from anc_app.control.settings import Settings
+from anc_app.control.settings import USUAL_TAPS, Settings
 from anc_app.control.survey import survey
 from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
 
@@ -53,7 +52,9 @@ class Probing:
     refine: bool  # the feedback path; not after a howl, which that may have had a part in
 
 
-def measure(probing: Probing, rates: Rates, settings: Settings, saved: Calibration | None) -> Calibration:
+def measure(
+    probing: Probing, rates: Rates, settings: Settings, saved: Calibration | None, most_taps: int
+) -> Calibration:
     """Fits the paths. With `saved`, only their delay and their gain are taken from `probing`."""
     heard, rate_hz, count = probing.heard, rates.control_hz, len(probing.heard.error)
     before, after, ahead, behind = (
@@ -67,10 +68,8 @@ def measure(probing: Probing, rates: Rates, settings: Settings, saved: Calibrati
     if saved is None:
         feedback = measure_feedback(heard.drive, heard.reference, rate_hz, round(LONGEST_LATENCY_S * rate_hz))
     weights, residual, fitted = np.zeros(count), heard.error, None
-    for first_pass in (
-        True,
-        False,
-    ):  # the first pass shows where the bangs are, and by how much saved paths have moved
+    # The first pass shows where the bangs are, and by how much saved paths have moved.
+    for first_pass in (True, False):
         reference = heard.reference if feedback is None else heard.reference - through(feedback, heard.drive)
         source = Regressor(reference, range(-ahead, behind))
         weights[seen] = calm_weights(residual[seen], rate_hz)
@@ -88,14 +87,8 @@ def measure(probing: Probing, rates: Rates, settings: Settings, saved: Calibrati
             and feedback is not None
             and not repeats(reference[heard.unplayed], rate_hz)
         ):
-            feedback = refined(
-                feedback,
-                secondary,
-                reference[:-ahead],
-                noise[:-ahead],
-                rate_hz,
-                (settings.taps or USUAL_TAPS),
-            )
+            taps = settings.taps or USUAL_TAPS
+            feedback = refined(feedback, secondary, reference[:-ahead], noise[:-ahead], rate_hz, taps)
 
     answer = through(secondary, heard.drive)
     without_noise = heard.error - noise
@@ -114,7 +107,8 @@ def measure(probing: Probing, rates: Rates, settings: Settings, saved: Calibrati
         ),
     )
     report = replace(
-        survey(heard, reference, heard.error - answer, secondary, rate_hz, settings), steadiness=held
+        survey(heard, reference, heard.error - answer, secondary, rate_hz, settings, most_taps),
+        steadiness=held,
     )
     own_delay_s = arrival_s(rates.as_controlled(np.ones(1)), rate_hz)
     with_probe, left = (

@@ -51,12 +51,14 @@ class Calibrator:
         self,
         rates: Rates,
         settings: Settings,
+        most_taps: int,
         saved: Calibration | None = None,
         earlier: Calibration | None = None,
         wait_s: float = 0.0,
     ) -> None:
         """`saved` gives the path's shape. `earlier` marks a measurement in mid-run, and bounds its probe."""
         self._rates, self._settings, self._saved, self._wait_s = rates, settings, saved, wait_s
+        self._most_taps = most_taps
         self._tries = 2 if earlier is None else 1
         self._loudest = _LOUDEST_PROBE * settings.limit
         if earlier is not None:
@@ -98,7 +100,7 @@ class Calibrator:
             probing = Probing(self._heard(), echo.lag, self._count(self._measure_s), refine=self._tries > 1)
             self.probe_level = 0.0
             yield from self._wait(3 * HOP_S, 1.0)  # so that the probe is off while the fit is worked out
-            found = measure(probing, self._rates, self._settings, self._saved)
+            found = measure(probing, self._rates, self._settings, self._saved, self._most_taps)
             refusal = refusals.judge(found, probe_too_faint=too_faint, from_saved=self._saved is not None)
             if refusal is None:
                 self.result = found

@@ -30,10 +30,10 @@ def arrival_s(path: Samples, rate_hz: float) -> float:
     return float(peaks[0] / _FINE - 1) / rate_hz if len(peaks) else 0.0
 
 
-def ringing_s(path: Samples, rate_hz: float) -> float:
-    """When 95 % of the path's energy has arrived."""
+def ringing_s(path: Samples, rate_hz: float, share: float = 0.95) -> float:
+    """When this share of the path's energy has arrived."""
     energy = np.cumsum(path**2)
-    return float(np.searchsorted(energy, 0.95 * energy[-1])) / rate_hz
+    return float(np.searchsorted(energy, share * energy[-1])) / rate_hz
 
 
 def delay_between(first: Samples, second: Samples) -> float:

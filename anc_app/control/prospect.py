@@ -1,19 +1,20 @@
 """What a rig can reach on a noise, worked out from both microphones with control off."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage, signal
 
 from anc_app.control.identify import Regressor, calm_weights, fit, predict, through
-from anc_app.control.length import USUAL_TAPS
+from anc_app.control.length import shortest_good
 from anc_app.control.loading import REGULAR
 from anc_app.control.paths import arrival_s
-from anc_app.control.settings import Settings
 from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
 
 _AHEAD_S, _LONG_S = 0.04, 0.25
+_SAMPLES_PER_TAP = 8
 _STEPS = 48  # for the prediction itself; the fits that only name the obstacle take fewer
 _OCTAVES_HZ = (31.5, 63.0, 125.0, 250.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0)
 _SEGMENT_S = 0.25
@@ -32,6 +33,7 @@ class Band:
 
 @dataclass(frozen=True)
 class Prospect:
+    taps: int  # the chosen length
     reduction_db: float  # by the best fixed filter of the chosen length, through the limiter
     bands: tuple[Band, ...]
     coherence: float  # the share of the error microphone's power that the reference explains
@@ -49,11 +51,17 @@ def foresee(
     beyond_share: float,
     secondary: Samples,
     rate_hz: float,
-    settings: Settings,
+    lengths: Sequence[int],
+    limit: float,
 ) -> Prospect:
-    """`beyond_share` is the noise's power above the control's band, relative to that within it."""
+    """`beyond_share` is the noise's power above the control's band, relative to that within it.
+
+    The filter's length is chosen from `lengths`.
+    """
     ahead = round(_AHEAD_S * rate_hz)
-    long = max(min(round(_LONG_S * rate_hz), len(noise) // 8), (settings.taps or USUAL_TAPS))
+    fixable = len(noise) // _SAMPLES_PER_TAP
+    lengths = [each for each in lengths if each <= fixable] or lengths[:1]
+    long = max(min(round(_LONG_S * rate_hz), fixable), *lengths)
     rows = slice(long + len(np.trim_zeros(secondary, "b")), len(noise) - ahead)
     rows = slice(min(rows.start, len(noise) // 2), rows.stop)
     weights = np.zeros(len(noise))
@@ -74,22 +82,20 @@ def foresee(
     unexplained = left_by(two_sided, _STEPS // 2)[1]
     filtered = through(secondary, reference)
     ridge = REGULAR * float(secondary @ secondary) * power(reference)  # as the learner has
-    taps, linear = left_by(Regressor(filtered, range(settings.taps or USUAL_TAPS), ridge), _STEPS)
-    drive = through(taps, reference).clip(-settings.limit, settings.limit)
-    left = noise - through(secondary, drive)
-    longer = (
-        linear
-        if long == (settings.taps or USUAL_TAPS)
-        else left_by(Regressor(filtered, range(long), ridge), _STEPS // 2)[1]
-    )
+    steps = dict.fromkeys([long], _STEPS // 2) | dict.fromkeys(lengths, _STEPS)
+    fits = {each: left_by(Regressor(filtered, range(each), ridge), steps[each]) for each in steps}
+    linear_db = {each: reduction_db(left, each) for each, (_, left) in fits.items()}
+    taps = shortest_good({each: linear_db[each] for each in lengths})
+    left = noise - through(secondary, through(fits[taps][0], reference).clip(-limit, limit))
     unexplained_share = float(weights @ unexplained**2) / (float(weights @ noise**2) + TINY_POWER)
     return Prospect(
-        reduction_db=reduction_db(left, (settings.taps or USUAL_TAPS)),
+        taps=taps,
+        reduction_db=reduction_db(left, taps),
         bands=_bands((noise * np.sqrt(weights))[rows], (left * np.sqrt(weights))[rows], rate_hz),
         coherence=max(0.0, 1 - unexplained_share / max(0.1, 1 - len(two_sided.lags) / weights.sum())),
         head_start_ms=None if repeats(reference, rate_hz) else _head_start_ms(reference, noise, rate_hz),
-        unlimited_db=reduction_db(linear, (settings.taps or USUAL_TAPS)),
-        long_filter_db=reduction_db(longer, long),
+        unlimited_db=linear_db[taps],
+        long_filter_db=linear_db[long],
         coherent_db=reduction_db(unexplained, len(two_sided.lags)),
         in_band_db=min(ratio_db(1 + beyond_share, beyond_share), 200.0),
     )

@@ -9,6 +9,7 @@ from anc_app.errors import InputError, check_range
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 4_000, 192_000
 DEFAULT_MEMORY_S = 2.0
+USUAL_TAPS = 256  # the shortest automatic length, and the only one for algorithms with no block solver
 
 
 @dataclass(frozen=True)

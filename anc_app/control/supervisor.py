@@ -1,9 +1,10 @@
 """Decides who has the speaker: the calibrator, the controller, or nobody."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from anc_app.control import commands, recovery
+from anc_app.adaptive import MAX_TAPS
+from anc_app.control import commands, length, recovery
 from anc_app.control.actuator import Orders, Signals
 from anc_app.control.calibration import Calibration
 from anc_app.control.calibrator import Calibrator
@@ -11,7 +12,6 @@ from anc_app.control.commands import Command
 from anc_app.control.controller import Controller, Model
 from anc_app.control.guard import Verdict
 from anc_app.control.learner import Rebuilt
-from anc_app.control.length import USUAL_TAPS
 from anc_app.control.rates import Rates
 from anc_app.control.report import Report
 from anc_app.control.settings import Settings
@@ -36,6 +36,7 @@ class Plan:
     calibrate_only: bool = False
     seconds: float | None = None  # from the first sample to the end of the closing fade
     end_on_stop: bool = False  # a stop ends the run
+    real_time: bool = False  # the machine's speed then bounds an automatic length
     seed: int = 0  # of the probe
     schedule: tuple[tuple[float, Command], ...] = ()  # commands, and the second of each
 
@@ -50,6 +51,7 @@ class Supervisor:
         self._since_s = 0.0  # when the present controller took over
         self.seconds = 0.0
         self.switches = frozenset({"control"})
+        self._most_taps = length.affordable(settings, rates.control_hz) if plan.real_time else MAX_TAPS
         self.taps = settings.taps
         self.calibration: Calibration | None = None
         self.controller: Controller | None = None
@@ -127,12 +129,15 @@ class Supervisor:
         if self._plan.model is None:
             self._calibrate(saved)
         else:
-            self._control(Model(self._rates.as_controlled(self._plan.model), self.taps or USUAL_TAPS))
+            path = self._rates.as_controlled(self._plan.model)
+            self._control(Model(path, length.for_path(path, self._rates.control_hz, self.settings)))
 
     def _calibrate(self, saved: Calibration | None, wait_s: float = 0.0) -> None:
         # A probe that nobody asked for must not be much louder than the first one was.
         earlier = self.calibration if self._recovery.attempts else None
-        self._calibrator = Calibrator(self._rates, self.settings, saved, earlier, wait_s)
+        # Its few quiet seconds are also no ground for another length.
+        settings = replace(self.settings, taps=self.taps) if earlier else self.settings
+        self._calibrator = Calibrator(self._rates, settings, self._most_taps, saved, earlier, wait_s)
         self.controller = None
 
     def _control(self, model: Model, past: Sequence[Signals] = ()) -> None:
@@ -154,7 +159,8 @@ class Supervisor:
         if (found := calibrator.result) is not None:
             self.calibration, self._calibrator = found, None
             self.note(Kind.CALIBRATED, f"Round trip {found.latency_ms:.1f} ms, fit {found.fit_db:.1f} dB.")
-            self.taps = self.taps or USUAL_TAPS
+            assert found.report is not None
+            self.taps = found.report.prospect.taps
             if not self._plan.calibrate_only:
                 model = Model(found.secondary, self.taps, found.feedback, found.model_error)
                 self._control(model, calibrator.last_hops(_WARM_UP_HOPS))

@@ -1,9 +1,12 @@
 """Turns what the microphones heard into a report."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from anc_app.adaptive import MAX_TAPS
 from anc_app.control.actuator import Actuator, Signals
-from anc_app.control.length import USUAL_TAPS
+from anc_app.control.length import candidates, for_path
 from anc_app.control.paths import arrival_s
 from anc_app.control.prospect import foresee, repeats
 from anc_app.control.rates import Rates
@@ -23,7 +26,13 @@ def same_signal(heard: Signals) -> bool:
 
 
 def survey(
-    heard: Signals, reference: Samples, noise: Samples, secondary: Samples, rate_hz: float, settings: Settings
+    heard: Signals,
+    reference: Samples,
+    noise: Samples,
+    secondary: Samples,
+    rate_hz: float,
+    settings: Settings,
+    most_taps: int = MAX_TAPS,
 ) -> Report:
     """`reference` and `noise` are the microphones of `heard`, less the speaker's share."""
     quiet = heard.unplayed  # the probe has its own share beyond the band
@@ -41,7 +50,15 @@ def survey(
         error=Microphone(
             ratio_db(power(noise)), _peak_dbfs(heard.error_peak), float(heard.error_clipped.mean())
         ),
-        prospect=foresee(reference, noise, beyond_share, secondary, rate_hz, settings),
+        prospect=foresee(
+            reference,
+            noise,
+            beyond_share,
+            secondary,
+            rate_hz,
+            candidates(settings, rate_hz, most_taps),
+            settings.limit,
+        ),
         answer_ms=1000 * arrival_s(secondary, rate_hz),
         same_signal=same_signal(heard),
     )
@@ -52,15 +69,15 @@ def survey_recording(
 ) -> Report | None:
     """The report for a few seconds of (reference, error) at the card's rate. None if they are too few."""
     rates = Rates(rate_hz)
-    if microphones.shape[1] < max(_SHORTEST_S * rate_hz, 4 * (settings.taps or USUAL_TAPS) * rates.factor):
+    path = rates.as_controlled(secondary)
+    taps = for_path(path, rates.control_hz, settings)
+    if microphones.shape[1] < max(_SHORTEST_S * rate_hz, 4 * taps * rates.factor):
         return None
     ears = Actuator(rates)  # with no orders it plays nothing, and hears as the engine does
     ears.respond(microphones[0])
     ears.hear(microphones[1])
     heard = ears.read(0, ears.written)
-    return survey(
-        heard, heard.reference, heard.error, rates.as_controlled(secondary), rates.control_hz, settings
-    )
+    return survey(heard, heard.reference, heard.error, path, rates.control_hz, replace(settings, taps=taps))
 
 
 def _peak_dbfs(peaks: Samples) -> float:

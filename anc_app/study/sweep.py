@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from anc_app.adaptive.algorithms import ALGORITHMS
-from anc_app.control.settings import Settings
+from anc_app.control.settings import USUAL_TAPS, Settings
 from anc_app.errors import InputError
 
 _MOST_RUNS = 500
@@ -83,7 +83,8 @@ def entries(base: Settings, algorithms: Sequence[str], sweeps: Sweeps) -> list[E
 
 
 def _changed(base: Settings, algorithm: str, chosen: Mapping[str, float]) -> Settings:
-    changes: dict[str, Any] = {"algorithm": algorithm}
+    # An automatic length would differ between the algorithms.
+    changes: dict[str, Any] = {"algorithm": algorithm, "taps": base.taps or USUAL_TAPS}
     for name, value in chosen.items():
         field, _, overrides = PARAMETERS[name]
         changes |= {field: value} | ({overrides: None} if overrides else {})
