@@ -77,7 +77,9 @@ def try_rig(seed: int) -> Outcome:
         "another rig's": random_path(rng, latency_ms) * gains[1] / drive_gain,
     }.get(kind)
 
-    engine = Engine(RATE_HZ, Settings(taps=int(rng.choice([32, 64, 128, 256]))), Plan(model=model, seed=seed))
+    engine = Engine(
+        RATE_HZ, Settings(taps=int(rng.choice([32, 64, 128, 256, 512, 1024]))), Plan(model=model, seed=seed)
+    )
     blocks = []
 
     def listen(block: Played) -> None:

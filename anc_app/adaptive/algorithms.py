@@ -15,7 +15,7 @@ class Algorithm:
     has_blocks: bool = False  # a block solver, for long filters
 
 
-_PER_SAMPLE_UP_TO = 256  # taps; beyond, the block solver takes less time
+_PER_SAMPLE_UP_TO = 256  # taps; here the block solver is already a little cheaper, but updates less often
 
 DEFAULT_ALGORITHM = "fxtbmcg"
 ALGORITHMS = {

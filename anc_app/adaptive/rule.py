@@ -56,6 +56,9 @@ class SampleRule:
 
     def advance(self, x: Samples, d: Samples, knobs: Knobs) -> Samples:
         errors, gain = np.empty(len(d)), math.sqrt(knobs.weight)
+        if gain == 1:
+            self.kernel(self.state, x[::-1].copy(), d, knobs, errors)
+            return errors
         self.kernel(self.state, gain * x[::-1], gain * d, knobs._replace(c=gain * knobs.c), errors)
         return errors / gain
 

@@ -31,8 +31,11 @@ class ChangeDetector:
         self._raised.clear()
         self.lessons.clear()
 
-    def changed(self, lesson: Lesson, raised: bool, weights: Samples) -> bool:
-        """If so, `lessons` holds the hops to learn anew from."""
+    def changed(self, lesson: Lesson, raised: bool, weights: Samples, *, held_back: bool) -> bool:
+        """If so, `lessons` holds the hops to learn anew from.
+
+        `held_back` says that the weights are kept from their best on purpose, so others always do better.
+        """
         self.lessons.append(lesson)
         self._raised.append(raised)
         self._since_test += 1
@@ -43,6 +46,8 @@ class ChangeDetector:
         if self._since_test < (self._hops / 2 if alarmed else 2 * self._hops):
             return False
         self._since_test = 0
+        if held_back and not alarmed:
+            return False
         return self._gain_of_other_weights(weights) > (_GAIN if alarmed else _ROUTINE_GAIN)
 
     def _gain_of_other_weights(self, weights: Samples) -> float:

@@ -26,7 +26,8 @@ class Model(NamedTuple):
 
 class Controller:
     def __init__(self, model: Model, rates: Rates, settings: Settings, strikes: int) -> None:
-        self._feedback = model.feedback
+        self._feedback, self._may_howl = model.feedback, model.feedback is not None
+        self.notched_hz: float | None = None  # the cause of the last verdict, if it was a narrow howl
         self.learner = Learner(model.secondary, rates, model.taps, settings.algorithm, model.error)
         self.guard = Guard(model.secondary, rates, strikes)
         self.verdict = Verdict.HUSH
@@ -56,8 +57,13 @@ class Controller:
             self.guard.restart()
             self.verdict = Verdict.HUSH
             return rebuilt
-        was_hushed = self.verdict is Verdict.HUSH
+        was_hushed, convictions = self.verdict is Verdict.HUSH, self.guard.convictions
         self.verdict = self.guard.judge(hop, rebuilt, min(settings.limit, self._ceiling.lately))
+        may_have_howled = self.guard.convictions > convictions and self._may_howl
+        self.notched_hz = self.learner.notches.add_howl() if may_have_howled else None
+        if self.notched_hz is not None:
+            self.guard.pardon()
+            self.verdict = Verdict.START_AFRESH
         if self.verdict is Verdict.START_AFRESH:
             self.learner.reset()
         elif learn and self.verdict in (Verdict.DRIVE, Verdict.HUSH):
@@ -70,9 +76,9 @@ class Controller:
         return rebuilt
 
     def _mind_ceiling(self, was_hushed: bool) -> None:
-        weights, may_howl = self.learner.playable_weights, self._feedback is not None
+        weights = self.learner.playable_weights
         self._ceiling.mind_spikes(weights)
-        if was_hushed and (self.guard.convictions or may_howl):
+        if was_hushed and (self.guard.convictions or self._may_howl):
             self._ceiling.lower(weights, self.guard.convictions)
-        elif may_howl:
+        elif self._may_howl:
             self._ceiling.mind_climb()

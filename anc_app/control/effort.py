@@ -29,6 +29,10 @@ class Effort:
         self.price = model_error
         self.forget()
 
+    @property
+    def raised(self) -> bool:
+        return self.price > max(self._floor, _NEGLIGIBLE)
+
     def forget(self) -> None:
         self._drive, self._noise, self._heard = (Average(_WASTE_S, 0.0) for _ in range(3))
         self._samples = self._charged = 0.0

@@ -53,6 +53,11 @@ class Guard:
         self._steps = self._run()
         next(self._steps)
 
+    def pardon(self) -> None:
+        """The cause of the last conviction has been removed."""
+        self._strikes = 0.0
+        self.restart()
+
     def weights_jumped(self) -> None:
         """Weights that were learned afresh are trusted as little as the first."""
         self._suspicion.renew_probation()

@@ -18,6 +18,7 @@ from anc_app.control.actuator import Signals
 from anc_app.control.change import ChangeDetector
 from anc_app.control.effort import Effort
 from anc_app.control.loading import Loading
+from anc_app.control.notches import Notches
 from anc_app.control.paths import ringing_s
 from anc_app.control.rates import Rates
 from anc_app.control.scale import ScaleTracker, robust_variance
@@ -58,6 +59,7 @@ class Learner:
         self._screen = Screen()
         self._detector = ChangeDetector(taps, rates.hop)
         self._effort = Effort(self._model_gain, model_error, rates.hop)
+        self.notches = Notches(self._model_gain, rates, taps)
         self._waiting: Lesson | None = None
         self.c = math.inf
         self.rejected_share = 0.0
@@ -89,6 +91,7 @@ class Learner:
         filtered = self._reference_path.process(hop.reference)
         anti_noise = self._drive_path.process(hop.drive)
         self._inputs.add(filtered)
+        self.notches.hear(hop)
         self._reference.add(hop.reference)
         lesson = Lesson(
             inputs=self._inputs.samples.copy(),
@@ -114,10 +117,11 @@ class Learner:
         # Where a fixed c rejects nearly every sample, starting afresh helps only to drop harmful weights.
         harmless = power(errors) < _HARMFUL * power(lesson.desired)
         locked_out = settings.c is not None and self.rejected_share > _LOCKED_OUT and harmless
+        held_back = self._effort.raised or len(self.notches) > 0
         if (
             "forgetting" in self._knobs
             and not locked_out
-            and self._detector.changed(lesson, raised, self.weights)
+            and self._detector.changed(lesson, raised, self.weights, held_back=held_back)
         ):
             self.changes += 1
             since_change = list(self._detector.lessons)
@@ -156,4 +160,5 @@ class Learner:
         self.rejected_share = np.count_nonzero(np.abs(made) >= knobs.c) / len(made)
         if "forgetting" in self._knobs:
             self._effort.charge(self._rule, lesson.reference, knobs)
+            self.notches.charge(self._rule, knobs)
         return variance > bearable

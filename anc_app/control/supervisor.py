@@ -176,7 +176,13 @@ class Supervisor:
             self.trials += 1
             self.note(Kind.TRIAL, "Turned the speaker off for a moment, to hear whether it helps.")
         if controller.verdict is Verdict.START_AFRESH:
-            self.note(Kind.RELEARN, f"{recovery.finding(guard)}. Learning afresh.")
+            hz = controller.notched_hz
+            why = (
+                recovery.finding(guard)
+                if hz is None
+                else f"It howled at {hz:.0f} Hz, which is now left alone"
+            )
+            self.note(Kind.RELEARN, f"{why}. Learning afresh.")
         elif controller.verdict is Verdict.GIVE_UP:
             can_probe = self._plan.model is None
             why, controlled_s = f"{recovery.finding(guard)}.", self.seconds - self._since_s
