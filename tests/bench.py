@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
-from scipy import signal
+from scipy import linalg, signal
 
 from anc_app.control import session
 from anc_app.control.engine import Engine, Plan
@@ -84,6 +84,12 @@ class Scene:
         primary, secondary = duct()
         first, second = hiss * RMS * np.random.default_rng(2).standard_normal((2, len(source)))
         return cls(source + first, through(primary, source) + second, secondary)
+
+    def best_fixed_db(self, taps, start_s):
+        inputs = linalg.convolution_matrix(through(self.secondary, self.reference), taps)
+        target = self.disturbance[at(start_s) :]
+        left = linalg.lstsq(inputs[at(start_s) : len(self.reference)], target)[1]
+        return 10 * np.log10(target @ target / left)
 
     def replay(self, model=None, schedule=(), **settings):
         """Controls with a given model, as `anc replay` does."""

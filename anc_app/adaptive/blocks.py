@@ -10,20 +10,19 @@ A segment that leaves the history stays in the cost as a quadratic about the wei
 gradient is exact, and its curvature is the Toeplitz matrix of its spectrum. So any λ holds, 1 included.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import fft
 
 from anc_app.adaptive.history import History, Spectrum, power_spectrum, taper
 from anc_app.adaptive.rule import Knobs
-from anc_app.numerics import TINY_POWER, Samples
+from anc_app.adaptive.whitening import Whitener
+from anc_app.numerics import Samples
 
-_STEPS = 4
+_STEPS = 3
 _EVERY_FILTERS = 0.3  # samples between rounds, in filter lengths; fewer while a short history is cheap
 _FEWEST_BETWEEN = 320  # or the calls into NumPy would cost more than the arithmetic
 _SAMPLES_PER_TAP = 2.5  # a tap stays zero until there are samples to fix it, or it would fit them too well
-_DEEPEST = 1e-9  # of the preconditioner's spectrum, beside its mean
+_LEAST_ORDER, _TAPS_PER_ORDER = 128, 4  # of the preconditioner, whose making costs the order's square
 
 
 class BlockRule:
@@ -80,7 +79,10 @@ class BlockRule:
         history, rest, now = self._history, self._toeplitz + self.loading, self._spectrum(self.weights)
         slope = history.slope(now, history.in_use)
         g = self._theta + self._taps(slope.gradient - rest * now)
-        whiten = self._preconditioner(slope.power + rest)
+        free = min(len(g), 1 + int(self._seen / _SAMPLES_PER_TAP))
+        whiten = Whitener(
+            self._taps(slope.power + rest)[: max(_LEAST_ORDER, len(g) // _TAPS_PER_ORDER)], free
+        )
         move, p, last = np.zeros_like(g), np.zeros_like(g), 1.0
         for _ in range(_STEPS):
             z = whiten(g)
@@ -93,20 +95,6 @@ class BlockRule:
             move += gz / prp * p
             g -= gz / prp * rp
         return move
-
-    def _preconditioner(self, power: Samples) -> Callable[[Samples], Samples]:
-        """Divides by the spectrum as the filter can resolve it, and keeps to the taps that are free."""
-        taps = len(self.weights)
-        free, size = 1 + int(self._seen / _SAMPLES_PER_TAP), fft.next_fast_len(2 * taps, real=True)
-        lags = self._taps(power) * np.linspace(1, 0, taps, endpoint=False)  # a triangle keeps it positive
-        inverse = 1 / np.maximum(2 * fft.rfft(lags, size).real - lags[0], _DEEPEST * lags[0] + TINY_POWER)
-
-        def whiten(g: Samples) -> Samples:
-            z = fft.irfft(fft.rfft(g[:free], size) * inverse, size)[:taps]
-            z[free:] = 0
-            return z
-
-        return whiten
 
     def _spectrum(self, taps: Samples) -> Spectrum:
         return fft.rfft(taps.astype(np.float32), self._size)

@@ -54,7 +54,7 @@ def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> Non
 
     card = chosen_card(given)
     make_folder(calibrations.FOLDER if out is None else out.parent)
-    engine = Engine(card.rate_hz, settings, Plan(calibrate_only=True, end_on_stop=True))
+    engine = Engine(card.rate_hz, settings, Plan(calibrate_only=True, end_on_stop=True, real_time=True))
     summary = running.run_and_watch(engine, SoundCard(card), None) | {"device": card.name}
     if engine.supervisor.calibration is not None:
         path = out if out is not None and force else calibrations.unused_name(out)

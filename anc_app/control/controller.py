@@ -27,6 +27,7 @@ class Model(NamedTuple):
 class Controller:
     def __init__(self, model: Model, rates: Rates, settings: Settings, strikes: int) -> None:
         self._feedback, self._may_howl = model.feedback, model.feedback is not None
+        self._untried = not model.error  # only a model that was measured has a known error
         self.notched_hz: float | None = None  # the cause of the last verdict, if it was a narrow howl
         self.learner = Learner(model.secondary, rates, model.taps, settings.algorithm, model.error)
         self.guard = Guard(model.secondary, rates, strikes)
@@ -77,7 +78,8 @@ class Controller:
 
     def _mind_ceiling(self, was_hushed: bool) -> None:
         weights = self.learner.playable_weights
-        self._ceiling.mind_spikes(weights)
+        if self._untried:
+            self._ceiling.mind_spikes(weights)
         if was_hushed and (self.guard.convictions or self._may_howl):
             self._ceiling.lower(weights, self.guard.convictions)
         elif self._may_howl:

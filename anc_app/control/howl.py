@@ -11,6 +11,7 @@ from anc_app.control.rates import HOP_S
 from anc_app.numerics import power
 
 _LOUDER, _MUCH_LOUDER = 10 ** (3 / 10), 10 ** (7 / 10)
+_DYING = 10 ** (-2 / 10)  # in a hop
 _CLIMBING_S = 0.16  # a syllable climbs for less
 _LIMITING_SHARE, _LIMITING_S = 0.05, 0.1
 
@@ -28,8 +29,9 @@ class HowlWatch:
         limiting = bool(hop.limited(limit).mean() > _LIMITING_SHARE)
         stuck = self._limiting.add(limiting and recent_power > _LOUDER * self._off_power) >= _LIMITING_S
         climbs = self._climbing.add(all(np.greater(powers, self._last_powers))) >= _CLIMBING_S
+        dies_away = powers[1] < _DYING * self._last_powers[1]  # as a knock on the microphone does
         self._last_powers = powers
         # The model may accuse the speaker, though it may never acquit it.
         harmful = powers[0] > max(recent_power, _LOUDER * power(rebuilt.disturbance))
-        blamed = self._blamed.add(harmful) > 2 * HOP_S
+        blamed = self._blamed.add(harmful and not dies_away) > 2 * HOP_S
         return stuck or ((climbs or blamed) and recent_power > _MUCH_LOUDER * self._off_power)

@@ -108,3 +108,12 @@ def test_a_speaker_that_is_turned_off_is_probed_a_few_times_and_then_left_alone(
     assert not run.drive[at(run.summary["stopped_at_s"] + 0.1) :].any()
     starts = [event["seconds"] for event in run.summary["events"] if event["kind"] == "measure_again"]
     assert np.diff([*starts, run.summary["stopped_at_s"]], 2).min() > 1  # each wait is longer
+
+
+def test_knocks_on_the_reference_microphone_are_not_taken_for_a_howl():
+    scene = Scene.of()
+
+    run = scene.but(reference=scene.reference + bangs(6, [1.5, 2.4, 3.1, 3.8], 0.8)).replay()
+
+    assert run.summary["state"] == "cancelling"
+    assert run.reduction_db(5) > 35

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy import linalg, signal, stats
+from scipy import signal, stats
 
 from anc_app.control.commands import Command
-from tests.bench import RATE, RMS, TAPS, Scene, at, bangs, between, delayed, duct, noise, through, voice
+from tests.bench import RATE, RMS, TAPS, Scene, at, bangs, between, delayed, duct, noise, voice
 
 
 @cache
@@ -20,10 +20,7 @@ def spikes(seconds):
 
 
 def test_it_comes_close_to_the_best_fixed_filter():
-    scene = Scene.of()
-    inputs = linalg.convolution_matrix(through(scene.secondary, scene.reference), TAPS)[at(3) : at(6)]
-    target = scene.disturbance[at(3) :]
-    best_db = 10 * np.log10(target @ target / linalg.lstsq(inputs, target)[1])
+    best_db = Scene.of().best_fixed_db(TAPS, 3)
 
     assert best_db > 30
     assert undisturbed_db() > best_db - 1
