@@ -10,6 +10,7 @@ SWITCHES = ("control", "freeze", "mute")  # True or False
 ACTIONS = ("reset", "calibrate")  # no value
 SCENE = ("noise", "bang", "move")  # the simulator's; only the noise has a value, its name
 RECORD = "record"  # the recorder's; True or False
+ALL = (*TUNINGS, *SWITCHES, *ACTIONS, *SCENE, RECORD)
 AUTOMATIC = "auto"  # how a user writes c=None
 
 

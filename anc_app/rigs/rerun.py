@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from anc_app.control import commands
 from anc_app.control.actuator import Signals
 from anc_app.control.commands import Command
 from anc_app.control.engine import Engine, Plan
@@ -80,6 +81,10 @@ def caveats(recording: Recording) -> list[str]:
         texts.append(
             f"The run had to measure again, first at {history.doubts[0] / rate_hz:.1f} s. In the seconds "
             "before that its path was wrong, so some of the speaker's sound passes for noise."
+        )
+    if unknown := sorted({command.name for _, command in history.changes} - set(commands.ALL)):
+        texts.append(
+            f"The recording has changes that this anc does not know, and skips: {', '.join(unknown)}."
         )
     if "freeze" in recording.switches:
         texts.append("The recording began with a frozen filter, which is not stored. The replay learns one.")

@@ -116,7 +116,7 @@ def _history(folder: Path, rate_hz: float) -> History:
     history, measuring, earlier = History(), 0, 0
     for place, line in _lines(folder / EVENTS):
         with _blaming(place):
-            frame, kind = _count(line, "frame"), _value(line, "kind", str)
+            frame, kind = _count(line, "frame"), _value(line, "kind", str).strip().casefold()
             if kind == Mark.COMMAND:
                 history.changes.append((frame, _command(line)))
             elif kind == Mark.MEASURING:
