@@ -41,6 +41,7 @@ _DEFAULT_SECONDS = 20.0
 )
 @options.controller
 @options.at
+@options.record
 @options.listen
 @options.out
 @options.export_weights
@@ -50,6 +51,7 @@ _DEFAULT_SECONDS = 20.0
 def simulate(
     seconds: float | None,
     at: schedule.Schedule,
+    record: bool,
     listen: bool,
     out: Path | None,
     export_weights: Path | None,
@@ -68,6 +70,7 @@ def simulate(
     from anc_app.cli.display import find_display
     from anc_app.cli.inputs import of_simulation
     from anc_app.cli.outputs import run_and_write
+    from anc_app.cli.record import recorder_for
     from anc_app.cli.running import print_summary
     from anc_app.control.engine import Engine, Plan
     from anc_app.rigs.simulated import simulated_rig
@@ -80,6 +83,7 @@ def simulate(
         seconds = _DEFAULT_SECONDS
     engine = Engine(rig.rate_hz, settings, Plan(seconds=seconds, seed=scenario.seed, schedule=at))
     engine.rig_commands |= dict.fromkeys(commands.SCENE, rig.scene.obey)
+    recorder = recorder_for(engine, f"simulated {scenario.title}", record=record, live=False)
     schedule.check(at, seconds, engine.check, rig.scene.check)
     summary = run_and_write(
         engine,
@@ -92,5 +96,6 @@ def simulate(
         display=display,
         listen=listen,
         weights_file=export_weights,
+        recorder=recorder,
     )
     print_summary(summary, as_json)
