@@ -18,7 +18,9 @@ def undisturbed_db():
 
 
 def test_it_comes_close_to_the_best_fixed_filter():
-    assert undisturbed_db() > Scene.of().best_fixed_db(TAPS, 3) - 2
+    scene = Scene.of(hiss=5e-3)
+
+    assert scene.replay(taps=TAPS).reduction_db(3) > scene.best_fixed_db(TAPS, 3) - 2 > 35
 
 
 @pytest.mark.parametrize(
@@ -48,7 +50,9 @@ def test_a_wrong_model_is_stopped_before_it_is_loud():
 def test_c_and_the_memory_take_effect_in_mid_run(change):
     spiked = Scene.of().but(other_sound=5 * RMS * (np.arange(at(6)) % 2000 == 0) * between(2, 6, 6))
 
-    assert spiked.replay(taps=TAPS, schedule=((3, change),)).reduction_db(4) < undisturbed_db() - 6
+    kept, changed = (spiked.replay(taps=TAPS, schedule=each).reduction_db(4) for each in ((), ((3, change),)))
+
+    assert changed < kept - 2
 
 
 def test_weights_that_rest_on_a_quiet_first_moment_do_not_stop_the_learning():
