@@ -46,13 +46,26 @@ def test_a_wrong_model_is_stopped_before_it_is_loud():
     assert run.loudest_second_db() < 6
 
 
-@pytest.mark.parametrize("change", [Command("c", np.inf), Command("memory_s", 0.01)], ids=str)
-def test_c_and_the_memory_take_effect_in_mid_run(change):
-    spiked = Scene.of().but(other_sound=5 * RMS * (np.arange(at(6)) % 2000 == 0) * between(2, 6, 6))
+def test_a_new_c_takes_effect_in_mid_run():
+    spiked = Scene.of().but(other_sound=5 * RMS * (np.arange(at(6)) % 400 == 0) * between(2, 6, 6))
 
-    kept, changed = (spiked.replay(taps=TAPS, schedule=each).reduction_db(4) for each in ((), ((3, change),)))
+    kept, changed = (
+        spiked.replay(taps=TAPS, schedule=each).reduction_db(4) for each in ((), ((3, Command("c", np.inf)),))
+    )
 
-    assert changed < kept - 2
+    assert changed < kept - 10
+
+
+def test_a_shorter_memory_in_mid_run_follows_a_drifting_path_better():
+    scene = Scene.of(hiss=0.01)
+    drifting = scene.but(disturbance=scene.disturbance * np.linspace(1, 1.15, at(6)))
+
+    kept, changed = (
+        drifting.replay(taps=TAPS, schedule=each).reduction_db(4)
+        for each in ((), ((2, Command("memory_s", 0.3)),))
+    )
+
+    assert changed > kept + 1
 
 
 def test_weights_that_rest_on_a_quiet_first_moment_do_not_stop_the_learning():
