@@ -67,6 +67,7 @@ class Calibrator:
         self._noise_lags = range(-self._count(REFERENCE_AHEAD_S), self._count(_NOISE_PATH_S))
         self._noise_path: Samples = np.zeros(len(self._noise_lags))
         self._wanted = self._most_wanted = 0.0  # the probe's power at the error microphone
+        self.late = False  # the hops are a backlog, not the present
         self.result: Calibration | None = None
         self.restart()
 
@@ -117,6 +118,8 @@ class Calibrator:
         yield from self._wait(wait_s + _START_UP_S, 0.03)
         self._hops.clear()
         yield from self._wait(_LISTEN_S, 0.15)
+        while self.late:  # a ramp through a backlog would rise without hearing its own probe
+            yield
         heard = self._heard()
         refusals.check_microphones(heard)
         self._study_noise(heard)

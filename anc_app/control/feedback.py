@@ -5,7 +5,8 @@ instead, and the estimate is kept only at the frequencies where two halves of th
 """
 
 import numpy as np
-from scipy import fft, linalg, ndimage, signal
+import scipy
+from scipy import fft, linalg
 
 from anc_app.control.identify import (
     SURE,
@@ -33,8 +34,8 @@ _WORTH_ALL = 1.0  # a correction with this share of the path's energy must remov
 def _whitener(noise: Samples, rate_hz: float) -> Samples:
     """The filter that leaves what linear prediction cannot foresee."""
     order = round(_WHITENER_S * rate_hz)
-    tapered = noise * signal.windows.tukey(len(noise), 0.2)
-    correlation = signal.correlate(tapered, tapered, method="fft")[len(noise) - 1 :][: order + 1]
+    tapered = noise * scipy.signal.windows.tukey(len(noise), 0.2)
+    correlation = scipy.signal.correlate(tapered, tapered, method="fft")[len(noise) - 1 :][: order + 1]
     correlation[0] += 1e-7 * correlation[0] + TINY_POWER
     return np.append(1.0, -linalg.solve_toeplitz(correlation[:-1], correlation[1:]))
 
@@ -42,7 +43,7 @@ def _whitener(noise: Samples, rate_hz: float) -> Samples:
 def _whitened(drive: Samples, reference: Samples, rate_hz: float) -> tuple[Samples, Samples, Samples]:
     """Both signals through the reference's whitener, and weights that leave its start and bangs out."""
     whitener = _whitener(reference, rate_hz)
-    probe, heard = (signal.lfilter(whitener, 1, each) for each in (drive, reference))
+    probe, heard = (scipy.signal.lfilter(whitener, 1, each) for each in (drive, reference))
     weights = calm_weights(heard, rate_hz)
     weights[: len(whitener)] = 0
     return probe, heard, weights
@@ -69,7 +70,9 @@ def measure_feedback(drive: Samples, reference: Samples, rate_hz: float, lags: i
     size = 2 * len(span)
     path, noise = fft.rfft((first + second) / 2, size), fft.rfft((first - second) / 2, size)
     bins = round(_SMOOTHING_HZ * size / rate_hz)
-    path_power, noise_power = (ndimage.uniform_filter1d(np.abs(each) ** 2, bins) for each in (path, noise))
+    path_power, noise_power = (
+        scipy.ndimage.uniform_filter1d(np.abs(each) ** 2, bins) for each in (path, noise)
+    )
     trust = np.maximum(0, 1 - noise_power / (path_power + TINY_POWER))
     taps, taps_noise = (fft.irfft(each * trust)[: len(span)] for each in (path, noise))
     return np.pad(trimmed(taps, float(taps_noise.var())), (span.start, 0)) if taps.any() else None
@@ -110,7 +113,7 @@ def refined(
         control, correction = fit(predict(echo, correction) - noise, [answer, echo], weights, _REFINING_STEPS)
         # The correction closes a loop through the filter, which must stay far from howling.
         spectrum = fft.rfft(correction, size)
-        loop_gain = ndimage.maximum_filter1d(np.abs(spectrum * fft.rfft(control, size)), 5)
+        loop_gain = scipy.ndimage.maximum_filter1d(np.abs(spectrum * fft.rfft(control, size)), 5)
         correction = fft.irfft(spectrum / np.maximum(1, loop_gain / _MOST_LOOP_GAIN), size)[: len(span)]
     whole = np.pad(feedback, (0, max(0, span.stop - len(feedback))))
     whole[span] += correction

@@ -9,7 +9,8 @@ whitened nor regularised, either of which would bias Ŝ at the noise's own frequ
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, ndimage, signal
+import scipy
+from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
 from anc_app.numerics import TINY_POWER, Samples, power
@@ -82,14 +83,14 @@ def fit(
 def _inverse_spectrum(regressor: Regressor) -> Samples:
     segment = min(len(regressor.lags), len(regressor.samples))
     size = 2 * fft.next_fast_len(len(regressor.lags), real=True)
-    _, spectrum = signal.welch(regressor.samples, nperseg=segment, nfft=size, detrend=False)
+    _, spectrum = scipy.signal.welch(regressor.samples, nperseg=segment, nfft=size, detrend=False)
     return 1 / (spectrum + 2 * regressor.ridge + 1e-7 * spectrum.mean() + TINY_POWER)
 
 
 def predict(regressor: Regressor, taps: Samples) -> Samples:
     """The regressor through its filter, in step with the target."""
     first, count = regressor.lags.start, len(regressor.samples)
-    whole = np.pad(signal.oaconvolve(regressor.samples, taps), (max(first, 0), max(-first, 0)))
+    whole = np.pad(scipy.signal.oaconvolve(regressor.samples, taps), (max(first, 0), max(-first, 0)))
     return whole[max(-first, 0) :][:count]
 
 
@@ -109,7 +110,7 @@ def held_out_gain(target: Samples, regressor: Regressor) -> float:
 
 
 def local_power(samples: Samples, rate_hz: float) -> Samples:
-    return np.maximum(ndimage.uniform_filter1d(samples**2, round(_BANG_S * rate_hz)), TINY_POWER)
+    return np.maximum(scipy.ndimage.uniform_filter1d(samples**2, round(_BANG_S * rate_hz)), TINY_POWER)
 
 
 def calm_weights(residual: Samples, rate_hz: float) -> Samples:
@@ -150,7 +151,7 @@ def find_echo(
     """Looks for a white probe of any changing level. The path's energy lies within `spread` samples."""
 
     def correlate(a: Samples, b: Samples) -> Samples:
-        return signal.correlate(a, b, method="fft")[len(b) - 1 :][:lags]
+        return scipy.signal.correlate(a, b, method="fft")[len(b) - 1 :][:lags]
 
     match = correlate(weights * heard, probe)
     variance = correlate((weights * heard) ** 2, probe**2)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from anc_app.control.streams import Recent
 from anc_app.numerics import Samples, power, ratio_db
@@ -87,5 +87,5 @@ class Meter:
 def spectrum_db(samples: Samples, rate_hz: float) -> tuple[Samples, Samples]:
     """Frequencies above zero, and the power density at each in dB of full scale per hertz."""
     segment = min(len(samples), round(_RESOLUTION_S * rate_hz))
-    frequencies, density = signal.welch(samples, rate_hz, nperseg=segment)
+    frequencies, density = scipy.signal.welch(samples, rate_hz, nperseg=segment)
     return frequencies[1:], 10 * np.log10(density[1:] + 1e-20)

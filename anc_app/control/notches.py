@@ -5,7 +5,7 @@ highest, which is where the speaker is weakest. A price on the drive in that ban
 """
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
 
 from anc_app.adaptive.rule import Knobs, Rule
 from anc_app.control.actuator import Signals
@@ -35,7 +35,7 @@ class Notches:
         self._drive.add(hop.drive)
         total = np.zeros(len(hop.reference))
         for numerator, denominator, state in self._bands:
-            passed, state[:] = signal.lfilter(numerator, denominator, hop.reference, zi=state)
+            passed, state[:] = scipy.signal.lfilter(numerator, denominator, hop.reference, zi=state)
             total += passed
         self._passed.add(total)
 
@@ -47,7 +47,7 @@ class Notches:
         """After a trial, notches the tone that left the reference with the drive. Returns its frequency."""
         howl_hz = self._howl_hz() if len(self) < _MOST else None
         if howl_hz is not None:
-            numerator, denominator = signal.iirpeak(howl_hz, howl_hz / _WIDTH_HZ, self._rate_hz)
+            numerator, denominator = scipy.signal.iirpeak(howl_hz, howl_hz / _WIDTH_HZ, self._rate_hz)
             self._bands.append((numerator, denominator, np.zeros(2)))
         return howl_hz
 
@@ -57,10 +57,10 @@ class Notches:
         if len(on) < size:
             return None
         (hz, with_drive), (_, without) = (
-            signal.welch(each, self._rate_hz, nperseg=size, nfft=_FINER * size)
+            scipy.signal.welch(each, self._rate_hz, nperseg=size, nfft=_FINER * size)
             for each in (on, heard[-self._count(_OFF_S) :])
         )
-        around = ndimage.uniform_filter1d(without, 4 * _FINER + 1)
+        around = scipy.ndimage.uniform_filter1d(without, 4 * _FINER + 1)
         tones = np.where(with_drive > _STANDS_OUT * around + TINY_POWER, with_drive, 0)[1:-1]
         return float(hz[1 + tones.argmax()]) if tones.any() else None
 

@@ -3,7 +3,8 @@
 from fractions import Fraction
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from anc_app.numerics import Samples
 
@@ -20,13 +21,13 @@ def resample_path(path: Samples, rate_hz: float, new_rate_hz: float) -> Samples:
     if ratio == 1:
         return path
     room_to_ring = np.pad(path, (0, round(10 / min(float(ratio), 1))))
-    return signal.resample_poly(room_to_ring, ratio.numerator, ratio.denominator) / float(ratio)
+    return scipy.signal.resample_poly(room_to_ring, ratio.numerator, ratio.denominator) / float(ratio)
 
 
 def arrival_s(path: Samples, rate_hz: float) -> float:
     """When the direct sound arrives."""
-    fine = np.abs(signal.resample_poly(np.pad(path, 1), _FINE, 1))
-    peaks, _ = signal.find_peaks(fine, height=_FIRST_ARRIVAL * fine.max())
+    fine = np.abs(scipy.signal.resample_poly(np.pad(path, 1), _FINE, 1))
+    peaks, _ = scipy.signal.find_peaks(fine, height=_FIRST_ARRIVAL * fine.max())
     return float(peaks[0] / _FINE - 1) / rate_hz if len(peaks) else 0.0
 
 
@@ -38,11 +39,11 @@ def ringing_s(path: Samples, rate_hz: float, share: float = 0.95) -> float:
 
 def delay_between(first: Samples, second: Samples) -> float:
     """By how many samples `second` lags `first`, whatever their signs."""
-    match = signal.correlate(second, first, method="fft")
+    match = scipy.signal.correlate(second, first, method="fft")
     peak, reach = int(np.argmax(np.abs(match))), 32
     near = np.pad(match, reach)[peak : peak + 2 * reach + 1]
     # Interpolated through the spectrum, which is smooth at any scale. A polyphase filter ripples.
-    fine = np.abs(signal.resample(near * signal.windows.tukey(len(near)), 32 * _FINE * len(near)))
+    fine = np.abs(scipy.signal.resample(near * scipy.signal.windows.tukey(len(near)), 32 * _FINE * len(near)))
     return peak - reach + int(np.argmax(fine)) / (32 * _FINE) - (len(first) - 1)
 
 

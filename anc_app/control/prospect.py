@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
 
 from anc_app.control.identify import Regressor, calm_weights, fit, predict, through
 from anc_app.control.length import shortest_good
@@ -111,7 +111,7 @@ def repeats(noise: Samples, rate_hz: float) -> bool:
 
 def _bands(before: Samples, after: Samples, rate_hz: float) -> tuple[Band, ...]:
     segment = min(len(before), round(_SEGMENT_S * rate_hz))
-    hz, densities = signal.welch(np.array([before, after]), rate_hz, nperseg=segment)
+    hz, densities = scipy.signal.welch(np.array([before, after]), rate_hz, nperseg=segment)
     bands = []
     for centre in (centre for centre in _OCTAVES_HZ if centre <= 0.55 * rate_hz):
         inside = (hz >= centre / math.sqrt(2)) & (hz < centre * math.sqrt(2))
@@ -124,10 +124,10 @@ def _head_start_ms(reference: Samples, noise: Samples, rate_hz: float) -> float 
     """The first arrival in the path between the microphones, over the band in which they are coherent."""
     size = min(round(_SEGMENT_S * rate_hz), len(noise) // 8)
     welch = {"fs": rate_hz, "window": "blackmanharris", "nperseg": size, "noverlap": 3 * size // 4}
-    hz, cross = signal.csd(reference, noise, **welch)
-    own, other = signal.welch(np.array([reference, noise]), **welch)[1] + TINY_POWER
+    hz, cross = scipy.signal.csd(reference, noise, **welch)
+    own, other = scipy.signal.welch(np.array([reference, noise]), **welch)[1] + TINY_POWER
     coherence = np.abs(cross) ** 2 / (own * other)
-    broad = np.minimum(coherence, ndimage.median_filter(coherence, round(_TONE_HZ / hz[1]) | 1))
+    broad = np.minimum(coherence, scipy.ndimage.median_filter(coherence, round(_TONE_HZ / hz[1]) | 1))
     if np.count_nonzero(broad > _COHERENT) * hz[1] < _LEAST_BAND_HZ:
         return None
     path = np.roll(np.fft.irfft(broad**2 * cross / own, size), size // 2)

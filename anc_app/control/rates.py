@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import signal
 
 from anc_app.numerics import Samples
 
@@ -12,6 +11,21 @@ CONTROL_NEAR_HZ = 8_000
 OWN_RATE_UP_TO_HZ = 16_000
 HOP_S = 0.02  # the learner hands over new weights this often
 LOWPASS_SPAN = 32  # the filter's length, in samples at the control rate
+
+
+# scipy.signal has these two, but takes most of a second to import, and the stream cannot open without them.
+def _windowed_sinc(length: int, cutoff: float) -> Samples:
+    """A low-pass filter with a gain of one. The cutoff is a share of half the rate."""
+    taps = np.kaiser(length, 7.0) * np.sinc(cutoff * (np.arange(length) - length // 2))
+    return taps / taps.sum()
+
+
+def _minimum_phase(taps: Samples, size: int) -> Samples:
+    """The same magnitudes, by folding a cepstrum of `size` points onto its causal half."""
+    magnitudes = np.abs(np.fft.rfft(taps, size))
+    cepstrum = np.fft.irfft(np.log(magnitudes + 1e-7 * magnitudes[magnitudes > 0].min()))[: size // 2]
+    cepstrum[1:] *= 2
+    return np.fft.irfft(np.exp(np.fft.rfft(cepstrum, size)))[: len(taps)]
 
 
 @dataclass(frozen=True)
@@ -43,8 +57,8 @@ class Rates:
         if self.factor == 1:
             return np.ones(1)
         length = LOWPASS_SPAN * self.factor
-        linear = signal.firwin(length - 1, 0.93 / self.factor, window=("kaiser", 7.0))
-        taps = np.append(signal.minimum_phase(linear, half=False, n_fft=256 * length), 0.0)
+        linear = _windowed_sinc(length - 1, 0.93 / self.factor)
+        taps = np.append(_minimum_phase(linear, 256 * length), 0.0)
         return taps / taps.sum()
 
     @cached_property
@@ -52,12 +66,11 @@ class Rates:
         """Passes the power that `lowpass` does not."""
         if self.factor == 1:
             return np.zeros(1)
-        taps = signal.firwin(
-            len(self.lowpass) - 1, 0.87 / self.factor, window=("kaiser", 7.0), pass_zero=False
-        )
+        taps = -_windowed_sinc(len(self.lowpass) - 1, 0.87 / self.factor)
+        taps[len(taps) // 2] += 1
         return np.append(taps, 0.0)
 
     def as_controlled(self, path: Samples) -> Samples:
         """A path at the card's rate as the learner sees it: between interpolation and decimation."""
         both = self.factor * np.convolve(self.lowpass, self.lowpass)
-        return signal.convolve(path, both)[:: self.factor]
+        return np.convolve(path, both)[:: self.factor]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from anc_app.control.paths import delay_between
 from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
@@ -34,7 +34,7 @@ def drift_ppm(path: Samples, probe: Samples, residual: Samples, offset: int, pie
     paths = []
     for start, stop in pairwise(edges):
         played = padded[start : stop + lags - 1]
-        change = signal.correlate(played, residual[start:stop], "valid")[::-1]
+        change = scipy.signal.correlate(played, residual[start:stop], "valid")[::-1]
         paths.append(mean + change / (power(played) * (stop - start) + TINY_POWER))
     steps = np.array([delay_between(*pair) for pair in pairwise(paths)])
     sure = abs(steps.mean()) > _SURE * steps.std(ddof=1) / np.sqrt(len(steps))

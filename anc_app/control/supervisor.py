@@ -22,7 +22,7 @@ from anc_app.numerics import Samples
 
 # Where the path can be measured again, the guard gives up on a model sooner.
 _STRIKES_WITH_PROBE, _STRIKES_WITHOUT = 2, 3
-_WARM_UP_HOPS = 50
+WARM_UP_HOPS = 50
 _MOST_EVENTS = 1000
 
 
@@ -101,6 +101,7 @@ class Supervisor:
         if self.controller is not None:
             return self._cancel(self.controller, hop, late)
         if self._calibrator is not None and self.state is not State.MUTED:
+            self._calibrator.late = late
             self._measure(self._calibrator, hop)
         return None
 
@@ -163,7 +164,7 @@ class Supervisor:
             self.taps = found.report.prospect.taps
             if not self._plan.calibrate_only:
                 model = Model(found.secondary, self.taps, found.feedback, found.model_error)
-                self._control(model, calibrator.last_hops(_WARM_UP_HOPS))
+                self._control(model, calibrator.last_hops(WARM_UP_HOPS))
 
     def _cancel(self, controller: Controller, hop: Signals, late: bool) -> Rebuilt:
         state, guard, trials = self.state, controller.guard, controller.guard.trials

@@ -10,14 +10,14 @@ from anc_app.control.actuator import Signals
 from anc_app.control.commands import Command
 from anc_app.control.engine import Engine, Plan
 from anc_app.control.report import Report
+from anc_app.control.restaging import Stage, StagedSupervisor
 from anc_app.control.settings import Settings
 from anc_app.control.survey import RECORDING_S, survey
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig, Reblocker
 from anc_app.rigs.rebuilding import ChangingPath, unknown_opening, without_speaker
-from anc_app.rigs.restaging import StagedSupervisor
-from anc_app.storage.recordings import Recording, Stage
+from anc_app.storage.recordings import Recording
 
 _SHORTEST_REPORT_S = 1.5
 # A recording begun in mid-run is first listened to, as a calibration would have done. A learner that

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from anc_app.control.settings import HIGHEST_RATE_HZ
 from anc_app.errors import InputError
@@ -156,6 +156,6 @@ def _decimated(blocks: Iterator[Samples], factor: int) -> Iterator[Samples]:
     for block in blocks:
         held = np.hstack([held, block])
         if (ready := (held.shape[1] - 2 * margin) // factor) > 0:
-            yield signal.resample_poly(held, 1, factor, axis=1)[:, _HALF_FILTER : _HALF_FILTER + ready]
+            yield scipy.signal.resample_poly(held, 1, factor, axis=1)[:, _HALF_FILTER : _HALF_FILTER + ready]
             held = held[:, ready * factor :]
-    yield signal.resample_poly(held, 1, factor, axis=1)[:, _HALF_FILTER:]
+    yield scipy.signal.resample_poly(held, 1, factor, axis=1)[:, _HALF_FILTER:]

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from anc_app.adaptive import MAX_TAPS
 from anc_app.control import commands
 from anc_app.control.calibration import Calibration
 from anc_app.control.commands import Command
 from anc_app.control.rates import OWN_RATE_UP_TO_HZ
+from anc_app.control.restaging import Stage
 from anc_app.control.settings import LOWEST_RATE_HZ, Settings
 from anc_app.control.states import Kind
 from anc_app.errors import InputError, check_range
@@ -23,15 +24,6 @@ from anc_app.storage.recording_format import AUDIO, EVENTS, FORMAT, MANIFEST, RO
 from anc_app.storage.text_files import decoded
 
 _LARGEST_COUNT = 2**53  # beyond it, frames would not survive as seconds
-
-
-class Stage(NamedTuple):
-    """A calibration, and its place in the recording."""
-
-    calibration: Calibration
-    measured_from: int  # the frame from which the speaker's paths are taken to be these
-    controlled_from: int
-    taps: int  # of the control filter
 
 
 @dataclass

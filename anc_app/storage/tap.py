@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from anc_app.control.actuator import Actuator
 from anc_app.numerics import Samples
@@ -40,7 +40,7 @@ class Tap:
             end = int(min(until, stop))
             if path is not None and begin < end:
                 drive = self.actuator.read(begin - len(path) + 1, end).drive
-                heard.reference[begin - start : end - start] += signal.convolve(drive, path, "valid")
+                heard.reference[begin - start : end - start] += scipy.signal.convolve(drive, path, "valid")
             begin = max(begin, end)
         if start < self.actuator.oldest:  # asked last, since this thread may have been held up meanwhile
             return None

@@ -1,7 +1,7 @@
 """What makes an array of numbers a usable impulse response."""
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
@@ -60,7 +60,7 @@ def impulse_response(label: str, numerator: Samples, denominator: Samples, rate_
     longest = 2 * _most_taps(rate_hz)
     length = max(_FIRST_TRY, 4 * (len(numerator) + len(denominator)))
     while True:
-        taps = signal.lfilter(numerator, denominator, signal.unit_impulse(min(length, longest)))
+        taps = scipy.signal.lfilter(numerator, denominator, scipy.signal.unit_impulse(min(length, longest)))
         still_to_come = np.cumsum(taps[::-1] ** 2)[::-1]
         ringing = np.count_nonzero(still_to_come > _NEGLIGIBLE * still_to_come[0])
         if 0 < 2 * ringing <= len(taps):

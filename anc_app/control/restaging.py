@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,16 @@ from anc_app.control.learner import Rebuilt
 from anc_app.control.rates import Rates
 from anc_app.control.settings import Settings
 from anc_app.control.states import Kind, State
-from anc_app.control.supervisor import _WARM_UP_HOPS, Plan, Supervisor
-from anc_app.storage.recordings import Stage
+from anc_app.control.supervisor import WARM_UP_HOPS, Plan, Supervisor
+
+
+class Stage(NamedTuple):
+    """A calibration, and its place in the recording."""
+
+    calibration: Calibration
+    measured_from: int  # the frame from which the speaker's paths are taken to be these
+    controlled_from: int
+    taps: int  # of the control filter
 
 
 class StagedSupervisor(Supervisor):
@@ -22,7 +31,7 @@ class StagedSupervisor(Supervisor):
 
     def __init__(self, stages: Sequence[Stage], rates: Rates, settings: Settings, plan: Plan) -> None:
         self._coming, self._stage = deque(stages[1:]), stages[0]
-        self._past: deque[Signals] = deque(maxlen=_WARM_UP_HOPS)
+        self._past: deque[Signals] = deque(maxlen=WARM_UP_HOPS)
         self._frame = 0
         super().__init__(rates, settings, plan)
         self.taps = self._stage.taps
