@@ -55,7 +55,8 @@ def run(
     card = chosen_card(given, display)
     display = display and replace(display, title=card.name)
     # At a window, the user can read why it stopped, mend that, and calibrate again.
-    plan = Plan(saved=saved, seconds=seconds, end_on_stop=not (display and display.attended), schedule=at)
+    end_on_stop = not (display and display.attended)
+    plan = Plan(saved=saved, seconds=seconds, end_on_stop=end_on_stop, real_time=True, schedule=at)
     engine = Engine(card.rate_hz, settings, plan)
     recorder = recorder_for(engine, card.name, record=record, live=True)
     schedule.check(at, seconds, engine.check)

@@ -134,7 +134,7 @@ def _measurements(report: Summary) -> list[str]:
 
 
 def _controller(summary: Summary) -> str:
-    """The algorithm, and those settings that it has."""
+    """The algorithm, its length and solver, and those settings that it has."""
     algorithm = ALGORITHMS[summary["algorithm"]]
     words = {
         "c": "c automatic" if summary["c_is_automatic"] else f"c {summary['c'] or float('inf'):g}",
@@ -142,7 +142,8 @@ def _controller(summary: Summary) -> str:
         "eta": f"eta {summary['eta']:g}",
         "step": f"step {summary['step'] or 0:g}",
     }
-    return ", ".join([algorithm.label, f"{summary['taps']} taps", *(words[knob] for knob in algorithm.knobs)])
+    length = f"{summary['taps']} taps, {summary['solver']} solver"
+    return ", ".join([algorithm.label, length, *(words[knob] for knob in algorithm.knobs)])
 
 
 def summary_lines(summary: Summary) -> list[str]:
@@ -167,6 +168,8 @@ def summary_lines(summary: Summary) -> list[str]:
         )
     if summary["reduction_db"] is not None:
         lines.append(f"Controller   {_controller(summary)}")
+    elif summary["state"] == State.CALIBRATED:
+        lines.append(f"Length       {summary['taps']} taps, which the prediction is for")
     if (report := summary["report"]) is not None:
         lines += _measurements(report) if summary["state"] == State.CALIBRATED else []
         lines += [
