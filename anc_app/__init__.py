@@ -28,7 +28,7 @@ _HOMES = {
     "control.settings": ("Settings",),
     "study.metrics": ("anr_db", "nmsd_db"),
     "study.noises": ("logistic_noise", "stable_noise"),
-    "study.scene": ("Outcome", "cancel"),
+    "study.arrays": ("Outcome", "cancel"),
 }
 
 if TYPE_CHECKING:
@@ -36,9 +36,9 @@ if TYPE_CHECKING:
     from anc_app.adaptive.filter import AdaptiveFilter
     from anc_app.adaptive.tbmcg import TbMCG
     from anc_app.control.settings import Settings
+    from anc_app.study.arrays import Outcome, cancel
     from anc_app.study.metrics import anr_db, nmsd_db
     from anc_app.study.noises import logistic_noise, stable_noise
-    from anc_app.study.scene import Outcome, cancel
 else:  # hidden from type checkers, so that they still catch a misspelt name
 
     def __getattr__(name: str) -> object:

@@ -21,7 +21,7 @@ from scipy import signal
 from anc_app import Settings, cancel
 from anc_app.adaptive.algorithms import ALGORITHMS
 from anc_app.numerics import Samples, power, ratio_db
-from anc_app.storage.paths import Fallback, read_rig
+from anc_app.storage.paths.reader import Fallback, read_rig
 from anc_app.storage.picks import Pick
 from anc_app.study.loops import through
 from anc_app.study.search import Ladders, Values, search

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import click
 
-from anc_app.storage.paths import Fallback, read_rig
+from anc_app.storage.paths.reader import Fallback, read_rig
 from anc_app.storage.picks import Pick
 from anc_app.study.cancellation import Cancellation, load_paths
 from anc_app.study.contenders import FXRLS, FXTBMCG

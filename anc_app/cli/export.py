@@ -35,7 +35,7 @@ def export(
     """
     from anc_app.cli.inputs import Inputs
     from anc_app.storage import exports
-    from anc_app.storage.paths import Fallback, read_roles
+    from anc_app.storage.paths.reader import Fallback, read_roles
     from anc_app.view.path_files import path_lines
 
     inputs = Inputs(paths=read_roles(source, Fallback(path_rate_hz)))

@@ -9,13 +9,13 @@ from typing import Any
 from anc_app.cli import batch
 from anc_app.control.summary import Summary
 from anc_app.errors import InputError
-from anc_app.rigs.recording import microphone_tracks
+from anc_app.rigs.plain_audio import microphone_tracks
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.wiring import Wiring
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.files import same_file
 from anc_app.storage.microphones import Microphones, Progress
-from anc_app.storage.paths import Fallback, Response, read_path
+from anc_app.storage.paths.reader import Fallback, Response, read_path
 from anc_app.study.sources import Replayed
 from anc_app.view.text import plain
 

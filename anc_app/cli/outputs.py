@@ -19,7 +19,7 @@ from anc_app.rigs.offline import OfflineRig, Played
 from anc_app.rigs.pacing import Pacer
 from anc_app.storage import audio
 from anc_app.storage.files import replacing
-from anc_app.storage.recorder import Recorder
+from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view.text import say
 
 # Each audio file's channels, from a block of the run.

@@ -7,7 +7,7 @@ from anc_app.cli.schedule import Schedule
 from anc_app.control import commands
 from anc_app.control.commands import Command
 from anc_app.control.settings import Settings
-from anc_app.storage.recordings import Recording
+from anc_app.storage.recordings.reader import Recording
 from anc_app.storage.toml_files import read_table
 
 # Each of these is another way to set the same parameter.

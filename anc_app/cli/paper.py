@@ -67,7 +67,7 @@ def paper(
 
     from anc_app.cli.inputs import Inputs
     from anc_app.storage.files import make_folder
-    from anc_app.storage.paths import Fallback, read_rig
+    from anc_app.storage.paths.reader import Fallback, read_rig
     from anc_app.study import charts, figures
     from anc_app.study.cancellation import load_paths
     from anc_app.study.tables import write_csv

@@ -7,8 +7,8 @@ from anc_app.control.commands import RECORD, Command
 from anc_app.control.engine import Engine
 from anc_app.errors import InputError
 from anc_app.storage.files import make_folder
-from anc_app.storage.recorder import Recorder
-from anc_app.storage.recording_format import FOLDER
+from anc_app.storage.recordings.layout import FOLDER
+from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view.text import say
 
 

@@ -12,14 +12,14 @@ from anc_app.control.settings import Settings
 from anc_app.control.summary import Summary
 from anc_app.errors import InputError
 from anc_app.rigs.offline import OfflineRig
-from anc_app.rigs.recording import recorded_report, recorded_rig
+from anc_app.rigs.plain_audio import plain_report, plain_rig
 from anc_app.rigs.rerun import caveats, rerun
 from anc_app.rigs.wiring import Wiring
-from anc_app.storage import recordings
 from anc_app.storage.files import check_readable
-from anc_app.storage.paths import Fallback, read_path
+from anc_app.storage.paths.reader import Fallback, read_path
 from anc_app.storage.picks import Pick
-from anc_app.storage.recordings import Recording
+from anc_app.storage.recordings import reader
+from anc_app.storage.recordings.reader import Recording
 
 
 class Scene(NamedTuple):
@@ -40,7 +40,7 @@ class _RecordedInputs(Inputs):
 
 def scene_of(given: options.Options) -> Scene:
     pick: Pick = given["recording"]
-    if not pick.part and (folder := recordings.find(pick.file)) is not None:
+    if not pick.part and (folder := reader.find(pick.file)) is not None:
         return _recorded_run(folder, given)
     if given["secondary"] is None:
         check_readable(pick.file)
@@ -53,14 +53,14 @@ def scene_of(given: options.Options) -> Scene:
 
 def _plain_audio(given: options.Options, settings: Settings, wiring: Wiring) -> Scene:
     scene, inputs = replayed(given, wiring)
-    rig = recorded_rig(scene.microphones, scene.secondary)
-    report = recorded_report(scene.microphones, scene.secondary, settings)
+    rig = plain_rig(scene.microphones, scene.secondary)
+    report = plain_report(scene.microphones, scene.secondary, settings)
     engine = Engine(rig.rate_hz, settings, Plan(model=scene.model, report=report, schedule=scene.schedule))
     return Scene(engine, rig, scene.microphones.seconds, given["recording"].name, inputs)
 
 
 def _recorded_run(folder: Path, given: options.Options) -> Scene:
-    recording = recordings.load(folder)
+    recording = reader.load(folder)
     if given["error_file"] is not None:
         raise InputError(f"{folder} holds both microphones. Give the recording alone.")
     for name in options.typed(Wiring):

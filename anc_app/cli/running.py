@@ -11,7 +11,7 @@ from anc_app.cli.display import Display
 from anc_app.control import session
 from anc_app.control.engine import Engine
 from anc_app.control.summary import Summary, summarise
-from anc_app.storage.recorder import Recorder
+from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view import terminal
 from anc_app.view.text import say
 

@@ -12,7 +12,7 @@ from anc_app.control.scope import Scope
 from anc_app.control.states import Reason
 from anc_app.control.summary import Summary
 from anc_app.errors import InputError
-from anc_app.storage.recorder import Recorder
+from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view.window import animation, saving, theme
 from anc_app.view.window.main import Window
 

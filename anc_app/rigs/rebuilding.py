@@ -7,7 +7,7 @@ import numpy as np
 
 from anc_app.control.streams import Convolver
 from anc_app.numerics import Samples
-from anc_app.storage.recordings import Recording
+from anc_app.storage.recordings.reader import Recording
 
 
 class ChangingPath:

@@ -17,7 +17,7 @@ from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig, Reblocker
 from anc_app.rigs.rebuilding import ChangingPath, unknown_opening, without_speaker
-from anc_app.storage.recordings import Recording
+from anc_app.storage.recordings.reader import Recording
 
 _SHORTEST_REPORT_S = 1.5
 # A recording begun in mid-run is first listened to, as a calibration would have done. A learner that

@@ -18,7 +18,7 @@ from anc_app.rigs.crossfade import Crossfade
 from anc_app.rigs.offline import OfflineRig, Reblocker
 from anc_app.rigs.scenario import DEFAULT_LATENCY_MS, DEFAULT_RATE_HZ, NOISES, RIGS, Scenario
 from anc_app.storage.audio import AudioFile
-from anc_app.storage.paths import Fallback, Response, read_rig
+from anc_app.storage.paths.reader import Fallback, Response, read_rig
 from anc_app.storage.picks import Pick
 
 _NOISE_RMS = 0.03  # at each microphone

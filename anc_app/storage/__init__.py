@@ -1,1 +1,1 @@
-"""Audio, path and calibration files."""
+"""The files that the program reads and writes: audio, paths, calibrations, settings and recorded runs."""

@@ -14,7 +14,7 @@ from anc_app.control.streams import Convolver, Recent
 from anc_app.numerics import Samples
 from anc_app.rigs import acoustics
 from anc_app.rigs.acoustics import RigPaths
-from anc_app.storage.paths import Response
+from anc_app.storage.paths.reader import Response
 from anc_app.study.contenders import Contender
 from anc_app.study.loops import filtered_x, through
 from anc_app.study.metrics import anr_db

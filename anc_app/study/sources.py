@@ -10,7 +10,7 @@ from anc_app.control.engine import Engine, Plan
 from anc_app.control.settings import Settings
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig
-from anc_app.rigs.recording import recorded_rig
+from anc_app.rigs.plain_audio import plain_rig
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.simulated import simulated_rig
 from anc_app.storage.microphones import Microphones
@@ -51,7 +51,7 @@ class Replayed:
     schedule: tuple[tuple[float, Command], ...] = ()
 
     def open(self, settings: Settings) -> Stage:
-        rig = recorded_rig(self.microphones, self.secondary)
+        rig = plain_rig(self.microphones, self.secondary)
         engine = Engine(rig.rate_hz, settings, Plan(model=self.model, schedule=self.schedule))
         return Stage(rig, engine, self.microphones.seconds, [engine.check])
 

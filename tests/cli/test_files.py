@@ -10,7 +10,7 @@ from scipy.io import loadmat, savemat
 from anc_app.cli import inputs
 from anc_app.control.calibration import Calibration
 from anc_app.storage import calibrations, exports
-from anc_app.storage.paths import Fallback, read_path
+from anc_app.storage.paths.reader import Fallback, read_path
 from anc_app.storage.picks import Pick
 from tests.bench import RATE, through
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from anc_app.errors import InputError
-from anc_app.storage.paths import Fallback, read_path
+from anc_app.storage.paths.reader import Fallback, read_path
 from anc_app.storage.picks import Pick
 
 

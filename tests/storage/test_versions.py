@@ -13,7 +13,8 @@ from anc_app.errors import InputError
 from anc_app.rigs.choice import Choice, recall
 from anc_app.rigs.devices import Device
 from anc_app.rigs.wiring import Wiring
-from anc_app.storage import calibrations, recordings, settings_files
+from anc_app.storage import calibrations, settings_files
+from anc_app.storage.recordings import reader
 
 HERE = Path(__file__).parent
 DEVICES = [
@@ -33,7 +34,7 @@ def test_a_remembered_device_of_version_1_keeps_opening():
 
 
 def test_a_recording_of_version_1_keeps_opening():
-    recording = recordings.load(HERE / "recording-v1")
+    recording = reader.load(HERE / "recording-v1")
 
     ramp, history = np.arange(160) / 256, recording.history
     block = np.array([ramp, -ramp, np.full(160, 0.25), ramp / 1024])
@@ -57,7 +58,7 @@ def test_a_recording_of_version_1_keeps_opening():
         ("calibration-v1.json", calibrations.load),
         ("settings-v1.toml", settings_files.load),
         ("device-v1.toml", lambda path: recall(path, DEVICES)),
-        ("recording-v1/recording.json", lambda path: recordings.load(path.parent)),
+        ("recording-v1/recording.json", lambda path: reader.load(path.parent)),
     ],
 )
 def test_a_newer_version_is_refused_by_name(tmp_path, name, load):

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QApplication, QGridLayout, QSizePolicy, QTabWidget
 from anc_app.control.engine import Engine, Snapshot
 from anc_app.control.scope import Scope, Trace
 from anc_app.control.states import State
-from anc_app.storage.recorder import Recorder
+from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view.text import plain
 from anc_app.view.window.anr_plot import AnrPlot
 from anc_app.view.window.headline import Headline

@@ -3,7 +3,7 @@
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from anc_app.control.commands import RECORD
-from anc_app.storage.take import Take
+from anc_app.storage.recordings.take import Take
 from anc_app.view.window import theme
 from anc_app.view.window.knob import Send
 from anc_app.view.window.parts import Label, row

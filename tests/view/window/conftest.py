@@ -9,7 +9,7 @@ if not os.environ.get("CI"):
 
 from PySide6.QtCore import Qt
 
-from anc_app.storage.recorder import Recorder
+from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view.window import animation, theme
 from anc_app.view.window.main import Window
 

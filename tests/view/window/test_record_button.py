@@ -1,4 +1,4 @@
-from anc_app.storage import recordings
+from anc_app.storage.recordings import reader
 
 
 def test_the_button_starts_and_stops_a_recording(open_desk, tmp_path):
@@ -15,7 +15,7 @@ def test_the_button_starts_and_stops_a_recording(open_desk, tmp_path):
 
     (folder,) = tmp_path.iterdir()
     assert (record.switch.text(), record.status.text()) == ("Record", f"2 s in {folder.name}")
-    assert recordings.load(folder).audio.frames == 16_000
+    assert reader.load(folder).audio.frames == 16_000
 
 
 def test_a_recording_that_fails_lets_the_button_go_and_says_why(open_desk, tmp_path):

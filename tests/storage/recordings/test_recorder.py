@@ -10,9 +10,9 @@ import soundfile
 from anc_app.control.states import Kind
 from anc_app.rigs.offline import Feedback
 from anc_app.rigs.rebuilding import without_speaker
-from anc_app.storage import recordings
-from anc_app.storage.growing_wav import GrowingWav
-from anc_app.storage.recorder import Recorder
+from anc_app.storage.recordings import reader
+from anc_app.storage.recordings.growing_wav import GrowingWav
+from anc_app.storage.recordings.recorder import Recorder
 from tests.bench import through
 from tests.stepper import Stepper
 
@@ -28,7 +28,7 @@ class Studio(Stepper):
         return self.recorder.added_to({"warnings": []})
 
     def recording(self, index=0):
-        return recordings.load(self.recorder.takes[index].folder)
+        return reader.load(self.recorder.takes[index].folder)
 
     def audio(self, index=0):
         return soundfile.read(self.recorder.takes[index].folder / "audio.wav")[0].T

@@ -9,7 +9,7 @@ from anc_app.control.actuator import Actuator
 from anc_app.numerics import Samples
 
 
-class Tap:
+class RingReader:
     """Puts back the feedback that the actuator took out of the reference.
 
     The learner's thread calls `notice`. Any thread may call the rest.

@@ -1,4 +1,4 @@
-"""A recording of both microphones with control off, as a rig."""
+"""Audio of both microphones with control off, as a rig. `rerun` is for a recorded run."""
 
 import numpy as np
 
@@ -50,11 +50,11 @@ def _only_track(pick: Pick) -> Track:
     return tracks[0]
 
 
-def recorded_rig(microphones: Microphones, secondary: Samples) -> OfflineRig:
+def plain_rig(microphones: Microphones, secondary: Samples) -> OfflineRig:
     return OfflineRig(microphones.rate_hz, Reblocker(microphones.blocks()).take, secondary)
 
 
-def recorded_report(microphones: Microphones, secondary: Samples, settings: Settings) -> Report | None:
+def plain_report(microphones: Microphones, secondary: Samples, settings: Settings) -> Report | None:
     """The verdict on the recording's last few seconds, which the reduction will be measured on."""
     rate_hz = microphones.rate_hz
     blocks = list(microphones.blocks(max(0, microphones.frames - round(RECORDING_S * rate_hz))))

@@ -16,8 +16,8 @@ from anc_app.control.rates import Rates
 from anc_app.control.settings import Settings
 from anc_app.storage import calibrations, settings_files
 from anc_app.storage.files import make_folder, replacing
-from anc_app.storage.growing_wav import GrowingWav
-from anc_app.storage.recording_format import AUDIO, EVENTS, FORMAT, MANIFEST, ROLES, SETTINGS, VERSION, Mark
+from anc_app.storage.recordings.growing_wav import GrowingWav
+from anc_app.storage.recordings.layout import AUDIO, EVENTS, FORMAT, MANIFEST, ROLES, SETTINGS, VERSION, Mark
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import pytest
 import soundfile
 
 from anc_app.errors import InputError
-from anc_app.storage import recordings
+from anc_app.storage.recordings import reader
 
 
 @pytest.fixture
 def folder(tmp_path):
-    return shutil.copytree(Path(__file__).with_name("recording-v1"), tmp_path / "take")
+    return shutil.copytree(Path(__file__).parents[1] / "recording-v1", tmp_path / "take")
 
 
 def test_events_that_were_cut_off_at_any_byte_open(folder):
@@ -21,7 +21,7 @@ def test_events_that_were_cut_off_at_any_byte_open(folder):
     for length in range(0, len(whole) - 1, 7):
         (folder / "events.jsonl").write_bytes(whole[:length])
 
-        history = recordings.load(folder).history
+        history = reader.load(folder).history
 
         assert history.end is None
     assert len(history.stages) == 2
@@ -29,12 +29,12 @@ def test_events_that_were_cut_off_at_any_byte_open(folder):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_text_that_an_editor_saved_and_lines_of_a_later_anc_are_read(folder, encoding):
-    before = recordings.load(folder).history
+    before = reader.load(folder).history
     for path in (folder / "events.jsonl", folder / "recording.json"):
         more = '\n{"frame": 800, "kind": "weather", "wind": 3}' * (path.suffix == ".jsonl")
         path.write_text(path.read_text() + more, encoding=encoding, newline="\r\n")
 
-    after = recordings.load(folder).history
+    after = reader.load(folder).history
 
     assert (after.changes, after.end, len(after.stages)) == (before.changes, 800, 2)
 
@@ -61,7 +61,7 @@ def test_damage_is_refused_with_its_place(folder, name, old, new, cause):
     (folder / name).write_text((folder / name).read_text().replace(old, new, 1))
 
     with pytest.raises(InputError, match=cause):
-        recordings.load(folder)
+        reader.load(folder)
 
 
 @pytest.mark.parametrize("name", ["recording.json", "events.jsonl", "audio.wav", "settings.toml"])
@@ -69,16 +69,16 @@ def test_a_missing_file_is_named(folder, name):
     (folder / name).unlink()
 
     with pytest.raises(InputError, match=name):
-        recordings.load(folder)
+        reader.load(folder)
 
 
 def test_audio_that_an_editor_mixed_down_is_refused(folder):
     soundfile.write(folder / "audio.wav", np.zeros((800, 2)), 8018)
 
     with pytest.raises(InputError, match="has 2 channels at 8018 Hz, but was recorded with 4"):
-        recordings.load(folder)
+        reader.load(folder)
 
 
 def test_the_folder_of_all_recordings_is_answered_with_one_of_them(folder):
     with pytest.raises(InputError, match=r"one of those in it, such as .*take"):
-        recordings.load(folder.parent)
+        reader.load(folder.parent)

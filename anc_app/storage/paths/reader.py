@@ -12,16 +12,16 @@ from anc_app.errors import InputError, check_range
 from anc_app.numerics import Samples
 from anc_app.storage import calibrations
 from anc_app.storage.audio import AudioFile
-from anc_app.storage.choosing import Choice, Chooser
-from anc_app.storage.contents import Contents, Stored
 from anc_app.storage.files import check_readable
 from anc_app.storage.kinds import Kind, kind_of
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
-from anc_app.storage.mat_files import mat4_contents, mat5_contents
-from anc_app.storage.numpy_files import npy_contents, npz_contents
+from anc_app.storage.paths.choosing import Choice, Chooser
+from anc_app.storage.paths.contents import Contents, Stored
+from anc_app.storage.paths.mat_files import mat4_contents, mat5_contents
+from anc_app.storage.paths.numpy_files import npy_contents, npz_contents
+from anc_app.storage.paths.resampling import resampled
+from anc_app.storage.paths.text.tables import table_contents
 from anc_app.storage.picks import Pick
-from anc_app.storage.resampling import resampled
-from anc_app.storage.tables import table_contents
 from anc_app.storage.taps import check_gain, check_length, checked_taps, impulse_response
 
 _BEFORE_ZERO = 0.01  # the share of a path's energy that may lie at negative times, and be left out
@@ -164,7 +164,7 @@ def _contents(path: Path) -> Contents:
         case Kind.MAT5:
             return mat5_contents(path)
         case Kind.HDF5:
-            from anc_app.storage.hdf5_files import hdf5_contents
+            from anc_app.storage.paths.hdf5_files import hdf5_contents
 
             return hdf5_contents(path)
         case Kind.TEXT:

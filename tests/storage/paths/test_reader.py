@@ -19,8 +19,8 @@ from scipy import signal
 from scipy.io import savemat
 
 from anc_app.errors import InputError
+from anc_app.storage.paths.resampling import resampled
 from anc_app.storage.picks import Pick
-from anc_app.storage.resampling import resampled
 
 TAPS = np.array([0, 0.5, -0.25, 0.125, 0.75])
 PAIR = np.column_stack([-TAPS, TAPS])

@@ -11,7 +11,7 @@ import numpy as np
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.storage.limits import MOST_CELLS, MOST_LINES
-from anc_app.storage.lines import Line, quoted
+from anc_app.storage.paths.text.lines import Line, quoted
 
 NUMBER = re.compile(
     r"[-+]?(?:(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[ed][-+]?[0-9]+)?|nan|inf(?:inity)?)", re.I

@@ -9,7 +9,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from anc_app.storage.contents import (
+from anc_app.storage.limits import MOST_NUMBERS
+from anc_app.storage.paths.contents import (
     EMPTY,
     NOT_NUMBERS,
     Array,
@@ -20,7 +21,6 @@ from anc_app.storage.contents import (
     matlab_fault,
     parsing,
 )
-from anc_app.storage.limits import MOST_NUMBERS
 
 
 def hdf5_contents(path: Path) -> Contents:

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat, whosmat
 
-from anc_app.storage.contents import (
+from anc_app.storage.limits import MOST_ARRAYS, MOST_NUMBERS
+from anc_app.storage.paths.contents import (
     NOT_NUMBERS,
     Array,
     Contents,
@@ -24,8 +25,15 @@ from anc_app.storage.contents import (
     matlab_fault,
     parsing,
 )
-from anc_app.storage.limits import MOST_ARRAYS, MOST_NUMBERS
-from anc_app.storage.mat_tags import COMPRESSED, FUNCTION, OPAQUE, TAG_BYTES, check_matrix, elements, flags_of
+from anc_app.storage.paths.mat_tags import (
+    COMPRESSED,
+    FUNCTION,
+    OPAQUE,
+    TAG_BYTES,
+    check_matrix,
+    elements,
+    flags_of,
+)
 
 _FILE_HEADER_BYTES, _VARIABLE_HEADER_BYTES = 128, 1024
 _LARGEST_BYTES = 8 * MOST_NUMBERS + _VARIABLE_HEADER_BYTES

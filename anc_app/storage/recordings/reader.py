@@ -20,7 +20,7 @@ from anc_app.errors import InputError, check_range
 from anc_app.storage import calibrations, settings_files
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.files import check_readable
-from anc_app.storage.recording_format import AUDIO, EVENTS, FORMAT, MANIFEST, ROLES, SETTINGS, VERSION, Mark
+from anc_app.storage.recordings.layout import AUDIO, EVENTS, FORMAT, MANIFEST, ROLES, SETTINGS, VERSION, Mark
 from anc_app.storage.text_files import decoded
 
 _LARGEST_COUNT = 2**53  # beyond it, frames would not survive as seconds

@@ -9,7 +9,7 @@ import numpy as np
 
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
-from anc_app.storage.contents import EMPTY, NOT_NUMBERS, Contents, Stored
+from anc_app.storage.paths.contents import EMPTY, NOT_NUMBERS, Contents, Stored
 
 ROLES = ("primary", "secondary", "feedback")
 _RATE_NAME = re.compile(r"(?:sampl(?:e|ing)[ _]?(?:rate|freq|frequency)|rate|fs|sr|srate)(?:[ _]?hz)?", re.I)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
-from anc_app.storage.cells import (
+from anc_app.storage.paths.text.cells import (
     NUMBER,
     compacted,
     find_separator,
@@ -15,8 +15,8 @@ from anc_app.storage.cells import (
     titles_in,
     to_numbers,
 )
-from anc_app.storage.lines import Line, begins_as_number, quoted, sort_lines
-from anc_app.storage.stated_rates import stated_rate_hz
+from anc_app.storage.paths.text.lines import Line, begins_as_number, quoted, sort_lines
+from anc_app.storage.paths.text.stated_rates import stated_rate_hz
 
 _UNIT = re.compile(r"[(\[].*[)\]]|[mkuµμ]?(?:s|v|pa|g)(?:/\w+)?|samples|units?|-|", re.I)
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
-from anc_app.storage.contents import Contents, Stored
-from anc_app.storage.grids import Grid, parse_grid
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LARGEST_TEXT_BYTES, LOWEST_FILE_HZ, MOST_CHANNELS
-from anc_app.storage.lines import Line
-from anc_app.storage.stated_rates import stated_rate_hz
+from anc_app.storage.paths.contents import Contents, Stored
+from anc_app.storage.paths.text.grids import Grid, parse_grid
+from anc_app.storage.paths.text.lines import Line
+from anc_app.storage.paths.text.stated_rates import stated_rate_hz
 from anc_app.storage.text_files import read_text
 
 _UNIT = r"(?:[ _/]*[(\[]?(?:in )?(?P<unit>[a-zµμ]+)[)\]]?)?"

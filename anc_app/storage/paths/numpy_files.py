@@ -11,7 +11,7 @@ from typing import IO
 from numpy.lib import format as npy
 
 from anc_app.errors import InputError
-from anc_app.storage.contents import Array, Contents, Stored, check_count, fault_of, parsing
+from anc_app.storage.paths.contents import Array, Contents, Stored, check_count, fault_of, parsing
 
 _HEADER_BYTES = 10_000  # NumPy's own limit, which it checks only after reading as much as the file claims
 

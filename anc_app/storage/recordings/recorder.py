@@ -10,10 +10,10 @@ from anc_app.control.engine import Engine
 from anc_app.control.learner import Rebuilt
 from anc_app.control.states import Event, Kind
 from anc_app.control.summary import Summary
-from anc_app.storage.recording_format import FOLDER, Mark
-from anc_app.storage.recording_writer import Opening
-from anc_app.storage.take import Take
-from anc_app.storage.tap import Tap
+from anc_app.storage.recordings.layout import FOLDER, Mark
+from anc_app.storage.recordings.ring_reader import RingReader
+from anc_app.storage.recordings.take import Take
+from anc_app.storage.recordings.writer import Opening
 
 _CLOSING_S = 2.0  # how long the end of a live run waits for the disk
 
@@ -32,7 +32,7 @@ class Recorder:
         If a recording is `wanted`, `open` begins it at the run's first sample.
         """
         self._engine, self._source, self._live, self._parent = engine, source, live, parent
-        self._tap = Tap(engine.actuator)
+        self._ring = RingReader(engine.actuator)
         self._wanted = wanted
         self._take: Take | None = None
         self._event: Event | None = None  # the last that was logged, as are the next two
@@ -78,7 +78,7 @@ class Recorder:
 
     def _observe(self, _hop: Signals, _rebuilt: Rebuilt | None) -> None:
         supervisor, take = self._engine.supervisor, self._take
-        self._tap.notice(supervisor.orders.feedback)
+        self._ring.notice(supervisor.orders.feedback)
         if take is None:
             if self._wanted:  # only now, so that the opening holds all that this hop has changed
                 self._start()
@@ -95,7 +95,7 @@ class Recorder:
         opening = Opening(
             self._source, self._engine.rates, self._now, supervisor.settings, supervisor.switches
         )
-        take = self._take = Take(self._tap, self._parent, opening)
+        take = self._take = Take(self._ring, self._parent, opening)
         self.takes += (take,)
         self._calibration, self._measuring = None, False
         self._event = supervisor.events[-1] if supervisor.events else None
@@ -111,7 +111,7 @@ class Recorder:
             # The sound went on while a new one was worked out, and the speaker could not use it until now.
             is_new = any(event.kind is Kind.CALIBRATED for event in new)
             self._calibration = calibration
-            take.log_calibration(self._tap.ready if is_new else self._now, calibration, supervisor.taps)
+            take.log_calibration(self._ring.ready if is_new else self._now, calibration, supervisor.taps)
         measuring = supervisor.controller is None and supervisor.stop is None
         if measuring and not self._measuring:
             take.log(self._now, Mark.MEASURING)

@@ -5,7 +5,7 @@ import pytest
 import soundfile
 from scipy.io import wavfile
 
-from anc_app.storage.growing_wav import GrowingWav
+from anc_app.storage.recordings.growing_wav import GrowingWav
 
 BLOCK = np.random.default_rng(1).uniform(-1, 1, (4, 100)).astype(np.float32)
 

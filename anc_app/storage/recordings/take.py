@@ -14,9 +14,9 @@ from typing import Any
 
 from anc_app.control.calibration import Calibration
 from anc_app.errors import InputError
-from anc_app.storage.recording_format import Mark
-from anc_app.storage.recording_writer import Opening, RecordingWriter
-from anc_app.storage.tap import Tap
+from anc_app.storage.recordings.layout import Mark
+from anc_app.storage.recordings.ring_reader import RingReader
+from anc_app.storage.recordings.writer import Opening, RecordingWriter
 
 _BLOCK_HOPS = 10
 _TURN_S = 0.2
@@ -27,8 +27,8 @@ _GAP_MARGIN_HOPS = 50  # a gap ends this far inside the ring, or the next block 
 class Take:
     """Any thread may read the attributes. Samples count from the start of the run."""
 
-    def __init__(self, tap: Tap, parent: Path, opening: Opening) -> None:
-        self._tap, self._parent, self._opening, self._rates = tap, parent, opening, opening.rates
+    def __init__(self, ring: RingReader, parent: Path, opening: Opening) -> None:
+        self._ring, self._parent, self._opening, self._rates = ring, parent, opening, opening.rates
         self._next = opening.sample
         self._lines: deque[Callable[[RecordingWriter], None]] = deque()
         self._end: tuple[int, float | None] | None = None
@@ -57,13 +57,13 @@ class Take:
 
     def catch_up(self) -> None:
         """Waits for the disk. This is for a rig that has no clock, and would outrun the ring."""
-        while self._thread.is_alive() and self._tap.ready - self._next > _AHEAD_S * self._rates.control_hz:
+        while self._thread.is_alive() and self._ring.ready - self._next > _AHEAD_S * self._rates.control_hz:
             self._wake.set()
             time.sleep(0.001)
 
     def end(self, reduction_db: float | None) -> None:
         """Returns at once. The thread goes on until it has written all that was heard until now."""
-        self._end = self._tap.ready, reduction_db
+        self._end = self._ring.ready, reduction_db
         self._wake.set()
 
     def wait(self, timeout_s: float | None) -> bool:
@@ -73,7 +73,7 @@ class Take:
 
     def _run(self) -> None:
         try:
-            while self._end is None and self._tap.ready <= self._next:
+            while self._end is None and self._ring.ready <= self._next:
                 self._pause()
             if self._ready > self._next:
                 with closing(RecordingWriter(self._parent, self._opening)) as writer:
@@ -84,7 +84,7 @@ class Take:
 
     @property
     def _ready(self) -> int:
-        ready = self._tap.ready
+        ready = self._ring.ready
         return ready if self._end is None else self._end[0]
 
     def _pause(self) -> None:
@@ -108,10 +108,10 @@ class Take:
     def _write_block(self, writer: RecordingWriter, ready: int) -> None:
         hop = self._rates.hop
         stop = min(ready, self._next + _BLOCK_HOPS * hop)
-        if (block := self._tap.read(self._next, stop)) is not None:
+        if (block := self._ring.read(self._next, stop)) is not None:
             writer.audio.append(block[: len(self._opening.roles)])
         else:
-            stop = min(ready, (self._tap.actuator.oldest // hop + _GAP_MARGIN_HOPS) * hop)
+            stop = min(ready, (self._ring.actuator.oldest // hop + _GAP_MARGIN_HOPS) * hop)
             writer.log(writer.audio.frames, Mark.GAP, frames=stop - self._next)
             writer.audio.append_silence(stop - self._next)
             self.lost_s += (stop - self._next) / self._rates.control_hz

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from anc_app.errors import InputError
-from anc_app.storage import cells, tables
+from anc_app.storage.paths.text import cells, tables
 
 TAPS = [0, 0.5, -0.25, 0.125]
 in_one_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=60)

@@ -1,0 +1,1 @@
+"""Impulse responses from any kind of file. `reader` is the way in."""

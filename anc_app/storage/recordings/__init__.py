@@ -1,0 +1,1 @@
+"""Recorded runs. `recorder` makes them, and `reader` opens them."""
