@@ -20,6 +20,7 @@ from scipy import signal
 
 from anc_app import Settings, cancel
 from anc_app.adaptive.algorithms import ALGORITHMS
+from anc_app.control.settings import USUAL_TAPS
 from anc_app.numerics import Samples, power, ratio_db
 from anc_app.storage.paths.reader import Fallback, read_rig
 from anc_app.storage.picks import Pick
@@ -53,7 +54,8 @@ class Scene:
         """Of the noise alone, since nothing can cancel the bangs."""
         given: dict[str, Any] = {"algorithm": algorithm, **values}
         heard, scored = self.noise + self.bangs, slice(_LEARNING_S * self.rate_hz, None)
-        outcome = cancel(self.reference, heard, self.secondary, self.rate_hz, settings=Settings(**given))
+        settings = Settings(taps=USUAL_TAPS, **given)
+        outcome = cancel(self.reference, heard, self.secondary, self.rate_hz, settings=settings)
         return ratio_db(power(self.noise[scored]), power((outcome.residual - self.bangs)[scored]))
 
 

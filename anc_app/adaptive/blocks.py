@@ -13,16 +13,15 @@ gradient is exact, and its curvature is the Toeplitz matrix of its spectrum. So 
 import numpy as np
 from scipy import fft
 
-from anc_app.adaptive.history import History, Spectrum, power_spectrum, taper
+from anc_app.adaptive.history import History, Spectrum
 from anc_app.adaptive.rule import Knobs
-from anc_app.adaptive.whitening import Whitener
+from anc_app.adaptive.spectra import Whitener, power_spectrum, taper
 from anc_app.numerics import Samples
 
 _STEPS = 3
 _EVERY_FILTERS = 0.3  # samples between rounds, in filter lengths; fewer while a short history is cheap
 _FEWEST_BETWEEN = 320  # or the calls into NumPy would cost more than the arithmetic
 _SAMPLES_PER_TAP = 2.5  # a tap stays zero until there are samples to fix it, or it would fit them too well
-_LEAST_ORDER, _TAPS_PER_ORDER = 128, 4  # of the preconditioner, whose making costs the order's square
 
 
 class BlockRule:
@@ -80,9 +79,7 @@ class BlockRule:
         slope = history.slope(now, history.in_use)
         g = self._theta + self._taps(slope.gradient - rest * now)
         free = min(len(g), 1 + int(self._seen / _SAMPLES_PER_TAP))
-        whiten = Whitener(
-            self._taps(slope.power + rest)[: max(_LEAST_ORDER, len(g) // _TAPS_PER_ORDER)], free
-        )
+        whiten = Whitener(self._taps(slope.power + rest), free)
         move, p, last = np.zeros_like(g), np.zeros_like(g), 1.0
         for _ in range(_STEPS):
             z = whiten(g)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from anc_app.adaptive.spectra import power_spectrum, taper
 from anc_app.numerics import TINY_POWER, Samples
 
 Spectrum = NDArray[np.complexfloating[Any, Any]]
@@ -104,13 +105,3 @@ class History:
         self._shapes[self._row] = power_spectrum(tapered, self.size) / (tapered @ tapered + TINY_POWER)
         energy = np.append(0.0, np.cumsum(self._open**2))
         self._levels[self._row, self._past :] = (energy[taps:] - energy[:-taps]) / taps
-
-
-def taper(count: int) -> Samples:
-    """Half a sine, with a mean square of one. It keeps a tone from leaking all over a spectrum."""
-    return np.sqrt(2) * np.sin(np.linspace(0, np.pi, count + 2, dtype=np.float32)[1:-1])
-
-
-def power_spectrum(samples: Samples, size: int) -> Samples:
-    spectrum = fft.rfft(samples, size)
-    return spectrum.real**2 + spectrum.imag**2

@@ -22,14 +22,14 @@ _MOST_HALVINGS = 3
 _RISE = 10 ** (6 * HOP_S / 20)  # 6 dB a second
 _LOWEST = 1e-9
 _CLIMB_HOPS, _CLIMB = 4, 10 ** (1 / 20)
-_UNTRIED_HOPS = 125
+_DISTRUSTED_HOPS = 125
 
 
 class Ceiling:
     def __init__(self, taps: int, hop: int) -> None:
         self._reference = Recent(taps + _HOPS * hop)
         self._played_peaks: deque[float] = deque(maxlen=_PLAYED_HOPS)
-        self._driven_hops = 0
+        self._distrusted_hops = 0
         self._for_howls = self._for_climbs = self._for_spikes = math.inf
 
     @property
@@ -69,14 +69,17 @@ class Ceiling:
         elif _HEADROOM * third < self._for_climbs:  # a howl would stay at the ceiling
             self._for_climbs = math.inf
 
+    def distrust(self) -> None:
+        """For a while, the drive may swell and fall with the noise, but play only little of its spikes."""
+        self._distrusted_hops = _DISTRUSTED_HOPS
+
     def mind_spikes(self, weights: Samples) -> None:
-        """Call it for each hop of driving. A model that is still untried gets to play the noise as it
-        swells and falls, but only little by little the spikes in it."""
-        self._driven_hops += 1
+        """Call it for each hop of driving."""
         self._for_spikes = math.inf
-        if self._driven_hops < _UNTRIED_HOPS:
+        if self._distrusted_hops:
+            self._distrusted_hops -= 1
             usual = _CREST * math.sqrt(robust_variance(self._drive(weights)))
-            self._for_spikes = max(usual * _RISE**self._driven_hops, _LOWEST)
+            self._for_spikes = max(usual * _RISE ** (_DISTRUSTED_HOPS - self._distrusted_hops), _LOWEST)
 
     def _drive(self, weights: Samples) -> Samples:
         return through(weights, self._reference.samples)[len(weights) :]

@@ -27,12 +27,14 @@ class Model(NamedTuple):
 class Controller:
     def __init__(self, model: Model, rates: Rates, settings: Settings, strikes: int) -> None:
         self._feedback, self._may_howl = model.feedback, model.feedback is not None
-        self._untried = not model.error  # only a model that was measured has a known error
+        self.saw_change = False  # in the last hop, so that learning began afresh
         self.notched_hz: float | None = None  # the cause of the last verdict, if it was a narrow howl
         self.learner = Learner(model.secondary, rates, model.taps, settings.algorithm, model.error)
         self.guard = Guard(model.secondary, rates, strikes)
         self.verdict = Verdict.HUSH
         self._ceiling = Ceiling(model.taps, rates.hop)
+        if not model.error:  # only a model that was measured has a known error
+            self._ceiling.distrust()
 
     @property
     def orders(self) -> Orders:
@@ -56,7 +58,7 @@ class Controller:
         self._ceiling.add(hop)
         if not drive:
             self.guard.restart()
-            self.verdict = Verdict.HUSH
+            self.verdict, self.saw_change = Verdict.HUSH, False
             return rebuilt
         was_hushed, convictions = self.verdict is Verdict.HUSH, self.guard.convictions
         self.verdict = self.guard.judge(hop, rebuilt, min(settings.limit, self._ceiling.lately))
@@ -67,19 +69,19 @@ class Controller:
             self.verdict = Verdict.START_AFRESH
         if self.verdict is Verdict.START_AFRESH:
             self.learner.reset()
-        elif learn and self.verdict in (Verdict.DRIVE, Verdict.HUSH):
-            changes = self.learner.changes
-            self.learner.learn(settings)
-            if self.learner.changes > changes:
-                self.guard.weights_jumped()
+        learning = learn and self.verdict in (Verdict.DRIVE, Verdict.HUSH)
+        self.saw_change = learning and self.learner.learn(settings)
+        if self.saw_change:
+            self.guard.weights_jumped()
+            if self.guard.convictions:
+                self._ceiling.distrust()
         if self.verdict in (Verdict.DRIVE, Verdict.HOLD):
             self._mind_ceiling(was_hushed)
         return rebuilt
 
     def _mind_ceiling(self, was_hushed: bool) -> None:
         weights = self.learner.playable_weights
-        if self._untried:
-            self._ceiling.mind_spikes(weights)
+        self._ceiling.mind_spikes(weights)
         if was_hushed and (self.guard.convictions or self._may_howl):
             self._ceiling.lower(weights, self.guard.convictions)
         elif self._may_howl:

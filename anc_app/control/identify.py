@@ -13,10 +13,12 @@ import scipy
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
+from anc_app.adaptive.spectra import Whitener, power_spectrum, taper
 from anc_app.numerics import TINY_POWER, Samples, power
 
 _STEPS = 30  # of preconditioned conjugate gradient
 _ROUGH_STEPS, _ROUGH_RIDGE = 8, 1e-3
+_DEEPEST = 1e-7  # of a spectrum, beside its mean
 _BANG_S = 0.02
 _BANG_POWER = 2.0  # stretches that are more than this much above the median count for less
 
@@ -46,7 +48,7 @@ def fit(
     spectra = [fft.rfft(regressor.samples, size) for regressor in regressors]
     lags = [np.array(regressor.lags) for regressor in regressors]
     splits = np.cumsum([len(each) for each in lags])
-    whiteners = [_inverse_spectrum(regressor) for regressor in regressors]
+    whiteners = [_whitener(regressor) for regressor in regressors]
     ridges = weights.sum() * np.concatenate([np.full(len(r.lags), r.ridge) for r in regressors])
     weights = np.pad(weights, (0, size - len(weights)))
 
@@ -66,7 +68,7 @@ def fit(
 
     def precondition(taps: Samples) -> Samples:
         parts = zip(np.split(taps, splits[:-1]), whiteners, strict=True)
-        return np.concatenate([fft.irfft(fft.rfft(p, 2 * len(w) - 2) * w)[: len(p)] for p, w in parts])
+        return np.concatenate([whiten(part) for part, whiten in parts])
 
     shape = splits[-1], splits[-1]
     solution, _ = cg(
@@ -80,11 +82,12 @@ def fit(
     return np.split(solution, splits[:-1])
 
 
-def _inverse_spectrum(regressor: Regressor) -> Samples:
-    segment = min(len(regressor.lags), len(regressor.samples))
-    size = 2 * fft.next_fast_len(len(regressor.lags), real=True)
-    _, spectrum = scipy.signal.welch(regressor.samples, nperseg=segment, nfft=size, detrend=False)
-    return 1 / (spectrum + 2 * regressor.ridge + 1e-7 * spectrum.mean() + TINY_POWER)
+def _whitener(regressor: Regressor) -> Whitener:
+    samples, taps = regressor.samples, len(regressor.lags)
+    size = fft.next_fast_len(len(samples) + taps, real=True)
+    lags = fft.irfft(power_spectrum(samples * taper(len(samples)), size), size) / len(samples)
+    lags[0] += regressor.ridge + _DEEPEST * lags[0]
+    return Whitener(lags, taps)
 
 
 def predict(regressor: Regressor, taps: Samples) -> Samples:

@@ -63,7 +63,6 @@ class Learner:
         self._waiting: Lesson | None = None
         self.c = math.inf
         self.rejected_share = 0.0
-        self.changes = 0
         self.reset()
 
     def reset(self) -> None:
@@ -104,26 +103,17 @@ class Learner:
         self._waiting = lesson
         return Rebuilt(filtered, anti_noise, -lesson.desired)
 
-    def learn(self, settings: Settings) -> None:
-        """Learns from the hop that was rebuilt last."""
+    def learn(self, settings: Settings) -> bool:
+        """Learns from the hop that was rebuilt last. True if a lasting change made it start afresh."""
         assert self._waiting is not None
         lesson, self._waiting = self._waiting, None
         errors = self._errors(lesson)
         weight = self._screen.weight(lesson, errors)
         if weight == 0:
             self._detector.interrupt()
-            return
+            return False
         raised = self._absorb(lesson, errors, weight, settings)
-        # Where a fixed c rejects nearly every sample, starting afresh helps only to drop harmful weights.
-        harmless = power(errors) < _HARMFUL * power(lesson.desired)
-        locked_out = settings.c is not None and self.rejected_share > _LOCKED_OUT and harmless
-        held_back = self._effort.raised or len(self.notches) > 0
-        if (
-            "forgetting" in self._knobs
-            and not locked_out
-            and self._detector.changed(lesson, raised, self.weights, held_back=held_back)
-        ):
-            self.changes += 1
+        if changed := self._changed(lesson, errors, raised, settings):
             since_change = list(self._detector.lessons)
             self.reset()
             for again in since_change:
@@ -132,6 +122,16 @@ class Learner:
             self.reset()
         drive = np.convolve(lesson.reference, self.weights, "valid")
         self._effort.notice(drive, settings.limit, power(errors), power(lesson.desired), lesson.error_power)
+        return changed
+
+    def _changed(self, lesson: Lesson, errors: Samples, raised: bool, settings: Settings) -> bool:
+        # Where a fixed c rejects nearly every sample, starting afresh helps only to drop harmful weights.
+        harmless = power(errors) < _HARMFUL * power(lesson.desired)
+        locked_out = settings.c is not None and self.rejected_share > _LOCKED_OUT and harmless
+        if locked_out or "forgetting" not in self._knobs:
+            return False
+        held_back = self._effort.raised or len(self.notches) > 0
+        return self._detector.changed(lesson, raised, self.weights, held_back=held_back)
 
     def _errors(self, lesson: Lesson) -> Samples:
         return lesson.desired - np.convolve(lesson.inputs, self.weights, "valid")

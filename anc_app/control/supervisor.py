@@ -169,9 +169,8 @@ class Supervisor:
     def _cancel(self, controller: Controller, hop: Signals, late: bool) -> Rebuilt:
         state, guard, trials = self.state, controller.guard, controller.guard.trials
         drive, learn = state in (State.CANCELLING, State.FROZEN), state is State.CANCELLING and not late
-        changes = controller.learner.changes
         rebuilt = controller.process(hop, self.settings, drive=drive, learn=learn)
-        if controller.learner.changes > changes:
+        if controller.saw_change:
             self.note(Kind.RELEARN, "The noise or its path has changed. Learning afresh.")
         if guard.trials > trials:
             self.trials += 1

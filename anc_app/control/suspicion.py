@@ -20,6 +20,7 @@ from anc_app.numerics import TINY_POWER, power
 _FAST_S, _SLOW_S, _LONG_S = 0.05, 0.3, 3.0
 _EXCESS = 10 ** (3 / 10)  # over the level with control off
 _MILD_EXCESS = 10 ** (1.5 / 10)
+_MOST_RINGING = 10 ** (3 / 10)
 _PROBATION_S = 0.8  # after the drive comes on, an excess needs less evidence
 _FOLLOWS = 0.4  # the share of the error's power that is the anti-noise itself
 _MODEL_GAIN_ERROR = 1.5  # the most by which a healthy speaker is louder than its model
@@ -93,8 +94,10 @@ class Suspicion:
 
     def watch(self, hop: Signals, rebuilt: Rebuilt, limit: float) -> Charge | None:
         now = power(rebuilt.filtered_reference)
-        # A room rings on after the reference has died down.
-        reference = max(self._reference.add(now), self._slow_reference.add(now))
+        # A room rings on after the reference has died down. A wider allowance would hide a wrong model.
+        recent = self._reference.add(now)
+        ringing = min(max(self._slow_reference.add(now) / recent, 1.0), _MOST_RINGING)
+        reference = ringing * recent
         off = self._yardstick(hop, rebuilt, now) * reference
         error, anti_noise = self._error.add(power(hop.error)), self._anti_noise.add(power(rebuilt.anti_noise))
         self.excess, self.accused = error > _EXCESS * off, Levels(error, self._reference.value, 1)
@@ -112,7 +115,7 @@ class Suspicion:
         grown = anti_noise > _EXCESS * max(off, self._working_drive * reference)
         if self._points_to_speaker(hop, rebuilt, off, grown):
             return Charge.LOUDER
-        if self._window.follows_drive(hop, rebuilt, _MILD_EXCESS * self._off_relative):
+        if self._window.follows_drive(hop, rebuilt, _MILD_EXCESS * self._off_relative * ringing):
             self.accused = Levels(*self._window.powers, 1)
             return Charge.LOUDER
         return None

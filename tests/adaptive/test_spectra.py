@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import linalg
 
-from anc_app.adaptive.whitening import Whitener
+from anc_app.adaptive.spectra import Whitener
 
 
 def test_it_inverts_the_matrix_of_a_process_from_its_first_few_lags():

@@ -1,4 +1,4 @@
-"""The block solver's preconditioner: the inverse of a Toeplitz matrix, applied through FFTs."""
+"""A signal's power spectrum, and the preconditioner for least squares that is made from it."""
 
 import numpy as np
 from scipy import fft, linalg
@@ -6,6 +6,17 @@ from scipy import fft, linalg
 from anc_app.numerics import TINY_POWER, Samples
 
 _DEEPEST = 1e-9  # of the spectrum, beside its mean
+_LEAST_ORDER, _SIZE_PER_ORDER = 128, 4  # making the model costs the square of its order
+
+
+def taper(count: int) -> Samples:
+    """Half a sine, with a mean square of one. It keeps a tone from leaking all over a spectrum."""
+    return np.sqrt(2) * np.sin(np.linspace(0, np.pi, count + 2, dtype=np.float32)[1:-1])
+
+
+def power_spectrum(samples: Samples, size: int) -> Samples:
+    spectrum = fft.rfft(samples, size)
+    return spectrum.real**2 + spectrum.imag**2
 
 
 class Whitener:
@@ -17,7 +28,7 @@ class Whitener:
     """
 
     def __init__(self, lags: Samples, size: int) -> None:
-        column = lags[:size].copy()
+        column = lags[: min(size, max(_LEAST_ORDER, size // _SIZE_PER_ORDER))].copy()
         column[0] += _DEEPEST * column[0] + TINY_POWER
         unit = np.eye(1, len(column))[0]
         a = np.pad(linalg.solve_toeplitz(column, unit, check_finite=False), (0, size - len(column)))
