@@ -20,12 +20,7 @@ from anc_app.errors import InputError
     help="Where to save the calibration.",
 )
 @click.option("--force", is_flag=True, help="Overwrite the file if it exists.")
-@click.option(
-    "--taps",
-    type=int,
-    show_default="to suit the paths",
-    help="The filter length that the report predicts for.",
-)
+@options.taps("The filter length that the report predicts for.")
 @options.limit
 @options.config
 @options.as_json

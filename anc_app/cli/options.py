@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -39,10 +39,9 @@ _RIVALS = {"memory_s": "forgetting", "forgetting": "memory_s", "c_scales": "c"}
 
 def build(kind: type[Record], options: Options) -> Record:
     """The record that the options of the same names describe. Settings start from `--config`."""
-    values = {f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None}
-    if kind is Settings and options.get("config") is not None:
-        values = _over_file(options["config"], {name: values.get(name) for name in typed(Settings)})
-    return kind(**values)
+    if kind is Settings:
+        return kind(**stated_settings(options))
+    return kind(**{f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None})
 
 
 def typed(kind: type[Record]) -> list[str]:
@@ -51,23 +50,40 @@ def typed(kind: type[Record]) -> list[str]:
     return [f.name for f in fields(kind) if source(f.name) is ParameterSource.COMMANDLINE]
 
 
-def _over_file(path: Path, flags: dict[str, Any]) -> dict[str, Any]:
+def stated_settings(options: Options) -> dict[str, Any]:
+    """The fields that a flag or a line of `--config` sets. None is automatic."""
+    flags = {name: options[name] for name in typed(Settings)}
+    if options["config"] is None:
+        return flags
     from anc_app.storage import settings_files
 
-    return over(settings_files.load(path), flags)
+    return over(settings_files.stated(options["config"]), flags)
 
 
-def over(settings: Settings, flags: dict[str, Any]) -> dict[str, Any]:
-    """The fields of `settings`, where `flags` do not beat them."""
-    displaced = {_RIVALS[name]: None for name in flags if name in _RIVALS}
-    return asdict(settings) | displaced | flags
+def over(weaker: dict[str, Any], stronger: dict[str, Any]) -> dict[str, Any]:
+    """Two sets of the fields of `Settings` as one."""
+    displaced = {_RIVALS[name]: None for name in stronger if name in _RIVALS}
+    return weaker | displaced | stronger
 
 
-def _threshold(text: str) -> float | None:
-    try:
-        return None if text.casefold() == AUTOMATIC else float(text)
-    except ValueError:
-        raise ValueError(f"{text!r} is neither a number nor {AUTOMATIC}.") from None
+def _or_automatic(kind: type[float], noun: str) -> Callable[[str], float | None]:
+    def convert(text: str) -> float | None:
+        try:
+            return None if text.casefold() == AUTOMATIC else kind(text)
+        except ValueError:
+            raise ValueError(f"{text!r} is neither {noun} nor {AUTOMATIC}.") from None
+
+    return convert
+
+
+def taps(meaning: str) -> Callable[[Command], Command]:
+    return click.option(
+        "--taps",
+        type=_or_automatic(int, "a whole number"),
+        metavar="INTEGER",
+        show_default=f"{AUTOMATIC}, to suit the paths",
+        help=meaning,
+    )
 
 
 def checked_seconds(seconds: float | None) -> float | None:
@@ -164,10 +180,10 @@ algorithm = click.option(
 )
 
 tuning = _together(
-    click.option("--taps", type=int, show_default="to suit the paths", help="The control filter's length."),
+    taps("The control filter's length."),
     click.option(
         "--c",
-        type=_threshold,
+        type=_or_automatic(float, "a number"),
         metavar="FLOAT",
         show_default=AUTOMATIC,
         help="Ignore errors larger than this share of full scale. inf ignores none.",

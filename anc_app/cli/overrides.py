@@ -1,6 +1,6 @@
 """How `anc replay` weighs the user's options against those of a recorded run."""
 
-from dataclasses import fields
+from dataclasses import asdict
 
 from anc_app.cli import options
 from anc_app.cli.schedule import Schedule
@@ -8,7 +8,6 @@ from anc_app.control import commands
 from anc_app.control.commands import Command
 from anc_app.control.settings import Settings
 from anc_app.storage.recordings.reader import Recording
-from anc_app.storage.toml_files import read_table
 
 # Each of these is another way to set the same parameter.
 _SAME = {"c_scales": "c", "memory": "forgetting"}
@@ -18,10 +17,10 @@ def settings_and_schedule(
     recording: Recording, given: options.Options, at: Schedule
 ) -> tuple[Settings, Schedule]:
     """A flag or the settings file holds a parameter for the whole replay, and `--at` from its time on."""
-    asked, names = options.build(Settings, given), _chosen(given)
-    settings = Settings(**options.over(recording.settings, {name: getattr(asked, name) for name in names}))
+    stated = options.stated_settings(given)
+    settings = Settings(**options.over(asdict(recording.settings), stated))
 
-    taken_over_s = {_parameter(name): 0.0 for name in names}
+    taken_over_s = {_parameter(name): 0.0 for name in stated}
     for seconds, command in sorted(at, key=lambda entry: entry[0]):
         if command.name not in commands.ACTIONS:
             taken_over_s.setdefault(_parameter(command.name), seconds)
@@ -31,16 +30,6 @@ def settings_and_schedule(
         if seconds < taken_over_s.get(_parameter(command.name), float("inf"))
     )
     return settings, (*kept, *at)
-
-
-def _chosen(given: options.Options) -> set[str]:
-    """The fields that a flag or a line of the settings file sets."""
-    written = () if given["config"] is None else read_table(given["config"])
-    keys = {key.casefold().replace("-", "_").removesuffix("_s") for key in written}
-    return {
-        *options.typed(Settings),
-        *(f.name for f in fields(Settings) if f.name.removesuffix("_s") in keys),
-    }
 
 
 def _parameter(name: str) -> str:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from anc_app.control import commands
+from anc_app.control import commands, length
 from anc_app.control.actuator import Signals
 from anc_app.control.commands import Command
 from anc_app.control.engine import Engine, Plan
@@ -34,7 +34,8 @@ def rerun(
 ) -> tuple[Engine, OfflineRig]:
     """`secondary` and `model` take the place of the recorded path, in the rig and in the controller.
 
-    With no `taps` in the settings, each calibration brings the length that the run had.
+    With no `taps` in the settings, each calibration brings the length that the run chose. If the run was
+    given its length, one is chosen now.
     """
     if not recording.history.stages:
         raise InputError(
@@ -43,14 +44,15 @@ def rerun(
         )
     rate_hz = recording.audio.rate_hz
     earliest = round(_LISTENING_S * rate_hz) * recording.began_in_mid_run
+    stages = [_with_path(stage, secondary) for stage in recording.history.stages]
+    last_path, taps = stages[-1].calibration.secondary, settings.taps
+    if taps is None and recording.settings.taps is not None:
+        taps = _automatic_length(recording, last_path, settings)
     true = [
-        _with_path(stage, secondary)._replace(
-            controlled_from=max(stage.controlled_from, earliest), taps=settings.taps or stage.taps
-        )
-        for stage in recording.history.stages
+        stage._replace(controlled_from=max(stage.controlled_from, earliest), taps=taps or stage.taps)
+        for stage in stages
     ]
     believed = [_with_path(stage, model) for stage in true]
-    last_path = true[-1].calibration.secondary
 
     rig = OfflineRig(rate_hz, Reblocker(without_speaker(recording)).take, last_path)
     rig.through_speaker = ChangingPath([(s.measured_from, s.calibration.secondary) for s in true]).process
@@ -93,6 +95,13 @@ def caveats(recording: Recording) -> list[str]:
 
 def _with_path(stage: Stage, path: Samples | None) -> Stage:
     return stage if path is None else stage._replace(calibration=replace(stage.calibration, secondary=path))
+
+
+def _automatic_length(recording: Recording, secondary: Samples, settings: Settings) -> int:
+    """By the predicted reduction, as a run chooses. With too little noise for that, by the path alone."""
+    if (report := _report(recording, secondary, settings)) is not None:
+        return report.prospect.taps
+    return length.for_path(secondary, recording.audio.rate_hz, settings)
 
 
 def _report(recording: Recording, secondary: Samples, settings: Settings) -> Report | None:

@@ -12,6 +12,7 @@ from anc_app.storage.toml_files import read_table, write_table
 
 # A key is its option's name, which is the field's without the unit.
 _FIELDS = {field.name.removesuffix("_s"): field for field in fields(Settings)}
+_MAY_BE_AUTOMATIC = ("taps", "c")
 _WANTED = {int: "a whole number", float: "a number", str: "a name in quotes", bool: "true or false"}
 
 
@@ -23,6 +24,11 @@ def save(settings: Settings, path: Path) -> None:
 
 def load(path: Path) -> Settings:
     """What the file leaves out keeps its default."""
+    return Settings(**stated(path))
+
+
+def stated(path: Path) -> dict[str, Any]:
+    """The fields of `Settings` that the file sets, checked. None is automatic."""
     values: dict[str, Any] = {}
     for written, value in read_table(path).items():
         key = written.casefold().replace("-", "_").removesuffix("_s")
@@ -32,21 +38,22 @@ def load(path: Path) -> Settings:
             raise InputError(f"{path} sets {key} twice. Remove one of the two lines.")
         values[_FIELDS[key].name] = _typed(key, value, path)
     try:
-        return Settings(**values)
+        Settings(**values)
     except InputError as error:
         with_keys = re.sub(r"--([a-z-]+)", lambda option: option[1].replace("-", "_"), str(error))
         raise InputError(f"In {path}, {with_keys}") from None
+    return values
 
 
 def _typed(key: str, value: Any, path: Path) -> Any:
     kind: Any = (get_args(_FIELDS[key].type) or [_FIELDS[key].type])[0]
     if isinstance(value, str):
         value = value.strip().casefold()
-    if key == "c" and value == AUTOMATIC:
+    if key in _MAY_BE_AUTOMATIC and value == AUTOMATIC:
         return None
     if type(value) is kind:
         return value
     if type(value) in (int, float) and abs(value) < 2**53 and kind in (int, float) and kind(value) == value:
         return kind(value)
-    wanted = _WANTED[kind] + (f', or "{AUTOMATIC}"' if key == "c" else "")
+    wanted = _WANTED[kind] + (f', or "{AUTOMATIC}"' if key in _MAY_BE_AUTOMATIC else "")
     raise InputError(f"In {path}, {key} is {value!r}. Give {wanted}.")

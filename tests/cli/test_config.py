@@ -9,6 +9,9 @@ SHORT = "simulate", "--seconds", 0.5, "--rate", 8000, "--config", "my.toml"
     ("text", "flags", "expected"),
     [
         ("eta = 0.3\ntaps = 32", ["--taps", 256], {"eta": 0.3, "taps": 256, "limit": 0.9}),
+        ("taps = 32", ["--taps", "auto"], {"taps": None}),
+        ('taps = "auto"', [], {"taps": None}),
+        ('taps = "auto"', ["--taps", 32], {"taps": 32}),
         ("forgetting = 0.99", ["--memory", 3], {"memory_s": 3}),
         ("memory = 3", ["--forgetting", 0.99], {"forgetting": 0.99}),
         ("c = 0.2", [], {"c": 0.2, "c_is_automatic": False}),

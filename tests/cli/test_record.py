@@ -68,6 +68,22 @@ def test_flags_the_settings_file_and_at_each_beat_their_own_parameter(anc, take)
     ]
 
 
+def test_an_automatic_length_beats_the_recorded_number(anc, take):
+    Path("mine.toml").write_text('taps = "auto"')
+
+    by_flag, by_file = (anc.json("replay", take, *w) for w in (["--taps", "auto"], ["--config", "mine.toml"]))
+
+    assert by_flag["taps"] == by_file["taps"] >= 256
+    assert by_flag["reduction_db"] > 15
+
+
+def test_a_recording_too_short_for_a_report_still_gets_an_automatic_length(anc):
+    replay = anc.json("replay", ROOT / "tests" / "storage" / "recording-v1", "--taps", "auto")
+
+    assert replay["report"] is None
+    assert replay["taps"] >= 256
+
+
 def test_another_model_is_tried_against_the_recorded_speaker(anc, take):
     found = calibrations.load(take / "calibration-1.json")
     soundfile.write("m.wav", -found.secondary, round(found.rate_hz), subtype="FLOAT")

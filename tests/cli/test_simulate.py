@@ -66,6 +66,7 @@ def test_a_run_that_ends_during_calibration_says_so(anc):
     [
         "--taps 0",
         "--taps 100000",
+        "--taps 1.5",
         "--c 0",
         "--c nan",
         "--forgetting 1.5",

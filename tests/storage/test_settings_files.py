@@ -44,6 +44,7 @@ def test_a_file_typed_on_windows_without_a_version_is_read(file, encoding):
         ("eta = nan", "eta is nan"),
         ("eta = true", "eta is True. Give a number"),
         ("taps = 6.5", "taps is 6.5. Give a whole number"),
+        ('taps = "long"', 'Give a whole number, or "auto"'),
         ("taps = inf", "taps is inf. Give a whole number"),
         ('c = "big"', 'Give a number, or "auto"'),
         ("eta = 0,5", "line 1"),
