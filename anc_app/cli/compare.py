@@ -22,8 +22,8 @@ from anc_app.view.text import plain, say
 
 if TYPE_CHECKING:
     from anc_app.cli.inputs import Inputs
+    from anc_app.cli.replay_scenes import Scene
     from anc_app.study.comparison import Score
-    from anc_app.study.sources import Source
     from anc_app.study.tables import Row
 
 _SIMULATING = {"seconds", *(field.name for field in fields(Scenario))}
@@ -78,16 +78,16 @@ def compare(
 ) -> None:
     """Cancel the same noise with each algorithm, or with each value of a sweep, and tabulate the results.
 
-    With RECORDING it runs as `anc replay` does, and without as `anc simulate` does.
+    With RECORDING, a folder that --record made or plain audio, it runs as `anc replay` does. Without, it
+    runs as `anc simulate` does.
     """
-    base = options.build(Settings, given)
-    chosen = algorithms or ([base.algorithm] if sweeps else list(ALGORITHMS))
-    entries = sweep.entries(base, chosen, sweep.parse_sweeps(sweeps))
+    swept = sweep.parse_sweeps(sweeps)
     _check_mode(given["recording"])
     jobs = batch.checked_jobs(jobs)
-    source, title, inputs = _source(given)
-    stage = source.open(base)  # so that a bad file is refused before any run starts
-    schedule.check(given["at"], stage.seconds, *stage.checks)
+    source, base, title, inputs = _scene(given, swept)
+    entries = sweep.entries(base, algorithms or ([base.algorithm] if sweeps else list(ALGORITHMS)), swept)
+    trial = source.open(entries[0].settings)  # so that a bad file is refused before any run starts
+    schedule.check(given["at"], trial.seconds, *trial.checks)
     _prepare(inputs, out, save_best)
 
     from anc_app.study import comparison
@@ -131,9 +131,9 @@ def _check_mode(recording: Pick | None) -> None:
             raise InputError(f"{each.opts[0]} {mismatch}, or leave the option out.")
 
 
-def _source(given: options.Options) -> "tuple[Source, str, Inputs]":
-    """The scene, its title and the files that it reads."""
-    from anc_app.cli.inputs import of_simulation, replayed
+def _scene(given: options.Options, swept: sweep.Sweeps) -> "Scene":
+    from anc_app.cli.inputs import of_simulation
+    from anc_app.cli.replay_scenes import Scene, recorded_folder, scene_of
     from anc_app.rigs.simulated import measured_paths
     from anc_app.study.sources import Simulated
 
@@ -142,13 +142,12 @@ def _source(given: options.Options) -> "tuple[Source, str, Inputs]":
         if secondary and not (given["paths"] or given["primary"]):
             raise InputError("--secondary is for a recording, or goes with --primary. Give one of them.")
         options.checked_seconds(given["seconds"])
-        scenario = options.build(Scenario, given)
+        settings, scenario = options.build(Settings, given), options.build(Scenario, given)
         inputs = of_simulation(scenario, measured_paths(scenario))
-        return Simulated(scenario, given["seconds"], given["at"]), scenario.title, inputs
-    if secondary is None:
+        return Scene(Simulated(scenario, given["seconds"], given["at"]), settings, scenario.title, inputs)
+    if secondary is None and recorded_folder(recording) is None:
         raise InputError(f"{recording} needs the speaker's path. Give it with --secondary.")
-    source, inputs = replayed(given, options.build(Wiring, given))
-    return source, recording.name, inputs
+    return scene_of(given, with_report=False, held=[sweep.PARAMETERS[name].field for name in swept])
 
 
 def _prepare(inputs: "Inputs", out: Path | None, save_best: Path | None) -> None:

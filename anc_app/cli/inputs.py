@@ -4,19 +4,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from anc_app.cli import batch
 from anc_app.control.summary import Summary
 from anc_app.errors import InputError
-from anc_app.rigs.plain_audio import microphone_tracks
 from anc_app.rigs.scenario import Scenario
-from anc_app.rigs.wiring import Wiring
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.files import same_file
-from anc_app.storage.microphones import Microphones, Progress
-from anc_app.storage.paths.reader import Fallback, Response, read_path
-from anc_app.study.sources import Replayed
+from anc_app.storage.microphones import Progress
+from anc_app.storage.paths.reader import Response
 from anc_app.view.text import plain
 
 _LONG_SAMPLES = 10_000_000  # fewer are read before anybody could read a progress bar
@@ -25,7 +21,7 @@ _STEPS = 10
 
 @dataclass(frozen=True)
 class Inputs:
-    audio: tuple[Path, ...] = ()
+    audio: tuple[Path, ...] = ()  # with the other files of a recorded run
     paths: Mapping[str, Response] = field(default_factory=dict)  # by role
     audio_warnings: tuple[str, ...] = ()
 
@@ -62,22 +58,6 @@ class Inputs:
         for source in self.files:
             if any(same_file(source, each) for each in outputs):
                 raise InputError(f"{option} would overwrite {source}, which this run reads. Choose another.")
-
-
-def replayed(given: Mapping[str, Any], wiring: Wiring) -> tuple[Replayed, Inputs]:
-    """The scene that the arguments of `replay` or `compare` describe."""
-    tracks = microphone_tracks(given["recording"], given["error_file"], wiring)
-    # The paths come first, so that a mistake in their names does not wait for a long file.
-    fallback = Fallback(given["path_rate_hz"], tracks[0].audio.rate_hz)
-    paths = {
-        role: read_path(given[role], "secondary", fallback) for role in ("secondary", "model") if given[role]
-    }
-    with reading({track.audio for track in tracks}) as progress:
-        microphones = Microphones.scanned(*tracks, progress)
-    true_path = paths["secondary"].at(microphones.rate_hz)
-    believed = paths["model"].at(microphones.rate_hz) if "model" in paths else true_path
-    inputs = Inputs(tuple(track.audio.path for track in tracks), paths, microphones.warnings)
-    return Replayed(microphones, true_path, believed, given["at"]), inputs
 
 
 def of_simulation(scenario: Scenario, paths: Mapping[str, Response]) -> Inputs:

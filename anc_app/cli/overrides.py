@@ -1,5 +1,6 @@
-"""How `anc replay` weighs the user's options against those of a recorded run."""
+"""How a replay weighs the user's options against those of a recorded run."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 
 from anc_app.cli import options
@@ -14,13 +15,16 @@ _SAME = {"c_scales": "c", "memory": "forgetting"}
 
 
 def settings_and_schedule(
-    recording: Recording, given: options.Options, at: Schedule
+    recording: Recording, given: options.Options, held: Iterable[str] = ()
 ) -> tuple[Settings, Schedule]:
-    """A flag or the settings file holds a parameter for the whole replay, and `--at` from its time on."""
-    stated = options.stated_settings(given)
+    """A flag or the settings file holds a parameter for the whole replay, and `--at` from its time on.
+
+    `held` names more fields of `Settings` that the run's own changes must leave alone.
+    """
+    stated, at = options.stated_settings(given), given["at"]
     settings = Settings(**options.over(asdict(recording.settings), stated))
 
-    taken_over_s = {_parameter(name): 0.0 for name in stated}
+    taken_over_s = {_parameter(name): 0.0 for name in (*stated, *held)}
     for seconds, command in sorted(at, key=lambda entry: entry[0]):
         if command.name not in commands.ACTIONS:
             taken_over_s.setdefault(_parameter(command.name), seconds)

@@ -54,8 +54,9 @@ def replay(
     from anc_app.cli.replay_scenes import scene_of
     from anc_app.cli.running import print_summary
 
-    engine, rig, seconds, title, inputs = scene_of(given)
-    schedule.check(given["at"], seconds, engine.check)
+    source, settings, title, inputs = scene_of(given, with_report=True)
+    rig, engine, seconds, checks = source.open(settings)
+    schedule.check(given["at"], seconds, *checks)
     display = find_display(gui, screenshot)
     display = display and replace(display, title=title)
     summary = run_and_write(

@@ -4,17 +4,14 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 from joblib import Parallel, delayed
 
-from anc_app.adaptive.algorithms import make_rule
-from anc_app.adaptive.rule import Knobs
 from anc_app.control.summary import Summary, summarise
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import Played
 from anc_app.study.course import WINDOW_S, Course
-from anc_app.study.sources import Source
+from anc_app.study.sources import Simulated, Source
 from anc_app.study.sweep import Entry
 
 _MOST_POINTS = 2000  # of a curve
@@ -50,7 +47,7 @@ def score(source: Source, entry: Entry) -> Score:
 
     rig.listeners.append(listen)
     # Loading the kernel is no part of an algorithm's cost. Nor are the calibration and the rig.
-    make_rule(entry.settings.algorithm, 1).advance(np.ones(1), np.ones(1), Knobs(added_loading=1.0))
+    engine.compile()
     rig.start(engine.actuator)
     while not engine.finished and rig.advance():
         counts, start = controlling(), time.thread_time()
@@ -58,7 +55,8 @@ def score(source: Source, entry: Entry) -> Score:
         cpu_s += counts * (time.thread_time() - start)
     summary = summarise(engine, rig.truth)
     if not course:
-        why = summary["message"] or "The run ended before its calibration did. Give more --seconds."
+        remedy = "Give more --seconds." if isinstance(source, Simulated) else "Record for longer."
+        why = summary["message"] or f"The run ended before its calibration did. {remedy}"
         raise InputError(f"There is nothing to compare. {why}")
     starts_s, reductions_db = course.reductions_db(WINDOW_S)
     every = 1 + len(starts_s) // _MOST_POINTS

@@ -1,4 +1,4 @@
-"""The scenes that `anc compare` takes. Each can be opened again and again, in any process."""
+"""What an offline command runs on. Each can be opened again and again, in any process."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,13 +10,15 @@ from anc_app.control.engine import Engine, Plan
 from anc_app.control.settings import Settings
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig
-from anc_app.rigs.plain_audio import plain_rig
+from anc_app.rigs.plain_audio import plain_report, plain_rig
+from anc_app.rigs.rerun import rerun
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.simulated import simulated_rig
 from anc_app.storage.microphones import Microphones
+from anc_app.storage.recordings.reader import Recording
 
 
-class Stage(NamedTuple):
+class Run(NamedTuple):
     """One run, ready to start."""
 
     rig: OfflineRig
@@ -33,27 +35,43 @@ class Simulated:
     seconds: float
     schedule: tuple[tuple[float, Command], ...] = ()
 
-    def open(self, settings: Settings) -> Stage:
+    def open(self, settings: Settings) -> Run:
         rig = simulated_rig(self.scenario)
         plan = Plan(seconds=self.seconds, seed=self.scenario.seed, schedule=self.schedule)
         engine = Engine(rig.rate_hz, settings, plan)
         engine.rig_commands |= dict.fromkeys(commands.SCENE, rig.scene.obey)
-        return Stage(rig, engine, self.seconds, [engine.check, rig.scene.check])
+        return Run(rig, engine, self.seconds, [engine.check, rig.scene.check])
 
 
 @dataclass(frozen=True)
-class Replayed:
-    """As `anc replay`."""
+class PlainAudio:
+    """Both microphones with control off, and a path."""
 
     microphones: Microphones
     secondary: Samples
     model: Samples
     schedule: tuple[tuple[float, Command], ...] = ()
+    with_report: bool = False
 
-    def open(self, settings: Settings) -> Stage:
+    def open(self, settings: Settings) -> Run:
         rig = plain_rig(self.microphones, self.secondary)
-        engine = Engine(rig.rate_hz, settings, Plan(model=self.model, schedule=self.schedule))
-        return Stage(rig, engine, self.microphones.seconds, [engine.check])
+        report = plain_report(self.microphones, self.secondary, settings) if self.with_report else None
+        engine = Engine(rig.rate_hz, settings, Plan(model=self.model, report=report, schedule=self.schedule))
+        return Run(rig, engine, self.microphones.seconds, [engine.check])
 
 
-Source = Simulated | Replayed
+@dataclass(frozen=True)
+class RecordedRun:
+    """A folder that `--record` made. The fields are those of `rerun`."""
+
+    recording: Recording
+    schedule: tuple[tuple[float, Command], ...] = ()
+    secondary: Samples | None = None
+    model: Samples | None = None
+
+    def open(self, settings: Settings) -> Run:
+        engine, rig = rerun(self.recording, settings, self.schedule, self.secondary, self.model)
+        return Run(rig, engine, self.recording.audio.frames / rig.rate_hz, [engine.check])
+
+
+Source = Simulated | PlainAudio | RecordedRun

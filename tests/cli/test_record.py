@@ -1,4 +1,4 @@
-"""`--record`, and `anc replay` of what it wrote."""
+"""`--record`, and `anc replay` and `anc compare` of what it wrote."""
 
 import shutil
 from pathlib import Path
@@ -92,6 +92,21 @@ def test_another_model_is_tried_against_the_recorded_speaker(anc, take):
     assert anc.json("replay", take, "--secondary", "m.wav")["reduction_db"] > 15
 
 
+def test_compare_takes_a_recorded_run_as_replay_does(anc, take):
+    result = anc.json("compare", take, "--algorithm", "fxtbmcg", "--algorithm", "fxnlms", "--jobs", 1)
+
+    replay = anc.json("replay", take, "--algorithm", "fxnlms")
+    for key in ("reduction_db", "taps", "limit", "events"):
+        assert result["runs"][1][key] == replay[key]
+    assert result["recorded_reduction_db"] == replay["recorded_reduction_db"]
+
+
+def test_a_swept_parameter_is_not_undone_by_the_runs_own_change(anc, take):
+    runs = anc.json("compare", take, "--sweep", "forgetting=0.999,0.9999", "--jobs", 1)["runs"]
+
+    assert [(run["forgetting"], run["eta"]) for run in runs] == [(0.999, 0.5), (0.9999, 0.5)]
+
+
 def test_a_recording_without_a_calibration_and_plain_audio_need_a_path(anc):
     summary = anc.json("simulate", "--no-gui", "--rate", 4000, "--seconds", 1, "--record")
     folder = Path(summary["files"]["recording"])
@@ -121,6 +136,7 @@ def test_a_recording_knows_its_own_channels(anc, take):
 
 def test_nothing_overwrites_a_file_of_the_recording(anc, take):
     assert "would overwrite" in anc.refusal("replay", take, "--export-weights", take / "audio.wav")
+    assert "would overwrite" in anc.refusal("compare", take, "--save-best", take / "settings.toml")
 
 
 def test_a_place_that_takes_no_recording_is_refused_before_the_run(anc):

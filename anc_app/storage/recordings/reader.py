@@ -48,6 +48,11 @@ class Recording:
     switches: frozenset[str]  # those that were on at the first frame
     history: History
 
+    @property
+    def files(self) -> tuple[Path, ...]:
+        named = (self.folder / name for name in (AUDIO, MANIFEST, SETTINGS, EVENTS))
+        return *named, *self.folder.glob("calibration-*.json")
+
 
 def find(path: Path) -> Path | None:
     """The recording's folder, if `path` is one or names its audio or its manifest."""
