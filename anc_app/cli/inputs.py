@@ -63,7 +63,8 @@ class Inputs:
 def of_simulation(scenario: Scenario, paths: Mapping[str, Response]) -> Inputs:
     if (pick := scenario.noise_file) is None:
         return Inputs(paths=paths)
-    audio, warnings = AudioFile.open(pick.file), []
+    audio = AudioFile.open(pick.file)
+    warnings = audio.warnings
     if audio.truncated:
         warnings.append(f"{pick.file} is truncated: it ends sooner than its header says.")
     if audio.channels > 1 and not pick.part:

@@ -27,13 +27,15 @@ class AudioFile:
     channels: int
     frames: int  # a compressed file may turn out to hold fewer
     truncated: bool = False  # its header promises more than `frames`
+    unread: int = 0  # about so many frames follow those that its header states
 
     @classmethod
     def open(cls, path: Path) -> "AudioFile":
         check_readable(path)
         with _reading(path) as file:
             truncated = audio_faults.is_truncated(file.extra_info)
-            audio = cls(path, file.samplerate, file.channels, file.frames, truncated)
+            unread = audio_faults.unread_frames(path, file.frames)
+            audio = cls(path, file.samplerate, file.channels, file.frames, truncated, unread)
         if not audio.frames and (size := path.stat().st_size) > _LARGEST_HEADER_BYTES:
             raise InputError(
                 f"{path} has {size} bytes, but its header states no samples: the recorder was cut off before "
@@ -48,6 +50,17 @@ class AudioFile:
                 f"{HIGHEST_FILE_HZ} Hz."
             )
         return audio
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those that hold for any use of the file. What truncation means depends on the use."""
+        if not self.unread:
+            return []
+        return [
+            f"{self.path} holds about {self.unread / self.rate_hz:.2f} s more than the "
+            f"{self.frames / self.rate_hz:.2f} s that its header states, as when a recorder is cut off. That "
+            "was left out. To use it, import the file as raw data in an audio editor, and export it again."
+        ]
 
     def channel(self, pick: Pick) -> int:
         """The index of the channel that `FILE:N` names, or of the first."""

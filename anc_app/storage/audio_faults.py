@@ -1,9 +1,12 @@
 """What is wrong with an audio file, where libsndfile is silent or vague about it."""
 
+import os
 import re
+import struct
 import warnings
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 import soundfile
 
@@ -15,6 +18,10 @@ _UNENDED_OGG = "lacks an end-of-stream bit"
 # A program that writes to a pipe cannot know the length, and states the largest that it can.
 _PLACEHOLDERS = (range(0x7F000000, 0x80000010), range(0xFFFF0000, 0x100000000))
 _PADDING_BYTES = 1
+_CHUNK = struct.Struct("<4sI")
+_MOST_CHUNKS = 100  # before a WAV's samples
+_TAIL_BYTES = 4096  # of what follows the samples, so much is judged; less is too little to miss
+_TAGS = (b"ID3", b"TAG", b"APETAGEX")  # which some programs append without a chunk
 _SIGNATURES = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"OggS", b"caff")
 
 
@@ -23,6 +30,40 @@ def is_truncated(log: str) -> bool:
         int(promised) > int(found) + _PADDING_BYTES and not any(int(promised) in p for p in _PLACEHOLDERS)
         for promised, found in _SHORT_CHUNK.findall(log)
     )
+
+
+def unread_frames(path: Path, frames: int) -> int:
+    """About how many follow the `frames` that a WAV's header states, as when its recorder was killed."""
+    with path.open("rb") as file:
+        if (layout := _wav_layout(file)) is None:
+            return 0
+        stated_bytes, frame_bytes = layout
+        end = file.seek(max(stated_bytes, frames * frame_bytes), os.SEEK_CUR)
+        tail, left = file.read(_TAIL_BYTES), path.stat().st_size - end
+    if left < _TAIL_BYTES or not any(tail):
+        return 0
+    # Not every writer pads a chunk of odd length, as it should.
+    return 0 if any(_is_metadata(tail[pad:], left) for pad in (0, 1)) else left // frame_bytes
+
+
+def _wav_layout(file: BinaryIO) -> tuple[int, int] | None:
+    """Goes to the first sample. Returns the bytes that the header states for all frames, and for one."""
+    head, frame_bytes = file.read(12), 0
+    for _ in range(_MOST_CHUNKS if (head[:4], head[8:]) == (b"RIFF", b"WAVE") else 0):
+        if len(head := file.read(_CHUNK.size)) < _CHUNK.size:
+            break
+        (name, size), start = _CHUNK.unpack(head), file.tell()
+        if name == b"data":
+            return (size, frame_bytes) if frame_bytes else None
+        if name == b"fmt ":
+            frame_bytes = int.from_bytes(file.read(14)[12:], "little")
+        file.seek(start + size + size % 2)
+    return None
+
+
+def _is_metadata(tail: bytes, left: int) -> bool:
+    name, size = _CHUNK.unpack_from(tail)
+    return tail.startswith(_TAGS) or (bool(re.fullmatch(rb"\w[\w ]{3}", name)) and size <= left)
 
 
 def words(error: soundfile.LibsndfileError) -> str:

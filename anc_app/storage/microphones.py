@@ -51,6 +51,7 @@ class Microphones:
             frames, extremes = _scan(audio, channels, progress, index, len(whole._files))
             lengths.append(frames)
             ranges += list(extremes.T)
+            warnings += audio.warnings
             if audio.truncated or frames < audio.frames - _ESTIMATE_S * audio.rate_hz:
                 warnings.append(
                     f"{audio.path} is truncated: it ends after {frames / audio.rate_hz:.2f} s, sooner than "

@@ -105,6 +105,33 @@ def test_a_wav_from_a_pipe_is_not_called_truncated(stated):
     assert (opened("a.wav").frames, opened("a.wav").warnings) == (999, ())
 
 
+@pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24", "FLOAT"])
+def test_samples_beyond_the_stated_length_are_pointed_out(read, anc, subtype):
+    write("all.wav", BOTH[:, :24_000], subtype=subtype)
+    write("a.wav", BOTH[:, :8000], subtype=subtype)
+    with Path("a.wav").open("ab") as file:
+        file.write(Path("all.wav").read_bytes()[file.tell() :])
+
+    simulated = anc.json("simulate", "--rate", 4000, "--seconds", 0.5, "--noise", "a.wav:1")
+
+    for warnings in (opened("a.wav").warnings, read("a.wav:1").warnings, simulated["warnings"]):
+        assert "a.wav holds about 2.00 s more than the 1.00 s that its header states" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    "tail",
+    [b"iXML" + struct.pack("<I", 9000) + 9000 * b"x", b"ID3\4" + 9000 * b"\xff", bytes(9000)],
+    ids=["chunk", "tag", "padding"],
+)
+@pytest.mark.parametrize("subtype", ["PCM_24", "IMA_ADPCM"])
+def test_what_programs_put_after_the_samples_is_not_taken_for_more(read, tail, subtype):
+    write("a.wav", BOTH[0, :999], subtype=subtype)
+    with Path("a.wav").open("ab") as file:
+        file.write(tail)
+
+    assert not read("a.wav").warnings
+
+
 def test_a_rate_too_high_for_the_engine_is_lowered_without_delay():
     write("a.wav", BOTH, 705_600)
 

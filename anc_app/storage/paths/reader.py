@@ -202,4 +202,4 @@ def _audio_contents(path: Path) -> Contents:
     channels = [
         Stored(str(n + 1), (audio.frames,), partial(read, n), str(n + 1)) for n in range(audio.channels)
     ]
-    return Contents(channels, "channel", audio.rate_hz)
+    return Contents(channels, "channel", audio.rate_hz, warnings=audio.warnings)
