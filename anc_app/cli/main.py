@@ -1,5 +1,6 @@
 """The `anc` command: its subcommands, and the one place where bad input becomes exit status 2."""
 
+import errno
 import os
 from typing import Any
 
@@ -27,7 +28,11 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except InputError as error:
             say(f"Error: {error}", err=True)
-            ctx.exit(2)
+        except OSError as error:  # pathlib raises these two even when it is only asked what a name is
+            if error.errno not in (errno.ENAMETOOLONG, errno.EACCES) or error.filename is None:
+                raise
+            say(f"Error: {error.filename} cannot be used: {error.strerror}. Choose another.", err=True)
+        raise click.exceptions.Exit(2)
 
 
 @click.group(

@@ -148,3 +148,10 @@ def test_export_converts_and_resamples(anc, files):
     assert (written["sample_rate"], written["path"].argmax()) == (16_000, 8)
     assert written["path"].sum() == pytest.approx(1, abs=0.01)
     assert "4 taps at 4000 Hz, from --path-rate" in result.stdout
+
+
+@pytest.mark.parametrize(
+    "words", ["replay", "compare", "compare --save-best", "calibrate --out", "simulate --screenshot"]
+)
+def test_a_name_that_the_system_refuses_is_bad_input(anc, words):
+    assert "too long" in anc.refusal(*words.split(), 300 * "x")
