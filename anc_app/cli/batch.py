@@ -1,7 +1,6 @@
-"""What `anc paper` and `anc compare` share: their workers, their progress bar and their tables."""
+"""What `anc paper` and `anc compare` share: their workers and their tables."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import click
 
@@ -18,22 +17,6 @@ def checked_jobs(count: int | None) -> int:
     from joblib import cpu_count
 
     return min(count or cpu_count(), cpu_count())
-
-
-@contextmanager
-def progress(total: int) -> Iterator[Callable[[int, str], None]]:
-    """Yields a function of the steps done and of what is going on. It writes to standard error."""
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        yield lambda done, text: say(f"{done}/{total}  {text}", err=True)
-        return
-    columns = BarColumn(bar_width=20), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=console, transient=True) as bar:
-        task = bar.add_task("Starting", total=total)
-        yield lambda done, text: bar.update(task, completed=done, description=text)
 
 
 def print_table(rows: Sequence[Sequence[str]], words: int = 1) -> None:

@@ -18,6 +18,7 @@ from anc_app.rigs.wiring import Wiring
 from anc_app.storage.picks import Pick
 from anc_app.study import sweep
 from anc_app.view.path_files import path_lines
+from anc_app.view.progress import progress_bar
 from anc_app.view.text import plain, say
 
 if TYPE_CHECKING:
@@ -94,7 +95,7 @@ def compare(
 
     results: list[Score] = []
     coming = comparison.scores(source, entries, jobs)
-    with batch.progress(len(entries)) as show:
+    with progress_bar(len(entries)) as show:
         for entry in entries:
             show(len(results), entry.label)
             results.append(next(coming))

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from anc_app.cli import batch
 from anc_app.control.summary import Summary
 from anc_app.errors import InputError
 from anc_app.rigs.scenario import Scenario
@@ -13,6 +12,7 @@ from anc_app.storage.audio import AudioFile
 from anc_app.storage.files import same_file
 from anc_app.storage.microphones import Progress
 from anc_app.storage.paths.reader import Response
+from anc_app.view.progress import progress_bar
 from anc_app.view.text import plain
 
 _LONG_SAMPLES = 10_000_000  # fewer are read before anybody could read a progress bar
@@ -78,7 +78,7 @@ def reading(files: set[AudioFile]) -> Iterator[Progress]:
         yield lambda _: None
         return
     text, shown = f"Checking {' and '.join(sorted(plain(audio.path.name) for audio in files))}", -1
-    with batch.progress(_STEPS) as show:
+    with progress_bar(_STEPS) as show:
 
         def progress(share: float) -> None:
             nonlocal shown

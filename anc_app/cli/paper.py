@@ -11,6 +11,7 @@ from anc_app.cli import batch, options
 from anc_app.errors import InputError, check_range
 from anc_app.storage.picks import Pick
 from anc_app.view.path_files import path_lines
+from anc_app.view.progress import progress_bar
 from anc_app.view.text import plain, say
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ def paper(
     make_folder(out)
     findings: list[figures.Finding] = []
     files: list[Path] = []
-    with batch.progress(len(chosen)) as show:
+    with progress_bar(len(chosen)) as show:
 
         def begin(label: str) -> None:
             show(len(findings), f"Figure {chosen[len(findings)]}: {label}")
