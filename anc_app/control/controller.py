@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from anc_app.control.actuator import Orders, Signals
-from anc_app.control.ceiling import Ceiling
-from anc_app.control.guard import Guard, Verdict
-from anc_app.control.learner import Learner, Rebuilt
+from anc_app.control.learning.learner import Learner, Rebuilt
 from anc_app.control.rates import HOP_S, Rates
+from anc_app.control.safety.ceiling import Ceiling
+from anc_app.control.safety.guard import Guard, Verdict
 from anc_app.control.settings import Settings
 from anc_app.numerics import Samples
 

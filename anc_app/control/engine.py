@@ -11,12 +11,12 @@ from anc_app.adaptive.algorithms import make_rule
 from anc_app.adaptive.rule import Knobs
 from anc_app.control import commands
 from anc_app.control.actuator import Actuator, Signals
-from anc_app.control.calibration import Calibration
 from anc_app.control.commands import Command
-from anc_app.control.learner import Rebuilt
+from anc_app.control.learning.learner import Rebuilt
+from anc_app.control.measuring.calibration import Calibration
+from anc_app.control.measuring.report import Report
 from anc_app.control.metrics import Meter
 from anc_app.control.rates import HOP_S, Rates
-from anc_app.control.report import Report
 from anc_app.control.settings import Settings
 from anc_app.control.states import Event, Kind, State, Stop
 from anc_app.control.supervisor import Plan, Supervisor

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from anc_app.control.actuator import Signals
-from anc_app.control.calibration import Calibration
 from anc_app.control.controller import Model
-from anc_app.control.learner import Rebuilt
+from anc_app.control.learning.learner import Rebuilt
+from anc_app.control.measuring.calibration import Calibration
 from anc_app.control.rates import Rates
 from anc_app.control.settings import Settings
 from anc_app.control.states import Kind, State

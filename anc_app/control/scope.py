@@ -10,7 +10,7 @@ import numpy as np
 from anc_app.adaptive import MAX_TAPS
 from anc_app.control.actuator import Signals
 from anc_app.control.engine import Engine
-from anc_app.control.learner import Rebuilt
+from anc_app.control.learning.learner import Rebuilt
 from anc_app.control.levels import Level, PeakMeter
 from anc_app.control.metrics import REDUCTION_S, Meter
 from anc_app.control.rates import HOP_S

@@ -6,9 +6,9 @@ from typing import Any
 
 from anc_app.adaptive.algorithms import solver
 from anc_app.control.engine import Engine
+from anc_app.control.measuring.prospect import Band
+from anc_app.control.measuring.report import Microphone, Report
 from anc_app.control.metrics import Meter
-from anc_app.control.prospect import Band
-from anc_app.control.report import Microphone, Report
 from anc_app.control.states import State
 
 Summary = dict[str, Any]

@@ -4,19 +4,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from anc_app.adaptive import MAX_TAPS
-from anc_app.control import commands, length, recovery
+from anc_app.control import commands
 from anc_app.control.actuator import Orders, Signals
-from anc_app.control.calibration import Calibration
-from anc_app.control.calibrator import Calibrator
 from anc_app.control.commands import Command
 from anc_app.control.controller import Controller, Model
-from anc_app.control.guard import Verdict
-from anc_app.control.learner import Rebuilt
+from anc_app.control.learning import length
+from anc_app.control.learning.learner import Rebuilt
+from anc_app.control.measuring.calibration import Calibration
+from anc_app.control.measuring.calibrator import Calibrator
+from anc_app.control.measuring.report import Report
 from anc_app.control.rates import Rates
-from anc_app.control.report import Report
+from anc_app.control.safety import recovery
+from anc_app.control.safety.guard import Verdict
+from anc_app.control.safety.suspicion import Charge
 from anc_app.control.settings import Settings
 from anc_app.control.states import Event, Kind, Reason, State, Stop
-from anc_app.control.suspicion import Charge
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from anc_app.control.report import Report
+from anc_app.control.measuring.report import Report
+from anc_app.control.measuring.survey import RECORDING_S, survey_recording
 from anc_app.control.settings import Settings
-from anc_app.control.survey import RECORDING_S, survey_recording
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig, Reblocker

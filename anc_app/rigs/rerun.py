@@ -5,14 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from anc_app.control import commands, length
+from anc_app.control import commands
 from anc_app.control.actuator import Signals
 from anc_app.control.commands import Command
 from anc_app.control.engine import Engine, Plan
-from anc_app.control.report import Report
+from anc_app.control.learning import length
+from anc_app.control.measuring.report import Report
+from anc_app.control.measuring.survey import RECORDING_S, survey
 from anc_app.control.restaging import Stage, StagedSupervisor
 from anc_app.control.settings import Settings
-from anc_app.control.survey import RECORDING_S, survey
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig, Reblocker

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, signal
 
 from anc_app.control.commands import Command
-from anc_app.control.report import SOUND_M_PER_S
+from anc_app.control.measuring.report import SOUND_M_PER_S
 from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.control.streams import Convolver
 from anc_app.errors import InputError

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from anc_app.control.calibration import Calibration
+from anc_app.control.measuring.calibration import Calibration
 from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError, check_range
 from anc_app.numerics import Samples

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anc_app.control.actuator import Signals
-from anc_app.control.learner import Learner
+from anc_app.control.learning.learner import Learner
 from anc_app.control.rates import Rates
 from anc_app.control.settings import Settings
 from anc_app.control.streams import Convolver, Recent

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 from scipy import signal
 
-from anc_app.control.calibration import Calibration
-from anc_app.control.report import Report
+from anc_app.control.measuring.calibration import Calibration
+from anc_app.control.measuring.report import Report
 from anc_app.view import colours
 from anc_app.view.report import add_title, save
 

@@ -8,7 +8,7 @@ import soundfile
 from scipy.io import loadmat, savemat
 
 from anc_app.cli import inputs
-from anc_app.control.calibration import Calibration
+from anc_app.control.measuring.calibration import Calibration
 from anc_app.storage import calibrations, exports
 from anc_app.storage.paths.reader import Fallback, read_path
 from anc_app.storage.picks import Pick

@@ -10,8 +10,8 @@ from typing import Any
 
 from anc_app.adaptive import MAX_TAPS
 from anc_app.control import commands
-from anc_app.control.calibration import Calibration
 from anc_app.control.commands import Command
+from anc_app.control.measuring.calibration import Calibration
 from anc_app.control.rates import OWN_RATE_UP_TO_HZ
 from anc_app.control.restaging import Stage
 from anc_app.control.settings import LOWEST_RATE_HZ, Settings

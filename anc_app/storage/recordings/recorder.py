@@ -4,10 +4,10 @@ import itertools
 from pathlib import Path
 
 from anc_app.control.actuator import Signals
-from anc_app.control.calibration import Calibration
 from anc_app.control.commands import RECORD, Command
 from anc_app.control.engine import Engine
-from anc_app.control.learner import Rebuilt
+from anc_app.control.learning.learner import Rebuilt
+from anc_app.control.measuring.calibration import Calibration
 from anc_app.control.states import Event, Kind
 from anc_app.control.summary import Summary
 from anc_app.storage.recordings.layout import FOLDER, Mark

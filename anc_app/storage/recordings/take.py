@@ -12,7 +12,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from anc_app.control.calibration import Calibration
+from anc_app.control.measuring.calibration import Calibration
 from anc_app.errors import InputError
 from anc_app.storage.recordings.layout import Mark
 from anc_app.storage.recordings.ring_reader import RingReader

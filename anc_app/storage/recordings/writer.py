@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from anc_app import __version__
-from anc_app.control.calibration import Calibration
+from anc_app.control.measuring.calibration import Calibration
 from anc_app.control.rates import Rates
 from anc_app.control.settings import Settings
 from anc_app.storage import calibrations, settings_files

@@ -9,7 +9,7 @@ import numpy as np
 
 from anc_app.adaptive.rule import Knobs, Rule
 from anc_app.control.averages import Average
-from anc_app.control.loading import gathered
+from anc_app.control.learning.loading import gathered
 from anc_app.control.rates import HOP_S
 from anc_app.numerics import Samples, power
 

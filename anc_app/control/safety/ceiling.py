@@ -11,8 +11,8 @@ import numpy as np
 
 from anc_app.control.actuator import Signals
 from anc_app.control.identify import through
+from anc_app.control.learning.scale import robust_variance
 from anc_app.control.rates import HOP_S
-from anc_app.control.scale import robust_variance
 from anc_app.control.streams import Recent
 from anc_app.numerics import Samples
 

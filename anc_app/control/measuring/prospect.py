@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 
 from anc_app.control.identify import Regressor, calm_weights, fit, predict, through
-from anc_app.control.length import shortest_good
-from anc_app.control.loading import REGULAR
+from anc_app.control.learning.length import shortest_good
+from anc_app.control.learning.loading import REGULAR
 from anc_app.control.paths import arrival_s
 from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
 

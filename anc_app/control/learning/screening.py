@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from anc_app.control.learning.scale import SlowLevel
 from anc_app.control.rates import HOP_S
-from anc_app.control.scale import SlowLevel
 from anc_app.numerics import TINY_POWER, Samples, power
 
 _PAUSE = 1e-4  # a reference with this share of its usual power carries nothing

@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from anc_app.control import steadiness
 from anc_app.control.actuator import Signals
-from anc_app.control.feedback import measure_feedback, refined, rescaled
 from anc_app.control.identify import Regressor, calm_weights, fit, predict, through, trimmed
+from anc_app.control.measuring import steadiness
+from anc_app.control.measuring.feedback import measure_feedback, refined, rescaled
+from anc_app.control.measuring.prospect import repeats
+from anc_app.control.measuring.report import Report
+from anc_app.control.measuring.survey import survey
 from anc_app.control.paths import arrival_s, delay_between, resample_path, shifted
-from anc_app.control.prospect import repeats
 from anc_app.control.rates import Rates
-from anc_app.control.report import Report
 from anc_app.control.settings import USUAL_TAPS, Settings
-from anc_app.control.survey import survey
 from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
 
 LEAST_FIT_DB = 5.0

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from anc_app.control.measuring.survey import survey_recording
 from anc_app.control.settings import Settings
-from anc_app.control.survey import survey_recording
 from tests.bench import RATE, Scene, at, delayed, duct, noise
 
 SECONDARY = duct()[1]

@@ -11,10 +11,10 @@ import numpy as np
 
 from anc_app.control.actuator import Signals
 from anc_app.control.averages import Average, Streak
-from anc_app.control.howl import HowlWatch
-from anc_app.control.lasting import LastingExcess
-from anc_app.control.learner import Rebuilt
+from anc_app.control.learning.learner import Rebuilt
 from anc_app.control.rates import HOP_S
+from anc_app.control.safety.howl import HowlWatch
+from anc_app.control.safety.lasting import LastingExcess
 from anc_app.numerics import TINY_POWER, power
 
 _FAST_S, _SLOW_S, _LONG_S = 0.05, 0.3, 3.0

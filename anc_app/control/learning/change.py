@@ -10,8 +10,8 @@ from collections import deque
 import numpy as np
 
 from anc_app.control.identify import Regressor, held_out_gain, through
+from anc_app.control.learning.screening import Lesson
 from anc_app.control.rates import HOP_S
-from anc_app.control.screening import Lesson
 from anc_app.numerics import Samples
 
 _SHORTEST_S, _SAMPLES_PER_TAP = 0.24, 3

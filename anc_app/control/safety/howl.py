@@ -6,7 +6,7 @@ import numpy as np
 
 from anc_app.control.actuator import Signals
 from anc_app.control.averages import Streak
-from anc_app.control.learner import Rebuilt
+from anc_app.control.learning.learner import Rebuilt
 from anc_app.control.rates import HOP_S
 from anc_app.numerics import power
 

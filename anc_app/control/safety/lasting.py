@@ -4,7 +4,7 @@ import numpy as np
 
 from anc_app.control.actuator import Signals
 from anc_app.control.identify import Regressor, held_out_gain
-from anc_app.control.learner import Rebuilt
+from anc_app.control.learning.learner import Rebuilt
 from anc_app.control.rates import HOP_S
 from anc_app.control.streams import Recent
 from anc_app.numerics import TINY_POWER, power

@@ -3,9 +3,9 @@
 import numpy as np
 
 from anc_app.control.actuator import Signals
-from anc_app.control.calibration import LEAST_FIT_DB, Calibration
-from anc_app.control.report import SAME_SIGNAL, clipping_advice, gain_change_advice
-from anc_app.control.survey import same_signal
+from anc_app.control.measuring.calibration import LEAST_FIT_DB, Calibration
+from anc_app.control.measuring.report import SAME_SIGNAL, clipping_advice, gain_change_advice
+from anc_app.control.measuring.survey import same_signal
 from anc_app.errors import InputError
 
 # At this drift, the phase at 1 kHz is a quarter of a cycle off within a minute.

@@ -6,11 +6,11 @@ import numpy as np
 
 from anc_app.adaptive import MAX_TAPS
 from anc_app.control.actuator import Actuator, Signals
-from anc_app.control.length import candidates, for_path
+from anc_app.control.learning.length import candidates, for_path
+from anc_app.control.measuring.prospect import foresee, repeats
+from anc_app.control.measuring.report import Microphone, Report
 from anc_app.control.paths import arrival_s
-from anc_app.control.prospect import foresee, repeats
 from anc_app.control.rates import Rates
-from anc_app.control.report import Microphone, Report
 from anc_app.control.settings import Settings
 from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
 

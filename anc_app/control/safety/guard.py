@@ -10,10 +10,10 @@ from collections.abc import Generator
 from enum import Enum, auto
 
 from anc_app.control.actuator import Signals
-from anc_app.control.learner import Rebuilt
+from anc_app.control.learning.learner import Rebuilt
 from anc_app.control.paths import arrival_s, ringing_s
 from anc_app.control.rates import HOP_S, Rates
-from anc_app.control.suspicion import Charge, Levels, Suspicion
+from anc_app.control.safety.suspicion import Charge, Levels, Suspicion
 from anc_app.numerics import Samples, ratio_db
 
 _OPENING_S, _TRIAL_S = 0.06, 0.16

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from anc_app.control.actuator import Signals
-from anc_app.control.ceiling import Ceiling
+from anc_app.control.safety.ceiling import Ceiling
 from tests.bench import RMS, Scene, at, noise
 
 

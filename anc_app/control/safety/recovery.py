@@ -1,8 +1,8 @@
 """What follows when the guard gives up on a model: measure again, wait and measure again, or stop."""
 
-from anc_app.control.guard import Guard
+from anc_app.control.safety.guard import Guard
+from anc_app.control.safety.suspicion import Charge
 from anc_app.control.states import Reason
-from anc_app.control.suspicion import Charge
 
 _WAITS_S = (0.0, 2.0, 8.0)  # before each new probe; when they are used up, the run stops
 _FORGIVEN_S = 20.0  # control that lasted this long shows that measuring again did help

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from anc_app.control.prospect import Prospect
-from anc_app.control.steadiness import Steadiness
+from anc_app.control.measuring.prospect import Prospect
+from anc_app.control.measuring.steadiness import Steadiness
 
 SOUND_M_PER_S = 343.0
 TOO_MUCH_CLIPPING = 0.005  # as a share of the samples

@@ -19,7 +19,7 @@ from anc_app.control.identify import (
     through,
     trimmed,
 )
-from anc_app.control.loading import REGULAR
+from anc_app.control.learning.loading import REGULAR
 from anc_app.numerics import TINY_POWER, Samples, power
 
 _WHITENER_S = 0.012

@@ -5,10 +5,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from anc_app.control import refusals
 from anc_app.control.actuator import Signals
-from anc_app.control.calibration import LONGEST_LATENCY_S, REFERENCE_AHEAD_S, Calibration, Probing, measure
-from anc_app.control.feedback import find_feedback
 from anc_app.control.identify import (
     Echo,
     Regressor,
@@ -20,6 +17,15 @@ from anc_app.control.identify import (
     predict,
     through,
 )
+from anc_app.control.measuring import refusals
+from anc_app.control.measuring.calibration import (
+    LONGEST_LATENCY_S,
+    REFERENCE_AHEAD_S,
+    Calibration,
+    Probing,
+    measure,
+)
+from anc_app.control.measuring.feedback import find_feedback
 from anc_app.control.rates import HOP_S, Rates
 from anc_app.control.settings import Settings
 from anc_app.numerics import Samples, ratio_db

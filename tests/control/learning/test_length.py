@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from anc_app.control import length
+from anc_app.control.learning import length
 from anc_app.control.settings import Settings
 from tests.bench import RATE, Scene, delayed, through
 

@@ -15,14 +15,14 @@ import numpy as np
 from anc_app.adaptive.algorithms import ALGORITHMS, make_rule
 from anc_app.adaptive.rule import Knobs
 from anc_app.control.actuator import Signals
-from anc_app.control.change import ChangeDetector
-from anc_app.control.effort import Effort
-from anc_app.control.loading import Loading
-from anc_app.control.notches import Notches
+from anc_app.control.learning.change import ChangeDetector
+from anc_app.control.learning.effort import Effort
+from anc_app.control.learning.loading import Loading
+from anc_app.control.learning.notches import Notches
+from anc_app.control.learning.scale import ScaleTracker, robust_variance
+from anc_app.control.learning.screening import Lesson, Screen
 from anc_app.control.paths import ringing_s
 from anc_app.control.rates import Rates
-from anc_app.control.scale import ScaleTracker, robust_variance
-from anc_app.control.screening import Lesson, Screen
 from anc_app.control.settings import Settings
 from anc_app.control.streams import Convolver, Recent
 from anc_app.numerics import Samples, power

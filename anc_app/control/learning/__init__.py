@@ -1,0 +1,1 @@
+"""The learner, and what protects its weights."""

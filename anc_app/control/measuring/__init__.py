@@ -1,0 +1,1 @@
+"""Calibration, and the report on what a rig can reach."""

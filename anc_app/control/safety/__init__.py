@@ -1,0 +1,1 @@
+"""What keeps the speaker from making it louder."""
