@@ -11,7 +11,7 @@ from click.core import ParameterSource
 from anc_app.adaptive.algorithms import ALGORITHMS
 from anc_app.cli import schedule
 from anc_app.control.commands import AUTOMATIC
-from anc_app.control.settings import DEFAULT_MEMORY_S, Settings
+from anc_app.control.settings import DEFAULT_MEMORY_S, Settings, over
 from anc_app.errors import check_range
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.wiring import Wiring
@@ -33,8 +33,6 @@ class _Picked(click.Path):
 FILE = click.Path(path_type=Path, readable=False)
 PICK = _Picked()
 _LONGEST_RUN_S = 1e9
-# A flag also beats the file's other way of setting the same thing.
-_RIVALS = {"memory_s": "forgetting", "forgetting": "memory_s", "c_scales": "c"}
 
 
 def build(kind: type[Record], options: Options) -> Record:
@@ -58,12 +56,6 @@ def stated_settings(options: Options) -> dict[str, Any]:
     from anc_app.storage import settings_files
 
     return over(settings_files.stated(options["config"]), flags)
-
-
-def over(weaker: dict[str, Any], stronger: dict[str, Any]) -> dict[str, Any]:
-    """Two sets of the fields of `Settings` as one."""
-    displaced = {_RIVALS[name]: None for name in stronger if name in _RIVALS}
-    return weaker | displaced | stronger
 
 
 def _or_automatic(kind: type[float], noun: str) -> Callable[[str], float | None]:

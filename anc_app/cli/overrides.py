@@ -1,13 +1,12 @@
 """How a replay weighs the user's options against those of a recorded run."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
 
 from anc_app.cli import options
 from anc_app.cli.schedule import Schedule
 from anc_app.control import commands
 from anc_app.control.commands import Command
-from anc_app.control.settings import Settings
+from anc_app.control.settings import Settings, changed
 from anc_app.storage.recordings.reader import Recording
 
 # Each of these is another way to set the same parameter.
@@ -22,7 +21,7 @@ def settings_and_schedule(
     `held` names more fields of `Settings` that the run's own changes must leave alone.
     """
     stated, at = options.stated_settings(given), given["at"]
-    settings = Settings(**options.over(asdict(recording.settings), stated))
+    settings = changed(recording.settings, **stated)
 
     taken_over_s = {_parameter(name): 0.0 for name in (*stated, *held)}
     for seconds, command in sorted(at, key=lambda entry: entry[0]):

@@ -1,8 +1,8 @@
 """Changes to a running engine. The window and `--at` both send these. Importing this loads no NumPy."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from anc_app.control.settings import Settings
+from anc_app.control.settings import Settings, changed
 from anc_app.errors import InputError
 
 TUNINGS = ("c", "c_scales", "forgetting", "memory", "eta", "step", "limit")  # numbers; c=None is automatic
@@ -54,9 +54,4 @@ def parse(text: str) -> Command:
 def tuned(settings: Settings, command: Command) -> Settings:
     """The settings after one of the TUNINGS. Raises InputError for a value out of range."""
     value = None if command.value is None else float(command.value)
-    changes = {
-        "c_scales": {"c": None, "c_scales": value},
-        "forgetting": {"forgetting": value, "memory_s": None},
-        "memory": {"forgetting": None, "memory_s": value},
-    }.get(command.name, {command.name: value})
-    return replace(settings, **changes)  # type: ignore[arg-type]
+    return changed(settings, **{"memory_s" if command.name == "memory" else command.name: value})

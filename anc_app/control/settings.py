@@ -1,7 +1,8 @@
 """What the user may set, with each default and each range. Importing this loads no NumPy."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from anc_app.adaptive import MAX_TAPS
 from anc_app.adaptive.algorithms import ALGORITHMS, DEFAULT_ALGORITHM
@@ -10,6 +11,9 @@ from anc_app.errors import InputError, check_range
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 4_000, 192_000
 DEFAULT_MEMORY_S = 2.0
 USUAL_TAPS = 256  # the shortest automatic length, and the only one for algorithms with no block solver
+
+# Setting one of these fields clears the other, which would stand in its way.
+_RIVALS = {"memory_s": "forgetting", "forgetting": "memory_s", "c_scales": "c"}
 
 
 @dataclass(frozen=True)
@@ -60,3 +64,13 @@ class Settings:
         if self.forgetting is None:
             return self.memory_s or DEFAULT_MEMORY_S
         return math.inf if self.forgetting == 1 else -1 / (rate_hz * math.log(self.forgetting))
+
+
+def over(weaker: dict[str, Any], stronger: dict[str, Any]) -> dict[str, Any]:
+    """Two sets of the fields of `Settings` as one."""
+    return weaker | {_RIVALS[name]: None for name in stronger if name in _RIVALS} | stronger
+
+
+def changed(settings: Settings, **fields: Any) -> Settings:
+    """Raises InputError for a value out of range."""
+    return Settings(**over(asdict(settings), fields))

@@ -2,11 +2,10 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from anc_app.adaptive.algorithms import ALGORITHMS
-from anc_app.control.settings import USUAL_TAPS, Settings
+from anc_app.control.settings import USUAL_TAPS, Settings, changed
 from anc_app.errors import InputError
 
 _MOST_RUNS = 500
@@ -15,14 +14,13 @@ _MOST_RUNS = 500
 class _Parameter(NamedTuple):
     field: str  # of Settings
     knob: str | None  # of the algorithms that have it; None if all do
-    overrides: str | None = None  # the field that would otherwise stand in its way
 
 
 PARAMETERS = {
     "c": _Parameter("c", "c"),
-    "c-scales": _Parameter("c_scales", "c", overrides="c"),
-    "forgetting": _Parameter("forgetting", "forgetting", overrides="memory_s"),
-    "memory": _Parameter("memory_s", "forgetting", overrides="forgetting"),
+    "c-scales": _Parameter("c_scales", "c"),
+    "forgetting": _Parameter("forgetting", "forgetting"),
+    "memory": _Parameter("memory_s", "forgetting"),
     "eta": _Parameter("eta", "eta"),
     "step": _Parameter("step", "step"),
     "taps": _Parameter("taps", None),
@@ -85,10 +83,8 @@ def entries(base: Settings, algorithms: Sequence[str], sweeps: Sweeps) -> list[E
 def _changed(base: Settings, algorithm: str, chosen: Mapping[str, float]) -> Settings:
     # An automatic length would differ between the algorithms.
     changes: dict[str, Any] = {"algorithm": algorithm, "taps": base.taps or USUAL_TAPS}
-    for name, value in chosen.items():
-        field, _, overrides = PARAMETERS[name]
-        changes |= {field: value} | ({overrides: None} if overrides else {})
+    changes |= {PARAMETERS[name].field: value for name, value in chosen.items()}
     try:
-        return replace(base, **changes)
+        return changed(base, **changes)
     except InputError as error:
         raise InputError(f"In --sweep: {error}") from None
