@@ -147,7 +147,9 @@ class Engine:
         self._was_on_time = rebuilt is not None and (self._was_on_time or not late)
         if rebuilt is not None:
             self.meter.add(rebuilt.disturbance, hop.error, hop.error_beyond**2)
-            self.tally.count(hop, self.settings.limit)
+            controller, fixed_c = self.supervisor.controller, self.settings.c is not None
+            rejected_share = controller.learner.rejected_share if controller and fixed_c else 0.0
+            self.tally.count(hop, self.settings.limit, rejected_share)
             self.tally.skipped += (late and self._was_on_time) * len(hop.error)
         for observer in self.observers:
             observer(hop, rebuilt)

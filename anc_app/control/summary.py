@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from anc_app.adaptive.algorithms import solver
+from anc_app.control import caveats
 from anc_app.control.engine import Engine
 from anc_app.control.measuring.prospect import Band
 from anc_app.control.measuring.report import Microphone, Report
@@ -26,6 +27,9 @@ def summarise(engine: Engine, truth: Meter | None) -> Summary:
             warnings.append("The run ended before its calibration did, which takes up to 8 s.")
     else:
         meter = truth or estimate
+        if meter and not stop:
+            controlled_s = engine.actuator.played_s - supervisor.control_started_s
+            warnings += filter(None, [caveats.too_short(controlled_s), caveats.noise_stopped(meter.trend())])
     return {
         "state": supervisor.state.value,
         "reason": stop and stop.reason.value,

@@ -143,7 +143,7 @@ class Report:
         if p.reduction_db >= _GOOD_DB:
             return None
         return {
-            Obstacle.TAPS: f"The paths ring for longer than the filter. More --taps could reach "
+            Obstacle.TAPS: f"The filter is too short for these paths. More --taps could reach "
             f"{p.long_filter_db:.0f} dB.",
             Obstacle.SPEAKER: "The speaker is weak or slow at some of the noise's frequencies. Use a larger "
             "one, move it closer to the error microphone, or put more distance between the microphones.",
