@@ -127,11 +127,14 @@ config = click.option(
     help="Settings in TOML, as the window saves them. A flag beats them.",
 )
 
-export_weights = click.option(
-    "--export-weights",
-    type=FILE,
-    metavar="FILE",
-    help="Write the control filter at the end, as .wav, .csv or .mat.",
+export_weights = _together(
+    click.option(
+        "--export-weights",
+        type=FILE,
+        metavar="FILE",
+        help="Write the control filter at the end, as .wav, .csv or .mat.",
+    ),
+    click.option("--force", is_flag=True, help="Overwrite the file of --export-weights if it exists."),
 )
 
 path_rate = click.option(

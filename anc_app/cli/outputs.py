@@ -42,6 +42,7 @@ def run_and_write(
     display: Display | None = None,
     listen: bool = False,
     weights_file: Path | None = None,
+    force: bool = False,
     recorder: Recorder | None = None,
 ) -> Summary:
     """Runs offline. `with_scene` adds the two files that `anc replay` needs to play the same scene."""
@@ -51,14 +52,14 @@ def run_and_write(
         return weights.exported(summary, engine, weights_file)
 
     if folder is None:
-        weights.check_target(weights_file, inputs.files)
+        weights.check_target(weights_file, inputs.files, force=force)
         return run()
     assert total_s is not None, "a run that is written has an end"
     tracks = ["drive", "residual", "input"] if with_scene else ["drive", "residual"]
     files = {name: folder / f"{name}.wav" for name in (tracks + ["secondary"] * with_scene)}
     files |= {"summary": folder / "summary.json", "picture": folder / "report.png"}
     inputs.protect("--out", *files.values())
-    weights.check_target(weights_file, [*inputs.files, folder, *files.values()])
+    weights.check_target(weights_file, [*inputs.files, folder, *files.values()], force=force)
 
     with ExitStack() as stack:
         for name in tracks:

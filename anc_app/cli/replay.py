@@ -39,6 +39,7 @@ def replay(
     listen: bool,
     out: Path | None,
     export_weights: Path | None,
+    force: bool,
     screenshot: Path | None,
     gui: bool,
     as_json: bool,
@@ -70,5 +71,6 @@ def replay(
         display=display,
         listen=listen,
         weights_file=export_weights,
+        force=force,
     )
     print_summary(summary, as_json)

@@ -29,6 +29,7 @@ def run(
     at: schedule.Schedule,
     record: bool,
     export_weights: Path | None,
+    force: bool,
     screenshot: Path | None,
     no_gui: bool,
     as_json: bool,
@@ -50,7 +51,7 @@ def run(
     from anc_app.storage import calibrations
 
     saved = None if calibration is None else calibrations.load(calibration)
-    weights.check_target(export_weights, filter(None, [calibration, given["config"]]))
+    weights.check_target(export_weights, filter(None, [calibration, given["config"]]), force=force)
     display = find_display(not no_gui, screenshot)
     card = chosen_card(given, display)
     display = display and replace(display, title=card.name)

@@ -55,6 +55,7 @@ def simulate(
     listen: bool,
     out: Path | None,
     export_weights: Path | None,
+    force: bool,
     screenshot: Path | None,
     no_gui: bool,
     as_json: bool,
@@ -96,6 +97,7 @@ def simulate(
         display=display,
         listen=listen,
         weights_file=export_weights,
+        force=force,
         recorder=recorder,
     )
     print_summary(summary, as_json)

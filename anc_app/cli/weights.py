@@ -10,7 +10,7 @@ from anc_app.storage import exports
 from anc_app.storage.files import same_file
 
 
-def check_target(target: Path | None, in_use: Iterable[Path]) -> None:
+def check_target(target: Path | None, in_use: Iterable[Path], *, force: bool) -> None:
     """Before the run, since the weights exist nowhere else after it."""
     if target is None:
         return
@@ -18,6 +18,11 @@ def check_target(target: Path | None, in_use: Iterable[Path]) -> None:
         if same_file(target, path):
             raise InputError(f"--export-weights would overwrite {path}, which this run uses. Choose another.")
     exports.check_target(target)
+    if target.exists() and not force:
+        raise InputError(
+            f"{target} exists already. Choose another name with --export-weights, "
+            "or overwrite it with --force."
+        )
 
 
 def exported(summary: Summary, engine: Engine, target: Path | None) -> Summary:

@@ -85,6 +85,12 @@ def test_simulate_takes_each_path_by_itself_and_the_noises_rate(anc, files):
     assert np.abs(read("w.csv").taps).argmax() == 3
 
 
+def test_force_lets_the_weights_replace_a_file(anc, files):
+    anc.json(*REPLAY, "--export-weights", "rig.mat", "--force")
+
+    assert loadmat("rig.mat")["weights"].size == 16
+
+
 def test_a_run_that_has_no_filter_yet_says_that_it_exported_none(anc):
     summary = anc.json("simulate", "--rate", RATE, "--seconds", 0.5, "--export-weights", "w.wav")
 
@@ -100,6 +106,10 @@ def test_a_run_that_has_no_filter_yet_says_that_it_exported_none(anc):
         ((*REPLAY, "--export-weights", "out/drive.wav", "--out", "out"), "would overwrite"),
         ((*REPLAY, "--export-weights", "s.txt/w.csv"), "cannot be made"),
         ((*REPLAY, "--export-weights", "w" * 250 + ".csv"), "cannot be written"),
+        ((*REPLAY, "--export-weights", "e.wav", "--force"), "would overwrite e.wav"),
+        ((*REPLAY, "--export-weights", "rig.mat"), "rig.mat exists already"),
+        (("simulate", "--export-weights", "x.wav", "--out", "out"), "--force"),
+        (("run", "--export-weights", "x.wav"), "--force"),
         (("run", "--export-weights", "w"), "names no format"),
         ((*REPLAY, "--path-rate", "nan"), "--path-rate is nan"),
         (("simulate", "--paths", "rig.mat"), "rig.mat:P (7), rig.mat:S (4)"),
