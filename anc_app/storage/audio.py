@@ -33,6 +33,11 @@ class AudioFile:
     def open(cls, path: Path) -> "AudioFile":
         check_readable(path)
         with _reading(path) as file:
+            if audio_faults.rate_is_invented(file):
+                raise InputError(
+                    f"{path} cannot be read as audio: it is a MAT file that does not begin with its rate. "
+                    'Export it as WAV or FLAC, as with soundfile.write("take.wav", samples, rate, "FLOAT").'
+                )
             truncated = audio_faults.is_truncated(file.extra_info)
             unread = audio_faults.unread_frames(path, file.frames)
             audio = cls(path, file.samplerate, file.channels, file.frames, truncated, unread)

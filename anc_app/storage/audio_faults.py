@@ -11,10 +11,13 @@ from typing import BinaryIO
 import soundfile
 
 from anc_app.storage.kinds import Kind, kind_of
+from anc_app.storage.rate_names import RATE_NAME
 
 # libsndfile reads a truncated file without complaint, and notes the shortfall only in its log.
 _SHORT_CHUNK = re.compile(r"^ *(?:data|SSND|BODY|riff|Data Size|Riff size) *: (\d+) \(should be (\d+)", re.M)
 _UNENDED_OGG = "lacks an end-of-stream bit"
+# In a MAT file it takes a first variable that is one number for the rate, whatever its name, or else 44100.
+_FIRST_NUMBER = re.compile(r"^ *Name *: (.*)\n *Val(?:ue)? *:", re.M)
 # A program that writes to a pipe cannot know the length, and states the largest that it can.
 _PLACEHOLDERS = (range(0x7F000000, 0x80000010), range(0xFFFF0000, 0x100000000))
 _PADDING_BYTES = 1
@@ -30,6 +33,13 @@ def is_truncated(log: str) -> bool:
         int(promised) > int(found) + _PADDING_BYTES and not any(int(promised) in p for p in _PLACEHOLDERS)
         for promised, found in _SHORT_CHUNK.findall(log)
     )
+
+
+def rate_is_invented(file: soundfile.SoundFile) -> bool:
+    if file.format not in ("MAT4", "MAT5"):
+        return False
+    number = _FIRST_NUMBER.search(file.extra_info)
+    return not (number and RATE_NAME.fullmatch(number[1]))
 
 
 def unread_frames(path: Path, frames: int) -> int:

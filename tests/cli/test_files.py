@@ -10,6 +10,7 @@ from scipy.io import loadmat, savemat
 from anc_app.cli import inputs
 from anc_app.control.measuring.calibration import Calibration
 from anc_app.storage import calibrations, exports
+from anc_app.storage.audio import AudioFile
 from anc_app.storage.paths.reader import Fallback, read_path
 from anc_app.storage.picks import Pick
 from tests.bench import RATE, through
@@ -165,3 +166,22 @@ def test_export_converts_and_resamples(anc, files):
 )
 def test_a_name_that_the_system_refuses_is_bad_input(anc, words):
     assert "too long" in anc.refusal(*words.split(), 300 * "x")
+
+
+@pytest.mark.parametrize(
+    ("version", "before", "after"), [("5", {}, {}), ("5", {}, {"fs": 8000.0}), ("4", {"gain": 8000.0}, {})]
+)
+def test_no_rate_is_invented_for_signals_in_a_mat_file(anc, files, version, before, after):
+    signals = np.random.default_rng(0).standard_normal((2, 500))
+    savemat("x.mat", before | {"x": signals} | after, format=version)
+
+    assert "does not begin with its rate" in anc.refusal("replay", "x.mat", "--secondary", "s.txt")
+    assert "does not begin with its rate" in anc.refusal("simulate", "--noise", "x.mat")
+
+
+@pytest.mark.parametrize("form", ["MAT4", "MAT5"])
+@pytest.mark.parametrize("rate_hz", [8000, 44_100, 96_000])
+def test_a_mat_file_that_states_its_rate_is_audio(anc, form, rate_hz):
+    soundfile.write("x.mat", np.zeros((500, 2)), rate_hz, format=form)
+
+    assert AudioFile.open(Path("x.mat")).rate_hz == rate_hz

@@ -10,9 +10,9 @@ import numpy as np
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.storage.paths.contents import EMPTY, NOT_NUMBERS, Contents, Stored
+from anc_app.storage.rate_names import RATE_NAME
 
 ROLES = ("primary", "secondary", "feedback")
-_RATE_NAME = re.compile(r"(?:sampl(?:e|ing)[ _]?(?:rate|freq|frequency)|rate|fs|sr|srate)(?:[ _]?hz)?", re.I)
 # The endings of a numerator's name, and of its denominator's.
 _FRACTIONS = (("_z", "_p"), ("num", "den"), ("numerator", "denominator"), ("b", "a"))
 _ALL = "all"
@@ -192,7 +192,7 @@ def _last(stored: Stored) -> str:
 
 
 def _is_rate(stored: Stored) -> bool:
-    return stored.size == 1 and not stored.fault and bool(_RATE_NAME.fullmatch(_last(stored)))
+    return stored.size == 1 and not stored.fault and bool(RATE_NAME.fullmatch(_last(stored)))
 
 
 def _role(stored: Stored) -> str | None:
