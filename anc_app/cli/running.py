@@ -10,6 +10,7 @@ from anc_app.cli import record, signals
 from anc_app.cli.display import Display
 from anc_app.control import session
 from anc_app.control.engine import Engine
+from anc_app.control.rates import HOP_S
 from anc_app.control.summary import Summary, summarise
 from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view import terminal
@@ -50,8 +51,20 @@ def run_and_watch(
             record.tell_of(recorder)
         running.result()
     summary = summarise(engine, rig.truth)
+    # Ctrl-C is the usual end of a live run, but an offline one is expected whole.
+    if total_s and not engine.plan.real_time and (interrupted.is_set() or window):
+        summary["warnings"] += _cut_short(engine.actuator.played_s, total_s)
     summary = recorder.added_to(summary) if recorder else summary
     return window.added_to(summary) if window else summary
+
+
+def _cut_short(played_s: float, total_s: float) -> list[str]:
+    if played_s > total_s - HOP_S:
+        return []
+    return [
+        f"Interrupted at {played_s:.1f} of {total_s:.1f} s. The figures, and any files that were written, "
+        "are of that part alone. Run it again for the whole."
+    ]
 
 
 def _follow_in_terminal(engine: Engine, running: Future[None], total_s: float | None) -> None:

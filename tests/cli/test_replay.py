@@ -1,5 +1,6 @@
 import json
 from pathlib import Path
+from signal import SIGINT, raise_signal
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import soundfile
 from matplotlib.image import imread
 from scipy import signal
 
+from anc_app.control.engine import Engine
 from anc_app.control.paths import resample_path
 from tests.bench import RATE, Scene, through
 
@@ -119,3 +121,12 @@ def test_a_files_name_stays_text(anc, scene):
     assert "\\x1b[2J" in anc.refusal("replay", name, "--secondary", "s.wav")
     Path("in.wav").rename(name)
     assert anc("replay", name, "--secondary", "s.wav", "--taps", 8, "--out", "out").exit_code == 0
+
+
+@pytest.mark.parametrize("words", [REPLAY, ("simulate", "--rate", RATE, "--seconds", 3)])
+def test_an_interrupted_run_says_how_far_it_came(anc, scene, monkeypatch, words):
+    monkeypatch.setattr(Engine, "compile", lambda _: raise_signal(SIGINT))
+
+    summary = anc.json(*words)
+
+    assert f"Interrupted at {summary['seconds']:.1f} of 3.0 s" in summary["warnings"][-1]
