@@ -38,7 +38,7 @@ def export(
     from anc_app.storage.paths.reader import Fallback, read_roles
     from anc_app.view.path_files import path_lines
 
-    inputs = Inputs(paths=read_roles(source, Fallback(path_rate_hz)))
+    inputs = Inputs(paths=read_roles(source, Fallback(path_rate_hz)), acoustic=False)
     inputs.protect("The export", file)
     exports.check_target(file)
     if file.exists() and not force:

@@ -24,6 +24,7 @@ class Inputs:
     audio: tuple[Path, ...] = ()  # with the other files of a recorded run
     paths: Mapping[str, Response] = field(default_factory=dict)  # by role
     audio_warnings: tuple[str, ...] = ()
+    acoustic: bool = True  # the paths are to carry sound, and not only to be converted
 
     @property
     def files(self) -> list[Path]:
@@ -32,7 +33,8 @@ class Inputs:
     @property
     def warnings(self) -> list[str]:
         of_paths = (warning for each in self.paths.values() for warning in each.warnings)
-        return list(dict.fromkeys([*self.audio_warnings, *of_paths]))
+        doubts = (doubt for each in self.paths.values() if self.acoustic for doubt in each.doubts)
+        return list(dict.fromkeys([*self.audio_warnings, *of_paths, *doubts]))
 
     @property
     def path_files(self) -> Summary:

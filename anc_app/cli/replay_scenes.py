@@ -90,7 +90,7 @@ def _recorded_run(folder: Path, given: options.Options, with_report: bool, held:
         recording, schedule, **{role: path.at(audio.rate_hz) for role, path in paths.items()}
     )
     inputs = _RecordedInputs(
-        recording.files, paths, tuple(caveats(recording)), recording.history.reduction_db
+        recording.files, paths, tuple(caveats(recording)), reduction_db=recording.history.reduction_db
     )
     return Scene(source, settings, folder.resolve().name, inputs)
 

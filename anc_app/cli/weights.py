@@ -32,7 +32,7 @@ def exported(summary: Summary, engine: Engine, target: Path | None) -> Summary:
     failure = f"{target} was not written, since the run ended with no control filter."
     if (controller := engine.supervisor.controller) is not None:
         try:
-            exports.export({"weights": controller.learner.weights}, engine.rates.control_hz, target)
+            exports.export({exports.WEIGHTS: controller.learner.weights}, engine.rates.control_hz, target)
             return summary | {"files": summary.get("files", {}) | {"weights": str(target)}}
         except InputError as error:  # the run's other results are still worth having
             failure = str(error)

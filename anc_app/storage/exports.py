@@ -14,6 +14,7 @@ from anc_app.storage.files import check_writable, replacing
 from anc_app.storage.limits import MOST_LINES
 
 Filters = Mapping[str, Samples]  # by names that MATLAB allows, and that this program chose
+WEIGHTS = "weights"  # the name of a control filter
 
 
 def check_target(path: Path) -> None:

@@ -10,6 +10,9 @@ from anc_app.storage.limits import LONGEST_PATH_S, MOST_IIR_COEFFICIENTS, MOST_T
 _NEGLIGIBLE = 1e-14  # the share of an IIR path's energy that may be cut off
 _FIRST_TRY = 1024
 _FAINTEST, _LOUDEST = 1e-15, 1e15  # their squares still fit the 32-bit floats of a WAV
+_SURELY_FADING_S = 0.5  # a shorter path may have been cut off before it began to fade
+_PIECES = 16
+_FADED = 0.1  # of the loudest piece's power
 
 
 def checked_taps(label: str, taps: Samples) -> Samples:
@@ -41,6 +44,14 @@ def check_length(label: str, taps: int, rate_hz: float) -> None:
             f"{label} has {taps} taps, which last {taps / rate_hz:.1f} s at {rate_hz:g} Hz: too long for an "
             f"impulse response. Check that it is the right file, or cut it to {most} taps."
         )
+
+
+def is_steady(taps: Samples, rate_hz: float) -> bool:
+    """It goes on like a noise, for longer than a path rings without fading."""
+    if len(taps) < max(_SURELY_FADING_S * rate_hz, _PIECES):
+        return False
+    powers = [piece.var() for piece in np.array_split(taps, _PIECES)]
+    return bool(np.median(powers[_PIECES // 2 :]) > _FADED * max(powers))
 
 
 def impulse_response(label: str, numerator: Samples, denominator: Samples, rate_hz: float) -> Samples:

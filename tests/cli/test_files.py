@@ -185,3 +185,24 @@ def test_a_mat_file_that_states_its_rate_is_audio(anc, form, rate_hz):
     soundfile.write("x.mat", np.zeros((500, 2)), rate_hz, format=form)
 
     assert AudioFile.open(Path("x.mat")).rate_hz == rate_hz
+
+
+@pytest.mark.parametrize(
+    ("seconds", "decay_s", "doubted"), [(5, 99, True), (0.1, 99, False), (1, 0.3, False)]
+)
+def test_a_steady_sound_is_doubted_as_a_path_but_one_that_still_rings_is_not(anc, seconds, decay_s, doubted):
+    times = np.arange(seconds * RATE) / RATE
+    taps = 0.1 * np.random.default_rng(0).standard_normal(len(times)) * np.exp(-times / decay_s)
+    soundfile.write("clip.wav", taps, RATE)
+
+    warnings = inputs.Inputs(paths={"secondary": read("clip.wav")}).warnings
+
+    assert ["does not die away" in warning for warning in warnings] == [True] * doubted
+
+
+@pytest.mark.parametrize("name", ["w.csv", "w.mat"])
+def test_exported_weights_are_doubted_as_a_path_but_may_be_converted(anc, files, name):
+    exports.export({"weights": SECONDARY}, RATE, Path(name))
+
+    assert "control filter" in anc.json(*REPLAY, "--model", name)["warnings"][1]
+    assert not anc.json("export", name, "w.wav")["warnings"]

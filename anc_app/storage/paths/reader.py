@@ -12,6 +12,7 @@ from anc_app.errors import InputError, check_range
 from anc_app.numerics import Samples
 from anc_app.storage import calibrations
 from anc_app.storage.audio import AudioFile
+from anc_app.storage.exports import WEIGHTS
 from anc_app.storage.files import check_readable
 from anc_app.storage.kinds import Kind, kind_of
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
@@ -22,7 +23,7 @@ from anc_app.storage.paths.numpy_files import npy_contents, npz_contents
 from anc_app.storage.paths.resampling import resampled
 from anc_app.storage.paths.text.tables import table_contents
 from anc_app.storage.picks import Pick
-from anc_app.storage.taps import check_gain, check_length, checked_taps, impulse_response
+from anc_app.storage.taps import check_gain, check_length, checked_taps, impulse_response, is_steady
 
 _BEFORE_ZERO = 0.01  # the share of a path's energy that may lie at negative times, and be left out
 
@@ -41,6 +42,22 @@ class Response:
     source: Pick  # with the part that was taken, where there was a choice
     rate_from: str  # "file", "times", "option" or "audio"
     warnings: tuple[str, ...] = ()
+    is_weights: bool = False  # by its name, a control filter that this program exported
+
+    @property
+    def doubts(self) -> list[str]:
+        """Why this may be no acoustic path at all."""
+        remedy = "Give a measured path, such as a calibration that `anc calibrate` saved."
+        if self.is_weights:
+            found = "is named weights, so it is probably a control filter from --export-weights, and no path"
+        elif is_steady(self.taps, self.rate_hz):
+            found = (
+                f"stays loud for {len(self.taps) / self.rate_hz:.1f} s, and does not die away like an "
+                "impulse response. It is probably a recording of a sound"
+            )
+        else:
+            return []
+        return [f"{self.source} {found}. The result then says nothing about your rig. {remedy}"]
 
     def at(self, rate_hz: float) -> Samples:
         return resampled(self.taps, self.rate_hz, rate_hz)
@@ -109,7 +126,8 @@ class _PathFile:
                 warnings.append(
                     f"{source} was read as an impulse response. If it is a numerator, give {source}/{below}."
                 )
-        return Response(taps, rate_hz, source, rate_from, tuple(warnings))
+        is_weights = choices[0].stored.name == WEIGHTS
+        return Response(taps, rate_hz, source, rate_from, tuple(warnings), is_weights)
 
     def _rate(self, choice: Choice, warnings: list[str]) -> tuple[float, str]:
         given_hz, audio_hz = self._fallback
