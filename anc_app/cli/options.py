@@ -192,7 +192,13 @@ tuning = _together(
         show_default=f"{DEFAULT_MEMORY_S:g}",
         help="How long the learner remembers.",
     ),
-    click.option("--forgetting", type=float, help="The memory as lambda, per sample at the control rate."),
+    click.option(
+        "--forgetting",
+        "--lambda",
+        "forgetting",
+        type=float,
+        help="The memory as lambda, per sample at the control rate.",
+    ),
     click.option("--eta", default=Settings.eta, help="The share of a full step that each sample takes."),
     click.option(
         "--step", type=float, show_default="the algorithm's own", help="The LMS algorithms' normalised step."

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from anc_app.cli import weights
+from anc_app.cli import idle_options, weights
 from anc_app.cli.display import Display
 from anc_app.cli.inputs import Inputs
 from anc_app.cli.running import run_and_watch
@@ -49,7 +49,7 @@ def run_and_write(
 
     def run() -> Summary:
         summary = inputs.added_to(_run(engine, rig, total_s, display, listen, recorder))
-        return weights.exported(summary, engine, weights_file)
+        return weights.exported(idle_options.added_to(summary), engine, weights_file)
 
     if folder is None:
         weights.check_target(weights_file, inputs.files, force=force)

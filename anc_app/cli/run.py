@@ -42,7 +42,7 @@ def run(
     """
     settings, seconds = options.build(Settings, given), options.checked_seconds(seconds)
 
-    from anc_app.cli import running, weights
+    from anc_app.cli import idle_options, running, weights
     from anc_app.cli.card import chosen_card
     from anc_app.cli.display import find_display
     from anc_app.cli.record import recorder_for
@@ -62,6 +62,7 @@ def run(
     recorder = recorder_for(engine, card.name, record=record, live=True)
     schedule.check(at, seconds, engine.check)
     summary = running.run_and_watch(engine, SoundCard(card), seconds, display, recorder)
-    summary = weights.exported(summary | {"device": card.name}, engine, export_weights)
+    summary = idle_options.added_to(summary | {"device": card.name})
+    summary = weights.exported(summary, engine, export_weights)
     running.print_summary(summary, as_json)
     running.exit_if_stopped(summary, as_json)

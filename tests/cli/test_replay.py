@@ -130,3 +130,13 @@ def test_an_interrupted_run_says_how_far_it_came(anc, scene, monkeypatch, words)
     summary = anc.json(*words)
 
     assert f"Interrupted at {summary['seconds']:.1f} of 3.0 s" in summary["warnings"][-1]
+
+
+def test_a_flag_that_the_algorithm_lacks_gets_a_warning_and_a_settings_file_does_not(anc, scene):
+    Path("s.toml").write_text("eta = 0.5")
+    words = "--algorithm", "fxnlms", "--config", "s.toml", "--c", 0.01, "--lambda", 0.99, "--step", 0.1
+
+    summary = anc.json(*REPLAY, *words)
+
+    assert [text.split()[0] for text in summary["warnings"] if "no effect" in text] == ["--c", "--forgetting"]
+    assert summary["forgetting"] == 0.99
