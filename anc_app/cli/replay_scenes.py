@@ -1,5 +1,6 @@
 """What the arguments of `replay` and `compare` describe: a recorded run, or plain audio with a path."""
 
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,11 +15,13 @@ from anc_app.errors import InputError
 from anc_app.rigs.plain_audio import microphone_tracks
 from anc_app.rigs.rerun import caveats
 from anc_app.rigs.wiring import Wiring
+from anc_app.storage import calibrations
 from anc_app.storage.files import check_readable
 from anc_app.storage.microphones import Microphones
 from anc_app.storage.paths.reader import Fallback, Response, read_path
 from anc_app.storage.picks import Pick
 from anc_app.storage.recordings import reader
+from anc_app.storage.recordings.layout import MANIFEST
 from anc_app.storage.recordings.reader import Recording
 from anc_app.study.sources import PlainAudio, RecordedRun, Source
 
@@ -45,6 +48,7 @@ def recorded_folder(pick: Pick) -> Path | None:
 def scene_of(given: options.Options, *, with_report: bool, held: Iterable[str] = ()) -> Scene:
     """`with_report` is that of `PlainAudio`, and `held` that of `settings_and_schedule`."""
     pick: Pick = given["recording"]
+    _refuse_lookalikes(pick.file)
     if (folder := recorded_folder(pick)) is not None:
         return _recorded_run(folder, given, with_report, held)
     if given["secondary"] is None:
@@ -54,6 +58,21 @@ def scene_of(given: options.Options, *, with_report: bool, held: Iterable[str] =
             "path from the speaker to the error microphone. Give that path with --secondary FILE."
         )
     return _plain_audio(given, options.build(Settings, given), options.build(Wiring, given), with_report)
+
+
+def _refuse_lookalikes(path: Path) -> None:
+    """This program's other outputs, which are easily taken for a recording."""
+    audio, secondary = path / "input.wav", path / "secondary.wav"
+    if audio.is_file() and secondary.is_file() and not (path / MANIFEST).exists():
+        raise InputError(
+            f"{path} is a folder that `anc simulate --out` wrote, and not a recording. To play its scene, "
+            f"give {shlex.quote(str(audio))} --secondary {shlex.quote(str(secondary))}"
+        )
+    if calibrations.is_one(path):
+        raise InputError(
+            f"{path} is a calibration, which holds the speaker's paths but no sound. Give a folder that "
+            "--record made, or audio of both microphones with this file as --secondary."
+        )
 
 
 def _plain_audio(given: options.Options, settings: Settings, wiring: Wiring, with_report: bool) -> Scene:

@@ -12,7 +12,8 @@ from anc_app.control.measuring.calibration import Calibration
 from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError, check_range
 from anc_app.numerics import Samples
-from anc_app.storage.files import replacing
+from anc_app.storage.files import check_readable, replacing
+from anc_app.storage.kinds import Kind, kind_of
 from anc_app.storage.limits import LARGEST_TEXT_BYTES
 from anc_app.storage.taps import check_gain, check_length, checked_taps
 from anc_app.storage.text_files import read_text
@@ -46,6 +47,15 @@ def save(calibration: Calibration, path: Path, device: str) -> None:
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
     with replacing(path) as draft:
         draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+def is_one(path: Path) -> bool:
+    with suppress(InputError):
+        check_readable(path)
+        if kind_of(path) is Kind.JSON:
+            load(path)
+            return True
+    return False
 
 
 def load(path: Path) -> Calibration:

@@ -206,3 +206,14 @@ def test_exported_weights_are_doubted_as_a_path_but_may_be_converted(anc, files,
 
     assert "control filter" in anc.json(*REPLAY, "--model", name)["warnings"][1]
     assert not anc.json("export", name, "w.wav")["warnings"]
+
+
+def test_an_output_that_is_given_to_the_wrong_command_is_named_with_what_to_give(anc):
+    calibrations.save(Calibration(PRIMARY, RATE, 6.5, 40, -38, None), Path("take/calibration-1.json"), "Card")
+    Path("scene").mkdir()
+    for name in ("input", "secondary"):
+        Path(f"scene/{name}.wav").touch()
+
+    assert "scene/input.wav --secondary scene/secondary.wav" in anc.refusal("replay", "scene")
+    assert "is a calibration" in anc.refusal("replay", "take/calibration-1.json")
+    assert "Give take/calibration-1.json" in anc.refusal("export", "take", "e.csv")

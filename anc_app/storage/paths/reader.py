@@ -23,6 +23,7 @@ from anc_app.storage.paths.numpy_files import npy_contents, npz_contents
 from anc_app.storage.paths.resampling import resampled
 from anc_app.storage.paths.text.tables import table_contents
 from anc_app.storage.picks import Pick
+from anc_app.storage.recordings.layout import CALIBRATIONS
 from anc_app.storage.taps import check_gain, check_length, checked_taps, impulse_response, is_steady
 
 _BEFORE_ZERO = 0.01  # the share of a path's energy that may lie at negative times, and be left out
@@ -171,6 +172,11 @@ class _PathFile:
 
 
 def _contents(path: Path) -> Contents:
+    if path.is_dir() and (saved := sorted(path.glob(CALIBRATIONS))):
+        raise InputError(
+            f"{path} is a recording's folder, whose paths are in its calibration. Give "
+            f"{' or '.join(map(str, saved))}."
+        )
     check_readable(path)
     match kind := kind_of(path):
         case Kind.NPY:

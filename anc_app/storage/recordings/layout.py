@@ -6,6 +6,7 @@ from pathlib import Path
 FOLDER = Path("recordings")
 FORMAT, VERSION = "anc-recording", 1
 MANIFEST, AUDIO, SETTINGS, EVENTS = "recording.json", "audio.wav", "settings.toml", "events.jsonl"
+CALIBRATIONS = "calibration-*.json"
 ROLES = ("reference", "error", "speaker", "error_beyond")  # the last only where the card's rate is higher
 
 

@@ -20,7 +20,17 @@ from anc_app.errors import InputError, check_range
 from anc_app.storage import calibrations, settings_files
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.files import check_readable
-from anc_app.storage.recordings.layout import AUDIO, EVENTS, FORMAT, MANIFEST, ROLES, SETTINGS, VERSION, Mark
+from anc_app.storage.recordings.layout import (
+    AUDIO,
+    CALIBRATIONS,
+    EVENTS,
+    FORMAT,
+    MANIFEST,
+    ROLES,
+    SETTINGS,
+    VERSION,
+    Mark,
+)
 from anc_app.storage.text_files import decoded
 
 _LARGEST_COUNT = 2**53  # beyond it, frames would not survive as seconds
@@ -51,7 +61,7 @@ class Recording:
     @property
     def files(self) -> tuple[Path, ...]:
         named = (self.folder / name for name in (AUDIO, MANIFEST, SETTINGS, EVENTS))
-        return *named, *self.folder.glob("calibration-*.json")
+        return *named, *self.folder.glob(CALIBRATIONS)
 
 
 def find(path: Path) -> Path | None:
