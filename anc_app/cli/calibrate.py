@@ -44,11 +44,11 @@ def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> Non
     from anc_app.control.engine import Engine, Plan
     from anc_app.rigs.sound_card import SoundCard
     from anc_app.storage import calibrations
-    from anc_app.storage.files import make_folder
+    from anc_app.storage.files import check_folder
     from anc_app.view.rig_picture import draw_calibration
 
     card = chosen_card(given)
-    make_folder(calibrations.FOLDER if out is None else out.parent)
+    check_folder(calibrations.FOLDER if out is None else out.parent)
     engine = Engine(card.rate_hz, settings, Plan(calibrate_only=True, end_on_stop=True, real_time=True))
     summary = running.run_and_watch(engine, SoundCard(card), None) | {"device": card.name}
     if engine.supervisor.calibration is not None:

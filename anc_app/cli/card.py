@@ -27,6 +27,8 @@ def chosen_card(options: Options, display: Display | None = None) -> Card:
         say(f"Using {choice.source}, as chosen before. --device chooses another.", err=True)
     else:
         choice = _named(options, devices)
+        speaker = f", with the speaker on {choice.sink}" * (choice.sink != choice.source)
+        say(f"Using the system's default, {choice.source}{speaker}. --device chooses another.", err=True)
     rate_hz = choice.source.rate_hz if options["rate"] is None else options["rate"]
     return Card(choice.source, choice.sink, choice.wiring, rate_hz, options["block_size"])
 

@@ -1,6 +1,7 @@
 """The `anc` command: its subcommands, and the one place where bad input becomes exit status 2."""
 
 import errno
+import logging
 import os
 from typing import Any
 
@@ -49,4 +50,6 @@ def main() -> None:
     # The arrays are small, and BLAS threads would spin on the core that the audio needs.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # With no writable home it makes do with a temporary cache, and would say so at length on every run.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     anc(prog_name="anc")

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from anc_app.errors import InputError
@@ -33,6 +33,18 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"The folder {folder} cannot be made: {error.strerror}. Choose another.") from None
     if not os.access(folder, os.W_OK):
         raise InputError(f"The folder {folder} is read-only. Choose another.")
+
+
+def check_folder(folder: Path) -> None:
+    """Tries `make_folder`, and leaves no new folder behind."""
+    whole = Path(os.path.realpath(folder))
+    missing = [each for each in (whole, *whole.parents) if not os.path.lexists(each)]
+    try:
+        make_folder(folder)
+    finally:
+        for each in missing:
+            with suppress(OSError):
+                each.rmdir()
 
 
 def check_writable(path: Path) -> None:
