@@ -53,7 +53,7 @@ def run_and_watch(
     summary = summarise(engine, rig.truth)
     # Ctrl-C is the usual end of a live run, but an offline one is expected whole.
     if total_s and not engine.plan.real_time and (interrupted.is_set() or window):
-        summary["warnings"] += _cut_short(engine.actuator.played_s, total_s)
+        summary["warnings"] += _cut_short(summary["seconds"], total_s)
     summary = recorder.added_to(summary) if recorder else summary
     return window.added_to(summary) if window else summary
 
