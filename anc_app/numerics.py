@@ -21,6 +21,8 @@ TINY_POWER = 1e-30
 # Sums may be reordered and fused, which lets them vectorise. NaN and infinity keep their meaning.
 OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
 
+uncached: set[str] = set()  # the functions for whose compiled code no folder was writable
+
 
 def cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
     """Applies a numba decorator with its disk cache, or without where no folder is writable.
@@ -31,6 +33,7 @@ def cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
     try:
         return compiler(cache=True, **OPTIONS)(function)
     except RuntimeError:
+        uncached.add(function.__qualname__)
         return compiler(**OPTIONS)(function)
 
 

@@ -7,6 +7,7 @@ from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
+from anc_app import numerics
 from anc_app.adaptive.algorithms import ALGORITHMS
 from anc_app.control.engine import Snapshot
 from anc_app.control.states import Kind, State
@@ -15,6 +16,7 @@ from anc_app.view.path_files import path_lines
 from anc_app.view.text import plain, say
 
 _LOG_EVERY_S = 10.0
+_EVERY_RUN = " on every run, since no folder for the result is writable. Set NUMBA_CACHE_DIR to one that is."
 
 
 def status_line(now: Snapshot) -> str:
@@ -64,7 +66,8 @@ class _CompilerNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, _: object) -> None:
         if not self.told:
             self.told = True
-            say("Compiling for this machine. That takes some seconds, once.", err=True)
+            how_often = _EVERY_RUN if numerics.uncached else ", once."
+            say(f"Compiling for this machine. That takes some seconds{how_often}", err=True)
 
     def on_end(self, _: object) -> None:
         """Nothing more is said."""

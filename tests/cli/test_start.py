@@ -1,5 +1,6 @@
-"""What is slow to import stays off the way to the stream's opening."""
+"""What is slow to import stays off the way to the stream's opening, and the start is quiet."""
 
+import os
 import subprocess
 import sys
 
@@ -24,3 +25,13 @@ def test_a_live_run_can_open_its_stream_without_the_slow_imports():
     loaded = set(done.stdout.split())
     assert "numba" in loaded
     assert not loaded & {"scipy.signal", "scipy.stats", "matplotlib", "h5py", "PySide6"}
+
+
+def test_matplotlib_is_quiet_about_a_home_that_it_cannot_write_to(tmp_path):
+    (home := tmp_path / "file").touch()
+    program = "from anc_app.cli import main; main.anc = lambda **_: __import__('matplotlib'); main.main()"
+    environment = os.environ | {"MPLCONFIGDIR": str(home / "matplotlib")}
+
+    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, check=True)
+
+    assert not done.stderr

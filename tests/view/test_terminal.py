@@ -1,12 +1,14 @@
+import numba
 import pytest
 
+from anc_app import numerics
 from anc_app.control import session
 from anc_app.control.engine import Engine, Plan
 from anc_app.control.settings import Settings
 from anc_app.control.summary import summarise
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.simulated import simulated_rig
-from anc_app.view.terminal import summary_lines
+from anc_app.view.terminal import summary_lines, telling_of_compilation
 
 
 def printed(settings, plan):
@@ -37,3 +39,16 @@ def test_a_run_that_ends_before_it_has_a_length_names_none():
     assert summary["taps"] is None
     assert "taps" not in text
     assert "None" not in text
+
+
+def test_compiling_is_not_said_to_happen_once_where_nothing_can_be_kept(monkeypatch, capsys):
+    def without_a_folder(cache=False, **options):
+        if cache:
+            raise RuntimeError("no locator available")
+        return numba.njit(**options)
+
+    monkeypatch.setattr(numerics, "uncached", set())
+    with telling_of_compilation():
+        numerics.cached(without_a_folder, lambda: 1)()
+
+    assert "on every run" in capsys.readouterr().err
