@@ -25,6 +25,9 @@ class Inputs:
     paths: Mapping[str, Response] = field(default_factory=dict)  # by role
     audio_warnings: tuple[str, ...] = ()
     acoustic: bool = True  # the paths are to carry sound, and not only to be converted
+    # Of a recording begun in mid-run:
+    unknown_s: float = 0.0  # so much of its start is replayed as silence
+    listens_first: bool = False  # it was calibrated already
 
     @property
     def files(self) -> list[Path]:

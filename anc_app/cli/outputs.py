@@ -78,7 +78,14 @@ def run_and_write(
     summary["files"] = {name: str(path) for name, path in files.items()} | summary.get("files", {})
     with replacing(files["summary"]) as draft:
         draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-    draw_report(files["picture"], title, rig.truth or engine.meter, summary)
+    draw_report(
+        files["picture"],
+        title,
+        rig.truth or engine.meter,
+        summary,
+        unknown_s=inputs.unknown_s,
+        listens_first=inputs.listens_first,
+    )
     return summary
 
 

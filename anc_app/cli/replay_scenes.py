@@ -13,6 +13,7 @@ from anc_app.control.settings import Settings
 from anc_app.control.summary import Summary
 from anc_app.errors import InputError
 from anc_app.rigs.plain_audio import microphone_tracks
+from anc_app.rigs.rebuilding import unknown_opening
 from anc_app.rigs.rerun import caveats
 from anc_app.rigs.wiring import Wiring
 from anc_app.storage import calibrations
@@ -109,7 +110,12 @@ def _recorded_run(folder: Path, given: options.Options, with_report: bool, held:
         recording, schedule, **{role: path.at(audio.rate_hz) for role, path in paths.items()}
     )
     inputs = _RecordedInputs(
-        recording.files, paths, tuple(caveats(recording)), reduction_db=recording.history.reduction_db
+        recording.files,
+        paths,
+        tuple(caveats(recording)),
+        unknown_s=unknown_opening(recording) / audio.rate_hz,
+        listens_first=any(stage.controlled_from == 0 for stage in recording.history.stages),
+        reduction_db=recording.history.reduction_db,
     )
     return Scene(source, settings, folder.resolve().name, inputs)
 

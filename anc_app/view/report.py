@@ -20,17 +20,26 @@ _LOWEST_HZ = 20
 _TITLE_LINE = 105  # characters
 
 
-def draw_report(path: Path, title: str, meter: Meter, summary: Summary) -> None:
+def draw_report(
+    path: Path,
+    title: str,
+    meter: Meter,
+    summary: Summary,
+    *,
+    unknown_s: float = 0,
+    listens_first: bool = False,
+) -> None:
+    """The level is left out for the first `unknown_s`. With `listens_first`, no calibration opens the run."""
     figure = Figure(figsize=(10, 9), layout="constrained")
     if summary["reason"]:
         outcome = f"Stopped at {summary['stopped_at_s']:.1f} s, {summary['reason'].replace('_', ' ')}"
     elif summary["reduction_db"] is None:
-        outcome = "Ended during calibration"
+        outcome = "Ended before control began" if listens_first else "Ended during calibration"
     else:
         outcome = f"{quieter(summary['reduction_db'])} over the last 2 s"
     add_title(figure, title, outcome)
     level, anr, spectra = figure.subplots(3)
-    _draw_trend(level, anr, meter, summary)
+    _draw_trend(level, anr, meter, summary, unknown_s, "Listening" if listens_first else "Calibration")
     _draw_spectra(spectra, meter)
     for axes in (level, spectra):
         bottom, top = axes.get_ylim()
@@ -53,10 +62,13 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(draft, dpi=110)
 
 
-def _draw_trend(level: Axes, anr: Axes, meter: Meter, summary: Summary) -> None:
+def _draw_trend(
+    level: Axes, anr: Axes, meter: Meter, summary: Summary, unknown_s: float, opening: str
+) -> None:
     trend = meter.trend()
-    level.plot(trend.seconds, trend.before_db, color=colours.BEFORE, label="Without control")
-    level.plot(trend.seconds, trend.after_db, color=colours.AFTER, label="With control")
+    known = trend.seconds - trend.seconds[:1] >= unknown_s  # by each point's start
+    level.plot(trend.seconds[known], trend.before_db[known], color=colours.BEFORE, label="Without control")
+    level.plot(trend.seconds[known], trend.after_db[known], color=colours.AFTER, label="With control")
     level.set(title="Level at the error microphone", ylabel="Level (dBFS)")
     anr.plot(trend.seconds, trend.anr_db, color=colours.ANR)
     anr.axhline(0, color="grey", linewidth=0.8)
@@ -65,7 +77,7 @@ def _draw_trend(level: Axes, anr: Axes, meter: Meter, summary: Summary) -> None:
     for axes in (level, anr):
         axes.set(xlabel="Time (s)", xlim=(0, max(summary["seconds"], 0.01)))
         if started_s != 0:
-            axes.axvspan(0, started_s or summary["seconds"], color="grey", alpha=0.15, label="Calibration")
+            axes.axvspan(0, started_s or summary["seconds"], color="grey", alpha=0.15, label=opening)
         if summary["reason"]:
             axes.axvline(summary["stopped_at_s"], color=colours.ALARM, linestyle="--", label="Stopped")
 

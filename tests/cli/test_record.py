@@ -171,3 +171,14 @@ def test_a_live_run_that_is_killed_opens_and_replays_within_1_db(anc, jack_room)
     assert replay["reduction_db"] == pytest.approx(room.reduction_db(end_s - 2, end_s), abs=1)
     assert replay["control_started_s"] == pytest.approx(quiet_s - 0.7, abs=0.7)
     assert "was cut off" in replay["warnings"][0]
+
+
+def test_the_picture_of_a_recording_begun_in_mid_run_shows_no_false_silence_or_calibration(anc, monkeypatch):
+    figures = []
+    monkeypatch.setattr("anc_app.view.report.save", lambda figure, _: figures.append(figure))
+
+    anc.json("replay", ROOT / "recordings" / "example", "--out", "out")
+
+    level = figures[0].axes[0]
+    assert min(level.lines[0].get_ydata()) > -33
+    assert level.get_legend_handles_labels()[1][-1] == "Listening"
