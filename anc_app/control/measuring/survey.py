@@ -15,6 +15,7 @@ from anc_app.control.settings import Settings
 from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
 
 _SAME = 0.9995  # the correlation, where each microphone's own hiss would spoil it
+_DRIFT_DEGREE = 3
 _SHORTEST_S, _LONGEST_S = 1.5, 3.0
 RECORDING_S = _LONGEST_S + 1  # the first second settles the removal of DC
 
@@ -40,7 +41,7 @@ def survey(
     if repeats(reference[quiet], rate_hz):
         # A moment tells all about tones, and what is left of the probe would pass for random noise.
         reference, noise = reference[quiet], noise[quiet]
-    reference, noise = (each[-round(_LONGEST_S * rate_hz) :] for each in (reference, noise))
+    reference, noise = (_without_drift(each[-round(_LONGEST_S * rate_hz) :]) for each in (reference, noise))
     return Report(
         reference=Microphone(
             ratio_db(power(reference)),
@@ -78,6 +79,13 @@ def survey_recording(
     ears.hear(microphones[1])
     heard = ears.read(0, ears.written)
     return survey(heard, heard.reference, heard.error, path, rates.control_hz, replace(settings, taps=taps))
+
+
+def _without_drift(samples: Samples) -> Samples:
+    """The removal of DC is still settling in a stream's first seconds, and that is no sound."""
+    times = np.linspace(-1, 1, len(samples))
+    # Tapered, so that the half periods of a tone at either end are not taken for drift.
+    return samples - np.polyval(np.polyfit(times, samples, _DRIFT_DEGREE, w=1 - times**2), times)
 
 
 def _peak_dbfs(peaks: Samples) -> float:

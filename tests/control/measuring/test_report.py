@@ -89,3 +89,12 @@ def test_noise_above_the_controls_band_is_named():
     assert report.prospect.reduction_db == pytest.approx(
         10 * np.log10((low + hiss).var() / hiss.var() * 1.2), abs=1
     )
+
+
+def test_an_offset_that_is_still_settling_does_not_lower_the_prediction():
+    scene = Scene.of("hum", seconds=8)
+    thump = 0.1 * (np.arange(len(scene.reference)) < 40)
+
+    report = scene.but(other_sound=thump).calibrate().report
+
+    assert report.prospect.reduction_db > 45
