@@ -42,4 +42,4 @@ def test_the_guard_stops_it_when_the_model_is_inverted(algorithm):
 def test_the_summary_names_the_algorithm_and_only_the_settings_that_it_has(anc):
     words = "simulate", "--rate", 4000, "--taps", 32, "--seconds", 9, "--algorithm", "FxNLMS", "--step", 0.25
 
-    assert "FxNLMS, 32 taps, step 0.25\n" in anc(*words).stdout
+    assert "FxNLMS, 32 taps, per-sample solver, step 0.25\n" in anc(*words).stdout

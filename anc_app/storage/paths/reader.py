@@ -1,6 +1,7 @@
 """The one reader of impulse responses, from any kind of file. docs/files.md describes them."""
 
 import math
+import os
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -172,7 +173,8 @@ class _PathFile:
 
 
 def _contents(path: Path) -> Contents:
-    if path.is_dir() and (saved := sorted(path.glob(CALIBRATIONS))):
+    # Path.is_dir raises for a name that is too long, which check_readable has better words for.
+    if os.path.isdir(path) and (saved := sorted(path.glob(CALIBRATIONS))):  # noqa: PTH112
         raise InputError(
             f"{path} is a recording's folder, whose paths are in its calibration. Give "
             f"{' or '.join(map(str, saved))}."
