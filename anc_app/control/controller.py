@@ -81,6 +81,8 @@ class Controller:
 
     def _mind_ceiling(self, was_hushed: bool) -> None:
         weights = self.learner.playable_weights
+        if self.guard.hears_it_help:
+            self._ceiling.trust()
         self._ceiling.mind_spikes(weights)
         if was_hushed and (self.guard.convictions or self._may_howl):
             self._ceiling.lower(weights, self.guard.convictions)

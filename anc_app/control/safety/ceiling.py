@@ -73,6 +73,9 @@ class Ceiling:
         """For a while, the drive may swell and fall with the noise, but play only little of its spikes."""
         self._distrusted_hops = _DISTRUSTED_HOPS
 
+    def trust(self) -> None:
+        self._distrusted_hops = 0
+
     def mind_spikes(self, weights: Samples) -> None:
         """Call it for each hop of driving."""
         self._for_spikes = math.inf

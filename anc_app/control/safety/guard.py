@@ -48,6 +48,10 @@ class Guard:
         self.excess_db = 0.0  # how much louder it was with the speaker on, at the last trial
         self.restart()
 
+    @property
+    def hears_it_help(self) -> bool:
+        return self._suspicion.helps
+
     def restart(self) -> None:
         """Begins again with listening, as after any time that the speaker was off."""
         self._steps = self._run()

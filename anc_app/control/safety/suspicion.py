@@ -27,7 +27,7 @@ _MODEL_GAIN_ERROR = 1.5  # the most by which a healthy speaker is louder than it
 _BANG_RINGS_S = 0.3
 _LOOSENING = 10 ** (2 * HOP_S / 10)  # a lowered yardstick returns by 2 dB a second
 _SWELL = 3.0  # a hop with more than a third of the long average's energy is a swell
-_QUIET = 10 ** (-6 / 10)
+_QUIET, _HELPING_S = 10 ** (-6 / 10), 0.2
 _LASTING_S = 4.0  # an excess without a break for so long is tried, whatever it is like
 # In a pause of the noise the filter plays the microphone's hiss, which is no reason to drop its weights.
 _INAUDIBLE = 10 ** (-50 / 10)
@@ -85,10 +85,11 @@ class Suspicion:
         self._working_drive = 0.0  # the relative anti-noise when it last made things clearly quieter
         self._driven, self._since_bang = Streak(), Streak(math.inf)
         self._accounted, self._following, self._steady = (Streak() for _ in range(3))
-        self._lasting, self._futile = Streak(), Streak()
+        self._lasting, self._futile, self._quiet = (Streak() for _ in range(3))
         self._disturbance = Average(_FAST_S, off.absolute)
         self._window, self._howl = LastingExcess(hop), HowlWatch(off.absolute)
         self.excess = False
+        self.helps = False  # the microphones have heard it clearly quieter than with the speaker off
         self.foreseen = False  # the model agrees that the speaker does harm, so the model is not at fault
         self.accused = Levels()  # the levels that the last charge rests on
 
@@ -102,6 +103,7 @@ class Suspicion:
         error, anti_noise = self._error.add(power(hop.error)), self._anti_noise.add(power(rebuilt.anti_noise))
         self.excess, self.accused = error > _EXCESS * off, Levels(error, self._reference.value, 1)
         self.foreseen = error > self._disturbance.add(power(rebuilt.disturbance))
+        self.helps = self._quiet.add(power(hop.error) < _QUIET * self._off_relative * now) >= _HELPING_S
         if error < _QUIET * off:
             self._working_drive = anti_noise / reference
 

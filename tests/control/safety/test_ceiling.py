@@ -33,8 +33,8 @@ def test_a_spike_is_not_amplified_by_a_model_that_is_still_untried():
     assert run.reduction_db(0.15, 0.2) > -3
 
 
-def test_a_later_spike_is_cancelled():
-    assert spiked(4).replay().reduction_db(4, 4.1) > 15
+def test_a_spike_is_cancelled_as_soon_as_the_model_has_been_heard_to_help():
+    assert spiked(0.8).replay().reduction_db(0.8, 0.9) > 15
 
 
 def test_a_drive_that_climbs_steadily_is_stopped():
