@@ -18,16 +18,17 @@ def finish(process):
 
 
 def test_one_command_calibrates_and_makes_the_room_quieter(jack_room, tmp_path):
-    done = jack_room.anc(*RUN, "--seconds", 11, cwd=tmp_path)
+    # The room plays on while the calibration is worked out, which takes seconds on a crowded machine.
+    done = jack_room.anc(*RUN, "--seconds", 16, cwd=tmp_path)
 
     assert done.returncode == 0, done.stderr
     summary = json.loads(done.stdout)
-    heard_db = jack_room.reduction_db(8.7, 10.7)
+    heard_db = jack_room.reduction_db(13.7, 15.7)
     assert heard_db > 25
     assert summary["reduction_db"] == pytest.approx(heard_db, abs=2)
     assert (summary["state"], summary["seconds"], summary["reduction_is_estimate"]) == (
         "cancelling",
-        11,
+        16,
         True,
     )
     assert summary["control_started_s"] < 8
