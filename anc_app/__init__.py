@@ -25,7 +25,7 @@ _HOMES = {
     "adaptive.baselines": ("LMM", "NMCC", "RLS"),
     "adaptive.filter": ("AdaptiveFilter",),
     "adaptive.tbmcg": ("TbMCG",),
-    "control.settings": ("Settings",),
+    "engine.settings": ("Settings",),
     "study.metrics": ("anr_db", "nmsd_db"),
     "study.noises": ("logistic_noise", "stable_noise"),
     "study.arrays": ("Outcome", "cancel"),
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from anc_app.adaptive.baselines import LMM, NMCC, RLS
     from anc_app.adaptive.filter import AdaptiveFilter
     from anc_app.adaptive.tbmcg import TbMCG
-    from anc_app.control.settings import Settings
+    from anc_app.engine.settings import Settings
     from anc_app.study.arrays import Outcome, cancel
     from anc_app.study.metrics import anr_db, nmsd_db
     from anc_app.study.noises import logistic_noise, stable_noise

@@ -20,11 +20,11 @@ from scipy import signal
 
 from anc_app import Settings, cancel
 from anc_app.adaptive.algorithms import ALGORITHMS
-from anc_app.control.settings import USUAL_TAPS
+from anc_app.dsp.fir import apply_fir
+from anc_app.engine.settings import USUAL_TAPS
 from anc_app.numerics import Samples, power, ratio_db
 from anc_app.storage.paths.reader import Fallback, read_rig
-from anc_app.storage.picks import Pick
-from anc_app.study.loops import through
+from anc_app.storage.selectors import Selector
 from anc_app.study.search import Ladders, Values, search
 
 _SECONDS, _LEARNING_S = 6, 2  # the score leaves out the first seconds
@@ -43,7 +43,7 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 @dataclass(frozen=True)
-class Scene:
+class Case:
     reference: Samples
     noise: Samples  # at the error microphone
     bangs: Samples  # heard there too, but not by the reference microphone
@@ -72,22 +72,22 @@ def _looped(file: Path, rate_hz: int, half: int | None = None) -> Samples:
     return np.resize(part - part.mean(), _SECONDS * rate_hz)
 
 
-def _scene(paths: Path, noise: Path, bangs: Path | None, half: int) -> Scene:
+def _scene(paths: Path, noise: Path, bangs: Path | None, half: int) -> Case:
     """The card's latency delays the speaker, and the reference microphone is as much further upstream."""
-    responses = list(read_rig(Pick(paths), None, None, Fallback()).values())
+    responses = list(read_rig(Selector(paths), None, None, Fallback()).values())
     rate_hz = round(responses[0].rate_hz)
     primary, secondary = (
         np.pad(each.taps / np.linalg.norm(each.taps), (round(_LATENCY_S * rate_hz), 0)) for each in responses
     )
     source = _looped(noise, rate_hz, half)
-    both = np.array([source, through(primary, source)])
+    both = np.array([source, apply_fir(primary, source)])
     both += _HISS * both.std(axis=1, keepdims=True) * np.random.default_rng(half).standard_normal(both.shape)
     extra: Samples = np.zeros(len(source))
     if bangs is not None:
         extra = _looped(bangs, rate_hz)  # whole, since the halves of a few knocks are not alike
         extra *= math.sqrt(10 ** (_BANG_DB / 10) * power(both[1]) / power(extra))
     gain = _PEAK / max(np.abs(both).max(), np.abs(extra).max())
-    return Scene(gain * both[0], gain * both[1], gain * extra, secondary, rate_hz)
+    return Case(gain * both[0], gain * both[1], gain * extra, secondary, rate_hz)
 
 
 def _row(paths: Path, noise: Path, bangs: Path | None) -> Row:

@@ -8,9 +8,10 @@ import sys
 import numpy as np
 import psutil
 
-from anc_app.control import session
-from anc_app.control.engine import Engine, Plan
-from anc_app.control.settings import Settings
+from anc_app.engine import session
+from anc_app.engine.engine import Engine
+from anc_app.engine.settings import Settings
+from anc_app.engine.supervisor import Plan
 from anc_app.rigs.offline import Played
 from anc_app.rigs.scenario import DEFAULT_RATE_HZ, Scenario
 from anc_app.rigs.simulated import simulated_rig

@@ -11,11 +11,12 @@ from joblib import Parallel, delayed
 from rich.progress import track
 from scipy import signal
 
-from anc_app.control import session
-from anc_app.control.engine import Engine, Plan
-from anc_app.control.identify import through
-from anc_app.control.settings import Settings
-from anc_app.control.states import Kind
+from anc_app.dsp.fir import apply_fir
+from anc_app.engine import session
+from anc_app.engine.engine import Engine
+from anc_app.engine.events import EventKind
+from anc_app.engine.settings import Settings
+from anc_app.engine.supervisor import Plan
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.rigs import noises
@@ -59,7 +60,7 @@ def try_rig(seed: int) -> Outcome:
     secondary = signal.lfilter(*speaker, random_path(rng, latency_ms))
     source = Reblocker(getattr(noises, name)(RATE_HZ, rng)).take(frames)
     # One rig in five answers too late for random noise.
-    sounds = np.array([source, through(random_path(rng, max(0, latency_ms + rng.uniform(-3, 12))), source)])
+    sounds = np.array([source, apply_fir(random_path(rng, max(0, latency_ms + rng.uniform(-3, 12))), source)])
     sounds += rng.standard_normal(sounds.shape) * source.std() * 10 ** (rng.uniform(-60, -15) / 20)
     gains = 10 ** (rng.uniform(-70, -30, 2) / 20) / source.std()
     drive_gain = 10 ** (rng.uniform(-45, -25) / 20) / source.std()
@@ -96,7 +97,9 @@ def try_rig(seed: int) -> Outcome:
     quarters_db, hops_db = (
         float(10 * np.log10((after / before)[::step].max())) for step in (RATE_HZ // 4, engine.rates.hop)
     )
-    gave_up = any(event.kind in (Kind.MEASURE_AGAIN, Kind.STOP) for event in engine.supervisor.events)
+    gave_up = any(
+        event.kind in (EventKind.MEASURE_AGAIN, EventKind.STOP) for event in engine.supervisor.events
+    )
     return Outcome(seed, kind, name, False, quarters_db, hops_db, engine.supervisor.trials, gave_up)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 from anc_app.storage.paths.reader import Fallback, read_rig
-from anc_app.storage.picks import Pick
+from anc_app.storage.selectors import Selector
 from anc_app.study.cancellation import Cancellation, load_paths
 from anc_app.study.contenders import FXRLS, FXTBMCG
 from anc_app.study.figures import FULL, STABLE_PARTS
@@ -23,7 +23,7 @@ _PART_ENDS = 20_000, 30_000, 40_000
 @click.command(help=__doc__)
 @click.option("--paths", type=click.Path(exists=True, path_type=Path), help="As for anc paper.")
 def main(paths: Path | None) -> None:
-    measured = read_rig(Pick(paths), None, None, Fallback()) if paths else {}
+    measured = read_rig(Selector(paths), None, None, Fallback()) if paths else {}
     experiment = Cancellation(load_paths(measured), FULL.control_taps, STABLE_PARTS)
     trials = Trials(experiment, 0, 1, FULL.control_runs, coarse=False, jobs=-1, begin=lambda label: None)
     ends = experiment.at.searchsorted(_PART_ENDS)

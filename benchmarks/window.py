@@ -17,10 +17,11 @@ import numpy as np
 import psutil
 from PySide6.QtCore import QEvent, QObject
 
-from anc_app.control import commands, session
-from anc_app.control.engine import Engine, Plan
-from anc_app.control.scope import Scope
-from anc_app.control.settings import Settings
+from anc_app.engine import commands, session
+from anc_app.engine.engine import Engine
+from anc_app.engine.scope import Scope
+from anc_app.engine.settings import Settings
+from anc_app.engine.supervisor import Plan
 from anc_app.rigs.pacing import Pacer
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.simulated import simulated_rig
@@ -71,7 +72,7 @@ def main(seconds: int) -> None:
         try:
             animation.animate(window, frame, running.done)
         finally:
-            engine.actuator.fade_out()
+            engine.processor.fade_out()
         running.result()
     animation.dispose(window)
 

@@ -6,11 +6,12 @@ from functools import cache
 import numpy as np
 from scipy import linalg, signal
 
-from anc_app.control import session
-from anc_app.control.engine import Engine, Plan
-from anc_app.control.settings import Settings
-from anc_app.control.streams import Convolver
-from anc_app.control.summary import summarise
+from anc_app.dsp.fir import FirFilter, apply_fir
+from anc_app.engine import session
+from anc_app.engine.engine import Engine
+from anc_app.engine.settings import Settings
+from anc_app.engine.summary import summarise
+from anc_app.engine.supervisor import Plan
 from anc_app.rigs import acoustics, noises
 from anc_app.rigs.offline import Feedback, Reblocker
 
@@ -26,10 +27,6 @@ def at(seconds):
 
 def delayed(samples, count):
     return np.pad(samples, (count, 0))
-
-
-def through(path, samples):
-    return signal.oaconvolve(samples, path)[: len(samples)]
 
 
 @cache
@@ -83,10 +80,10 @@ class Scene:
         source = noise(source, seconds) if isinstance(source, str) else source
         primary, secondary = duct()
         first, second = hiss * RMS * np.random.default_rng(2).standard_normal((2, len(source)))
-        return cls(source + first, through(primary, source) + second, secondary)
+        return cls(source + first, apply_fir(primary, source) + second, secondary)
 
     def best_fixed_db(self, taps, start_s):
-        inputs = linalg.convolution_matrix(through(self.secondary, self.reference), taps)
+        inputs = linalg.convolution_matrix(apply_fir(self.secondary, self.reference), taps)
         target = self.disturbance[at(start_s) :]
         left = linalg.lstsq(inputs[at(start_s) : len(self.reference)], target)[1]
         return 10 * np.log10(target @ target / left)
@@ -108,7 +105,7 @@ class Run:
 
     def __init__(self, scene, plan, settings):
         self.scene, self._now = scene, 0
-        self._path = Convolver(scene.secondary)
+        self._path = FirFilter(scene.secondary)
         self._feedback = None if scene.feedback is None else Feedback(scene.feedback)
         self._other = np.broadcast_to(scene.other_sound, scene.reference.shape)
         self.drive, self.residual = np.zeros(len(scene.reference)), scene.disturbance.copy()
@@ -117,20 +114,20 @@ class Run:
         self.summary = summarise(self.engine, None)
         self.kinds = [event["kind"] for event in self.summary["events"]]
 
-    def start(self, actuator):
-        self._actuator = actuator
+    def start(self, processor):
+        self._processor = processor
 
     def advance(self):
-        span = slice(self._now, self._now + self._actuator.rates.hop)
+        span = slice(self._now, self._now + self._processor.rates.hop)
         self._now, reference = span.stop, self.scene.reference[span]
         if not len(reference):
             return False
         if self._feedback:
-            self.drive[span] = self._feedback.respond(self._actuator, reference)
+            self.drive[span] = self._feedback.respond(self._processor, reference)
         else:
-            self.drive[span] = self._actuator.respond(reference)
+            self.drive[span] = self._processor.respond(reference)
         self.residual[span] += self._path.process(self.scene.speaker(self.drive, span))
-        self._actuator.hear(self.scene.microphone(self.residual[span] + self._other[span], span))
+        self._processor.hear(self.scene.microphone(self.residual[span] + self._other[span], span))
         return True
 
     def close(self):

@@ -15,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
-from anc_app.control.streams import Convolver
+from anc_app.dsp.fir import FirFilter
 from anc_app.rigs import acoustics, noises
 from anc_app.rigs.offline import Reblocker
 from tests.needs import require
@@ -36,9 +36,9 @@ class Room:
         source *= 0.03 / source.std()
         hiss = 5e-5 * rng.standard_normal((2, frames))
         self.reference = source + hiss[0]
-        self.disturbance = Convolver(paths.primary).process(source) + hiss[1]
+        self.disturbance = FirFilter(paths.primary).process(source) + hiss[1]
         self.heard, self.speaker = self.disturbance.copy(), np.zeros(frames)
-        self._speaker_path = Convolver(2 * paths.secondary[: rate_hz // 10])
+        self._speaker_path = FirFilter(2 * paths.secondary[: rate_hz // 10])
         self.now = 0
         self.speaker_gain, self.extra_latency = 1.0, 0
         self.microphone_gains = [1.0, 1.0]

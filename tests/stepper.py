@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from anc_app.control import commands
-from anc_app.control.engine import Engine, Plan
-from anc_app.control.rates import HOP_S
-from anc_app.control.scope import Scope
-from anc_app.control.settings import Settings
+from anc_app.dsp.rates import HOP_S
+from anc_app.engine import commands
+from anc_app.engine.engine import Engine
+from anc_app.engine.scope import Scope
+from anc_app.engine.settings import Settings
+from anc_app.engine.supervisor import Plan
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.simulated import simulated_rig
 
@@ -21,7 +22,7 @@ class Stepper:
         self.scope = Scope(self.engine, None if live else self.rig.truth)
         self.played = []
         self.rig.listeners.append(self.played.append)
-        self.rig.start(self.engine.actuator)
+        self.rig.start(self.engine.processor)
 
     def play(self, seconds, *changes):
         for change in changes:

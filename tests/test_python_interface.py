@@ -39,5 +39,5 @@ def test_an_import_loads_nothing_heavy_that_it_does_not_need(statement, unwanted
 
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=PAGE.parents[1]).split()
 
-    assert "anc_app.control.settings" in loaded
+    assert "anc_app.engine.settings" in loaded
     assert not unwanted & set(loaded)

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Algorithm:
     label: str
-    knobs: tuple[str, ...]  # those that a user may set, of: c, forgetting, eta, step
+    tunables: tuple[str, ...]  # those that a user may set, of: c, forgetting, eta, step
     step: float | None = None  # the default μ, normalised: the best on average over the built-in rigs
     has_blocks: bool = False  # a block solver, for long filters
 

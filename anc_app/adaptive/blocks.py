@@ -14,8 +14,8 @@ import numpy as np
 from scipy import fft
 
 from anc_app.adaptive.history import History, Spectrum
-from anc_app.adaptive.rule import Knobs
-from anc_app.adaptive.spectra import Whitener, power_spectrum, taper
+from anc_app.adaptive.rule import UpdateParameters
+from anc_app.dsp.spectra import Whitener, power_spectrum, taper
 from anc_app.numerics import Samples
 
 _STEPS = 3
@@ -38,24 +38,24 @@ class BlockRule:
         self.samples_a_round = max(round(_EVERY_FILTERS * taps), _FEWEST_BETWEEN)
         self._seen = self._unsolved = 0
 
-    def advance(self, x: Samples, d: Samples, knobs: Knobs) -> Samples:
+    def advance(self, x: Samples, d: Samples, update: UpdateParameters) -> Samples:
         errors = d - np.convolve(x, self.weights, "valid")
         taken = 0
         while taken < len(d):
-            taken += self._take(x[taken:], d[taken:], knobs)
+            taken += self._take(x[taken:], d[taken:], update)
         self._seen += len(d)
         self._unsolved += len(d)
         if self._unsolved >= self.samples_a_round * self._history.share_used:
             # As far as the recursion would go in so many samples, with a share η at each.
-            self.weights += (1 - (1 - knobs.eta) ** self._unsolved) * self._way_to_minimum()
+            self.weights += (1 - (1 - update.eta) ** self._unsolved) * self._way_to_minimum()
             self._unsolved = 0
         return errors
 
-    def discourage(self, x: Samples, knobs: Knobs) -> None:
+    def penalise(self, x: Samples, update: UpdateParameters) -> None:
         outputs = len(x) - len(self.weights) + 1
-        self._toeplitz += knobs.weight * outputs / len(x) * power_spectrum(x * taper(len(x)), self._size)
+        self._toeplitz += update.weight * outputs / len(x) * power_spectrum(x * taper(len(x)), self._size)
 
-    def _take(self, x: Samples, d: Samples, knobs: Knobs) -> int:
+    def _take(self, x: Samples, d: Samples, update: UpdateParameters) -> int:
         """Stores as many samples as fit into one segment, and returns their number."""
         history = self._history
         if not history.room_for(x):
@@ -66,12 +66,12 @@ class BlockRule:
                 self._theta += self._taps(slope.gradient + slope.power * now)
             history.begin(x)
         count = min(len(d), history.room_for(x))
-        decay, ages = knobs.forgetting**count, knobs.forgetting ** np.arange(count - 1.0, -1, -1)
+        decay, ages = update.forgetting**count, update.forgetting ** np.arange(count - 1.0, -1, -1)
         history.forget(decay)
         self._toeplitz *= decay
         self._theta *= decay
-        self.loading = decay * self.loading + knobs.added_loading * float(ages.sum())
-        history.add(x, d[:count], knobs.weight * ages, knobs.c)
+        self.loading = decay * self.loading + update.added_loading * float(ages.sum())
+        history.add(x, d[:count], update.weight * ages, update.c)
         return count
 
     def _way_to_minimum(self) -> Samples:

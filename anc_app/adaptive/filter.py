@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from anc_app.adaptive import MAX_TAPS
-from anc_app.adaptive.rule import Knobs, SampleRule
+from anc_app.adaptive.rule import SampleRule, UpdateParameters
 from anc_app.errors import InputError, check_range
 from anc_app.numerics import Samples
 
@@ -12,9 +12,9 @@ from anc_app.numerics import Samples
 class AdaptiveFilter:
     """An FIR filter that learns to predict one signal from another. Its weights start at zero."""
 
-    def __init__(self, rule: SampleRule, **knobs: float) -> None:
+    def __init__(self, rule: SampleRule, **parameters: float) -> None:
         self._rule = rule
-        self._knobs = Knobs(**{name: float(value) for name, value in knobs.items()})
+        self._update = UpdateParameters(**{name: float(value) for name, value in parameters.items()})
         self._past: Samples = np.zeros(len(rule.weights) - 1)
 
     @property
@@ -31,7 +31,7 @@ class AdaptiveFilter:
         inputs, desired = checked_pair("x", x, "d", d)
         extended = np.concatenate([self._past, inputs])
         self._past = extended[len(inputs) :].copy()
-        return self._rule.advance(extended, desired, self._knobs)
+        return self._rule.advance(extended, desired, self._update)
 
 
 def checked_count(name: str, value: int, low: int = 1, high: float = MAX_TAPS) -> int:

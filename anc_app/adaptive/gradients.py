@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from anc_app.adaptive.rule import Knobs, SampleRule, State
+from anc_app.adaptive.rule import KernelState, SampleRule, UpdateParameters
 from anc_app.numerics import TINY_POWER, Samples, kernel
 
 _HAMPEL = 1.96, 2.24, 2.576  # LMM's three thresholds, in deviations of the error
@@ -37,11 +37,13 @@ def _score(kind: int, e: float, c: float) -> float:
 
 
 @kernel
-def _descend(state: State, newest_first: Samples, d: Samples, knobs: Knobs, errors: Samples) -> None:
+def _descend(
+    state: KernelState, newest_first: Samples, d: Samples, update: UpdateParameters, errors: Samples
+) -> None:
     """e = d − hᵀx, then h += μ·score(e)·x, divided by ‖x‖² + L·input_power if the rule is normalised."""
     h, form = state
     count, taps = len(d), len(h)
-    floor = taps * knobs.input_power + TINY_POWER
+    floor = taps * update.input_power + TINY_POWER
     for n in range(count):
         x = newest_first[count - 1 - n :]
         e, energy = d[n], 0.0
@@ -49,7 +51,7 @@ def _descend(state: State, newest_first: Samples, d: Samples, knobs: Knobs, erro
             e -= h[i] * x[i]
             energy += x[i] * x[i]
         errors[n] = e
-        gain = knobs.step * _score(int(form[_SCORE]), e, knobs.c)
+        gain = update.step * _score(int(form[_SCORE]), e, update.c)
         if form[_NORMALISED]:
             gain /= energy + floor
         for i in range(taps):
@@ -70,7 +72,9 @@ def _median(values: Samples, ordered: Samples) -> float:
 
 
 @kernel
-def _lmm(state: State, newest_first: Samples, d: Samples, knobs: Knobs, errors: Samples) -> None:
+def _lmm(
+    state: KernelState, newest_first: Samples, d: Samples, update: UpdateParameters, errors: Samples
+) -> None:
     """Least mean M-estimate, with Hampel's three-part score.
 
         e  = d − hᵀx
@@ -93,13 +97,13 @@ def _lmm(state: State, newest_first: Samples, d: Samples, knobs: Knobs, errors: 
         seen = int(scalars[_SEEN])
         scalars[_SEEN] += 1
         squares[seen % window] = e * e
-        keep = knobs.forgetting if seen >= window else 0.0
+        keep = update.forgetting if seen >= window else 0.0
         median = _median(squares[: min(seen + 1, window)], ordered)
         scalars[_VARIANCE] = keep * scalars[_VARIANCE] + correction * (1.0 - keep) * median
         sigma = math.sqrt(scalars[_VARIANCE])
         linear, flat, last = _HAMPEL
         falling = linear * (last * sigma - abs(e)) / (last - flat)
-        gain = knobs.step * math.copysign(max(0.0, min(abs(e), linear * sigma, falling)), e)
+        gain = update.step * math.copysign(max(0.0, min(abs(e), linear * sigma, falling)), e)
         for i in range(taps):
             h[i] += gain * x[i]
 
@@ -131,9 +135,9 @@ class LevelledRule(GradientRule):
         self._width = width
         self._energy = self._blocks = 0.0
 
-    def advance(self, x: Samples, d: Samples, knobs: Knobs) -> Samples:
-        decay = knobs.forgetting ** len(d)
-        self._energy = decay * self._energy + knobs.input_power
+    def advance(self, x: Samples, d: Samples, update: UpdateParameters) -> Samples:
+        decay = update.forgetting ** len(d)
+        self._energy = decay * self._energy + update.input_power
         self._blocks = decay * self._blocks + 1
-        usual = max(self._energy / self._blocks, knobs.input_power)
-        return super().advance(x, d, knobs._replace(c=self._width * knobs.c, input_power=_FLOOR * usual))
+        usual = max(self._energy / self._blocks, update.input_power)
+        return super().advance(x, d, update._replace(c=self._width * update.c, input_power=_FLOOR * usual))

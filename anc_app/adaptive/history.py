@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from anc_app.adaptive.spectra import power_spectrum, taper
+from anc_app.dsp.spectra import power_spectrum, taper
 from anc_app.numerics import TINY_POWER, Samples
 
 Spectrum = NDArray[np.complexfloating[Any, Any]]

@@ -22,7 +22,7 @@ from anc_app.adaptive.registers import (
     total,
     zero_row,
 )
-from anc_app.adaptive.rule import Kernel, Knobs, SampleRule, State
+from anc_app.adaptive.rule import Kernel, KernelState, SampleRule, UpdateParameters
 from anc_app.adaptive.symmetric import add_outer, mirror, multiply, rescale
 from anc_app.numerics import Samples, kernel_using
 
@@ -52,7 +52,9 @@ def _predict(h: Samples, inputs: Samples, start: int, taps: int, x: Samples) -> 
 
 
 @kernel
-def _tbmcg(state: State, newest_first: Samples, d: Samples, knobs: Knobs, errors: Samples) -> None:
+def _tbmcg(
+    state: KernelState, newest_first: Samples, d: Samples, update: UpdateParameters, errors: Samples
+) -> None:
     """Runs TbMCG over a block.
 
         e  = d − hᵀx
@@ -69,7 +71,7 @@ def _tbmcg(state: State, newest_first: Samples, d: Samples, knobs: Knobs, errors
     """
     tiles, waiting, ledger, vectors, scalars = state
     scale, loading = scalars[_SCALE], scalars[_LOADING]
-    c, forgetting, eta, added_loading = knobs.c, knobs.forgetting, knobs.eta, knobs.added_loading
+    c, forgetting, eta, added_loading = update.c, update.forgetting, update.eta, update.added_loading
     h, g, p, x, rp = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     count = len(d)
     taps = len(newest_first) - count + 1
@@ -111,7 +113,7 @@ def _tbmcg(state: State, newest_first: Samples, d: Samples, knobs: Knobs, errors
 
 
 @kernel
-def _observe(state: State, e: float, weight: float) -> None:
+def _observe(state: KernelState, e: float, weight: float) -> None:
     """R += weight·xxᵀ, with the step of h that goes with it."""
     tiles, waiting, ledger, vectors, scalars = state
     h, x, qx = vectors[0], vectors[1], vectors[2]
@@ -127,7 +129,9 @@ def _observe(state: State, e: float, weight: float) -> None:
 
 
 @kernel
-def _rls(state: State, newest_first: Samples, d: Samples, knobs: Knobs, errors: Samples) -> None:
+def _rls(
+    state: KernelState, newest_first: Samples, d: Samples, update: UpdateParameters, errors: Samples
+) -> None:
     """Runs RLS over a block.
 
         e = d − hᵀx
@@ -149,20 +153,20 @@ def _rls(state: State, newest_first: Samples, d: Samples, knobs: Knobs, errors: 
     for n in range(count):
         e = errors[n] = d[n] - _predict(h, newest_first, count - 1 - n, taps, x)
 
-        scale = scalars[_SCALE] * knobs.forgetting
+        scale = scalars[_SCALE] * update.forgetting
         if scale < _SMALLEST_SCALE:
             rescale(tiles, ledger, 1.0 / scale)
             for i in range(0, len(h), SIDE):
                 store(loaded, i, scale * load(loaded, i))
             scale = 1.0
         scalars[_SCALE] = scale
-        scalars[_LOADING] = knobs.forgetting * scalars[_LOADING] + knobs.added_loading
+        scalars[_LOADING] = update.forgetting * scalars[_LOADING] + update.added_loading
         _observe(state, e, 1.0)
 
         clock = int(scalars[_CLOCK]) + 1
         clock = scalars[_CLOCK] = clock if clock < _LOAD_EVERY * taps else 0
         tap, wait = divmod(clock, _LOAD_EVERY)
-        if wait == 0 and knobs.added_loading != 0.0:
+        if wait == 0 and update.added_loading != 0.0:
             for i in range(0, len(h), SIDE):
                 store(x, i, zero_row())
             x[tap] = 1.0
@@ -202,11 +206,11 @@ class RlsRule(_MatrixRule):
         if loading:
             self._start(loading)
 
-    def advance(self, x: Samples, d: Samples, knobs: Knobs) -> Samples:
+    def advance(self, x: Samples, d: Samples, update: UpdateParameters) -> Samples:
         if not self._vectors[3, 0]:
-            self._start(knobs.added_loading * len(d))
-            knobs = knobs._replace(added_loading=0.0)
-        return super().advance(x, d, knobs)
+            self._start(update.added_loading * len(d))
+            update = update._replace(added_loading=0.0)
+        return super().advance(x, d, update)
 
     def _start(self, loading: float) -> None:
         symmetric.set_diagonal(self.state[0], len(self.weights), 1 / loading)

@@ -9,7 +9,7 @@ import numpy as np
 from anc_app.numerics import Samples
 
 
-class Knobs(NamedTuple):
+class UpdateParameters(NamedTuple):
     """The parameters for one block. Each rule reads those that it has. Give floats, not integers."""
 
     c: float = float("inf")  # the width of a robust score, in the units of the desired signal
@@ -32,35 +32,39 @@ class Rule(Protocol):
     def loading(self) -> float:
         """How much of R's diagonal is loading. Zero for a rule that has no R."""
 
-    def advance(self, x: Samples, d: Samples, knobs: Knobs) -> Samples:
+    def advance(self, x: Samples, d: Samples, update: UpdateParameters) -> Samples:
         """Returns the error at each sample of `d`. `x` starts `taps - 1` samples before `d`."""
 
-    def discourage(self, x: Samples, knobs: Knobs) -> None:
+    def penalise(self, x: Samples, update: UpdateParameters) -> None:
         """Adds the square of the output for inputs like `x` to the cost. No time passes."""
 
 
-State = tuple[Samples, ...]
-# kernel(state, inputs with the newest first, d, knobs, errors to fill)
-Kernel = Callable[[State, Samples, Samples, Knobs, Samples], None]
+KernelState = tuple[Samples, ...]
+# kernel(state, inputs with the newest first, d, update, errors to fill)
+Kernel = Callable[[KernelState, Samples, Samples, UpdateParameters, Samples], None]
 
 
 class SampleRule:
     """A rule that updates at every sample, in one kernel that other compiled code may call too."""
 
-    def __init__(self, kernel: Kernel, state: State, weights: Samples) -> None:
+    def __init__(self, kernel: Kernel, state: KernelState, weights: Samples) -> None:
         self.kernel, self.state, self.weights = kernel, state, weights
 
     @property
     def loading(self) -> float:
         return 0.0
 
-    def advance(self, x: Samples, d: Samples, knobs: Knobs) -> Samples:
-        errors, gain = np.empty(len(d)), math.sqrt(knobs.weight)
+    def advance(self, x: Samples, d: Samples, update: UpdateParameters) -> Samples:
+        errors, gain = np.empty(len(d)), math.sqrt(update.weight)
         if gain == 1:
-            self.kernel(self.state, x[::-1].copy(), d, knobs, errors)
+            self.kernel(self.state, x[::-1].copy(), d, update, errors)
             return errors
-        self.kernel(self.state, gain * x[::-1], gain * d, knobs._replace(c=gain * knobs.c), errors)
+        self.kernel(self.state, gain * x[::-1], gain * d, update._replace(c=gain * update.c), errors)
         return errors / gain
 
-    def discourage(self, x: Samples, knobs: Knobs) -> None:
-        self.advance(x, np.zeros(len(x) - len(self.weights) + 1), Knobs(eta=knobs.eta, weight=knobs.weight))
+    def penalise(self, x: Samples, update: UpdateParameters) -> None:
+        self.advance(
+            x,
+            np.zeros(len(x) - len(self.weights) + 1),
+            UpdateParameters(eta=update.eta, weight=update.weight),
+        )

@@ -23,7 +23,7 @@ from anc_app.adaptive.registers import (
     zero_row,
     zero_tile,
 )
-from anc_app.adaptive.rule import State
+from anc_app.adaptive.rule import KernelState
 from anc_app.numerics import Samples, kernel_using
 
 kernel = kernel_using(registers)
@@ -34,7 +34,7 @@ _WEIGHTS, _WORK = 0, SIDE
 _WAITING, _UPWARD = _WORK + AREA, _WORK + AREA + 1
 
 
-def zeros(size: int) -> State:
+def zeros(size: int) -> KernelState:
     """The tiles; the waiting vectors, as the rows of one more band; and the ledger."""
     return aligned_zeros(size * (size + SIDE) // 2), aligned_zeros(size * SIDE), aligned_zeros(_UPWARD + 1)
 

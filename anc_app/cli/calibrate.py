@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from anc_app.cli import options
-from anc_app.control.settings import Settings
+from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
 
 
@@ -41,7 +41,8 @@ def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> Non
 
     from anc_app.cli import running
     from anc_app.cli.card import chosen_card
-    from anc_app.control.engine import Engine, Plan
+    from anc_app.engine.engine import Engine
+    from anc_app.engine.supervisor import Plan
     from anc_app.rigs.sound_card import SoundCard
     from anc_app.storage import calibrations
     from anc_app.storage.files import check_folder

@@ -11,11 +11,11 @@ from click.core import ParameterSource
 from anc_app.adaptive.algorithms import ALGORITHMS
 from anc_app.cli import batch, options, schedule
 from anc_app.cli.simulate import simulate
-from anc_app.control.settings import Settings
+from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.wiring import Wiring
-from anc_app.storage.picks import Pick
+from anc_app.storage.selectors import Selector
 from anc_app.study import sweep
 from anc_app.view.path_files import path_lines
 from anc_app.view.progress import progress_bar
@@ -23,7 +23,7 @@ from anc_app.view.text import plain, say
 
 if TYPE_CHECKING:
     from anc_app.cli.inputs import Inputs
-    from anc_app.cli.replay_scenes import Scene
+    from anc_app.cli.replay_scenes import Subject
     from anc_app.study.comparison import Score
     from anc_app.study.tables import Row
 
@@ -38,11 +38,11 @@ _CURVES, _TABLE = "curves", "comparison.csv"
     params=[each for each in simulate.params if each.name in _SIMULATING - {"seconds"}],
 )
 @click.option("--seconds", default=20.0, help="The simulation's length, calibration included.")
-@click.argument("recording", type=options.PICK, required=False)
-@click.argument("error_file", type=options.PICK, required=False)
+@click.argument("recording", type=options.SELECTOR, required=False)
+@click.argument("error_file", type=options.SELECTOR, required=False)
 @click.option(
     "--model",
-    type=options.PICK,
+    type=options.SELECTOR,
     metavar="FILE[:NAME]",
     help="With RECORDING: what the controller believes --secondary to be.",
 )
@@ -120,7 +120,7 @@ def compare(
             say(f"Wrote {path}")
 
 
-def _check_mode(recording: Pick | None) -> None:
+def _check_mode(recording: Selector | None) -> None:
     """Refuses an option that would have no effect."""
     context = click.get_current_context()
     if recording is None:
@@ -132,9 +132,9 @@ def _check_mode(recording: Pick | None) -> None:
             raise InputError(f"{each.opts[0]} {mismatch}, or leave the option out.")
 
 
-def _scene(given: options.Options, swept: sweep.Sweeps) -> "Scene":
+def _scene(given: options.Options, swept: sweep.Sweeps) -> "Subject":
     from anc_app.cli.inputs import of_simulation
-    from anc_app.cli.replay_scenes import Scene, recorded_folder, scene_of
+    from anc_app.cli.replay_scenes import Subject, recorded_folder, scene_of
     from anc_app.rigs.simulated import measured_paths
     from anc_app.study.sources import Simulated
 
@@ -145,7 +145,7 @@ def _scene(given: options.Options, swept: sweep.Sweeps) -> "Scene":
         options.checked_seconds(given["seconds"])
         settings, scenario = options.build(Settings, given), options.build(Scenario, given)
         inputs = of_simulation(scenario, measured_paths(scenario))
-        return Scene(Simulated(scenario, given["seconds"], given["at"]), settings, scenario.title, inputs)
+        return Subject(Simulated(scenario, given["seconds"], given["at"]), settings, scenario.title, inputs)
     if secondary is None and recorded_folder(recording) is None:
         raise InputError(f"{recording} needs the speaker's path. Give it with --secondary.")
     return scene_of(given, with_report=False, held=[sweep.PARAMETERS[name].field for name in swept])

@@ -8,12 +8,12 @@ import click
 from anc_app.cli import options
 from anc_app.errors import InputError
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
-from anc_app.storage.picks import Pick
+from anc_app.storage.selectors import Selector
 from anc_app.view.text import say
 
 
 @click.command(short_help="Write a calibration's paths, or any path, as WAV, CSV or MAT.")
-@click.argument("source", type=options.PICK)
+@click.argument("source", type=options.SELECTOR)
 @click.argument("file", type=options.FILE)
 @options.path_rate
 @click.option(
@@ -27,7 +27,12 @@ from anc_app.view.text import say
 @click.option("--force", is_flag=True, help="Overwrite FILE if it exists.")
 @options.as_json
 def export(
-    source: Pick, file: Path, path_rate_hz: float | None, rate_hz: float | None, force: bool, as_json: bool
+    source: Selector,
+    file: Path,
+    path_rate_hz: float | None,
+    rate_hz: float | None,
+    force: bool,
+    as_json: bool,
 ) -> None:
     """Write the paths in SOURCE to FILE, which ends in .wav, .csv or .mat.
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from anc_app.control.summary import Summary
+from anc_app.engine.summary import Summary
 from anc_app.errors import InputError
 from anc_app.rigs.scenario import Scenario
 from anc_app.storage.audio import AudioFile
@@ -66,15 +66,17 @@ class Inputs:
 
 
 def of_simulation(scenario: Scenario, paths: Mapping[str, Response]) -> Inputs:
-    if (pick := scenario.noise_file) is None:
+    if (selector := scenario.noise_file) is None:
         return Inputs(paths=paths)
-    audio = AudioFile.open(pick.file)
+    audio = AudioFile.open(selector.file)
     warnings = audio.warnings
     if audio.truncated:
-        warnings.append(f"{pick.file} is truncated: it ends sooner than its header says.")
-    if audio.channels > 1 and not pick.part:
-        warnings.append(f"The noise is the first of {audio.channels} channels. {pick}:2 would be the second.")
-    return Inputs((pick.file,), paths, tuple(warnings))
+        warnings.append(f"{selector.file} is truncated: it ends sooner than its header says.")
+    if audio.channels > 1 and not selector.part:
+        warnings.append(
+            f"The noise is the first of {audio.channels} channels. {selector}:2 would be the second."
+        )
+    return Inputs((selector.file,), paths, tuple(warnings))
 
 
 @contextmanager

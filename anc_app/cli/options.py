@@ -10,28 +10,28 @@ from click.core import ParameterSource
 
 from anc_app.adaptive.algorithms import ALGORITHMS
 from anc_app.cli import schedule
-from anc_app.control.commands import AUTOMATIC
-from anc_app.control.settings import DEFAULT_MEMORY_S, Settings, over
+from anc_app.engine.commands import AUTOMATIC
+from anc_app.engine.settings import DEFAULT_MEMORY_S, Settings, over
 from anc_app.errors import check_range
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.wiring import Wiring
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
-from anc_app.storage.picks import Pick
+from anc_app.storage.selectors import Selector
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Record = TypeVar("Record", Settings, Wiring, Scenario)
 Options = Mapping[str, Any]
 
 
-class _Picked(click.Path):
+class _Selected(click.Path):
     """`FILE:PART`. As a kind of path, it is completed by the shell."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        return value if isinstance(value, Pick) else Pick.parse(value)
+        return value if isinstance(value, Selector) else Selector.parse(value)
 
 
 FILE = click.Path(path_type=Path, readable=False)
-PICK = _Picked()
+SELECTOR = _Selected()
 _LONGEST_RUN_S = 1e9
 
 
@@ -148,19 +148,19 @@ path_rate = click.option(
 rig_paths = _together(
     click.option(
         "--paths",
-        type=PICK,
+        type=SELECTOR,
         metavar="FILE",
         help="A rig of your own: an NPZ, MAT or CSV with paths named primary and secondary.",
     ),
     click.option(
         "--primary",
-        type=PICK,
+        type=SELECTOR,
         metavar="FILE[:NAME]",
         help="The path from the reference to the error microphone, from a file of any kind.",
     ),
     click.option(
         "--secondary",
-        type=PICK,
+        type=SELECTOR,
         metavar="FILE[:NAME]",
         help="The path from the speaker to the error microphone, from a file of any kind.",
     ),

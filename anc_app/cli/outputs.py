@@ -11,8 +11,8 @@ from anc_app.cli import idle_options, weights
 from anc_app.cli.display import Display
 from anc_app.cli.inputs import Inputs
 from anc_app.cli.running import run_and_watch
-from anc_app.control.engine import Engine
-from anc_app.control.summary import Summary
+from anc_app.engine.engine import Engine
+from anc_app.engine.summary import Summary
 from anc_app.numerics import Samples
 from anc_app.rigs.listening import Listener
 from anc_app.rigs.offline import OfflineRig, Played

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from anc_app.cli import options
 from anc_app.cli.schedule import Schedule
-from anc_app.control import commands
-from anc_app.control.commands import Command
-from anc_app.control.settings import Settings, changed
+from anc_app.engine import commands
+from anc_app.engine.commands import Command
+from anc_app.engine.settings import Settings, changed
 from anc_app.storage.recordings.reader import Recording
 
 # Each of these is another way to set the same parameter.

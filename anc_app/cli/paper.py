@@ -9,7 +9,7 @@ import click
 
 from anc_app.cli import batch, options
 from anc_app.errors import InputError, check_range
-from anc_app.storage.picks import Pick
+from anc_app.storage.selectors import Selector
 from anc_app.view.path_files import path_lines
 from anc_app.view.progress import progress_bar
 from anc_app.view.text import plain, say
@@ -48,9 +48,9 @@ _HEADINGS = {
 @options.as_json
 def paper(
     out: Path,
-    paths: Pick | None,
-    primary: Pick | None,
-    secondary: Pick | None,
+    paths: Selector | None,
+    primary: Selector | None,
+    secondary: Selector | None,
     path_rate_hz: float | None,
     numbers: tuple[int, ...],
     quick: bool,
@@ -78,7 +78,7 @@ def paper(
         raise InputError("--path-rate is for paths from files. Give --paths, or leave the option out.")
     inputs = Inputs(paths=read_rig(paths, primary, secondary, Fallback(path_rate_hz)) if named else {})
     rig, rig_name = load_paths(inputs.paths), plain(named.name) if named else "the built-in duct"
-    effort = figures.QUICK if quick else figures.FULL
+    budget = figures.QUICK if quick else figures.FULL
     make_folder(out)
     findings: list[figures.Finding] = []
     files: list[Path] = []
@@ -87,7 +87,7 @@ def paper(
         def begin(label: str) -> None:
             show(len(findings), f"Figure {chosen[len(findings)]}: {label}")
 
-        study = figures.Study(rig, rig_name, effort, seed, jobs, begin)
+        study = figures.Study(rig, rig_name, budget, seed, jobs, begin)
         for number in chosen:
             findings.append(study.figure(number))
             files += charts.save(findings[-1].chart, out)

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from anc_app.control.commands import RECORD, Command
-from anc_app.control.engine import Engine
+from anc_app.engine.commands import RECORD, Command
+from anc_app.engine.engine import Engine
 from anc_app.errors import InputError
 from anc_app.storage.files import make_folder
 from anc_app.storage.recordings.layout import FOLDER

@@ -10,18 +10,18 @@ from anc_app.cli import options, schedule
 
 
 @click.command(short_help="Cancel the noise in a recording, offline.")
-@click.argument("recording", type=options.PICK)
-@click.argument("error_file", type=options.PICK, required=False)
+@click.argument("recording", type=options.SELECTOR)
+@click.argument("error_file", type=options.SELECTOR, required=False)
 @click.option(
     "--secondary",
-    type=options.PICK,
+    type=options.SELECTOR,
     metavar="FILE[:NAME]",
     help="The path from the speaker to the error microphone: audio, NPY, NPZ, MAT, text or CSV. "
     "A recorded run has its own.",
 )
 @click.option(
     "--model",
-    type=options.PICK,
+    type=options.SELECTOR,
     metavar="FILE[:NAME]",
     help="What the controller believes that path to be, if not the same.",
 )

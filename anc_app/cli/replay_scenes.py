@@ -9,25 +9,27 @@ from typing import NamedTuple
 from anc_app.cli import options
 from anc_app.cli.inputs import Inputs, reading
 from anc_app.cli.overrides import settings_and_schedule
-from anc_app.control.settings import Settings
-from anc_app.control.summary import Summary
+from anc_app.engine.settings import Settings
+from anc_app.engine.summary import Summary
 from anc_app.errors import InputError
 from anc_app.rigs.plain_audio import microphone_tracks
-from anc_app.rigs.rebuilding import unknown_opening
 from anc_app.rigs.rerun import caveats
+from anc_app.rigs.speaker_removal import unknown_opening
 from anc_app.rigs.wiring import Wiring
 from anc_app.storage import calibrations
 from anc_app.storage.files import check_readable
 from anc_app.storage.microphones import Microphones
 from anc_app.storage.paths.reader import Fallback, Response, read_path
-from anc_app.storage.picks import Pick
 from anc_app.storage.recordings import reader
 from anc_app.storage.recordings.layout import MANIFEST
 from anc_app.storage.recordings.reader import Recording
+from anc_app.storage.selectors import Selector
 from anc_app.study.sources import PlainAudio, RecordedRun, Source
 
 
-class Scene(NamedTuple):
+class Subject(NamedTuple):
+    """What an offline command is to run."""
+
     source: Source
     settings: Settings
     title: str
@@ -42,21 +44,21 @@ class _RecordedInputs(Inputs):
         return super().added_to(summary) | {"recorded_reduction_db": self.reduction_db}
 
 
-def recorded_folder(pick: Pick) -> Path | None:
-    return None if pick.part else reader.find(pick.file)
+def recorded_folder(selector: Selector) -> Path | None:
+    return None if selector.part else reader.find(selector.file)
 
 
-def scene_of(given: options.Options, *, with_report: bool, held: Iterable[str] = ()) -> Scene:
+def scene_of(given: options.Options, *, with_report: bool, held: Iterable[str] = ()) -> Subject:
     """`with_report` is that of `PlainAudio`, and `held` that of `settings_and_schedule`."""
-    pick: Pick = given["recording"]
-    _refuse_lookalikes(pick.file)
-    if (folder := recorded_folder(pick)) is not None:
+    selector: Selector = given["recording"]
+    _refuse_lookalikes(selector.file)
+    if (folder := recorded_folder(selector)) is not None:
         return _recorded_run(folder, given, with_report, held)
     if given["secondary"] is None:
-        check_readable(pick.file)
+        check_readable(selector.file)
         raise InputError(
-            f"--secondary is missing. {pick} is not a recording that --record made, so it does not hold the "
-            "path from the speaker to the error microphone. Give that path with --secondary FILE."
+            f"--secondary is missing. {selector} is not a recording that --record made, so it does not hold "
+            "the path from the speaker to the error microphone. Give that path with --secondary FILE."
         )
     return _plain_audio(given, options.build(Settings, given), options.build(Wiring, given), with_report)
 
@@ -76,7 +78,7 @@ def _refuse_lookalikes(path: Path) -> None:
         )
 
 
-def _plain_audio(given: options.Options, settings: Settings, wiring: Wiring, with_report: bool) -> Scene:
+def _plain_audio(given: options.Options, settings: Settings, wiring: Wiring, with_report: bool) -> Subject:
     tracks = microphone_tracks(given["recording"], given["error_file"], wiring)
     # The paths come first, so that a mistake in their names does not wait for a long file.
     paths = _paths(given, tracks[0].audio.rate_hz)
@@ -86,10 +88,10 @@ def _plain_audio(given: options.Options, settings: Settings, wiring: Wiring, wit
     believed = paths["model"].at(microphones.rate_hz) if "model" in paths else true_path
     source = PlainAudio(microphones, true_path, believed, given["at"], with_report)
     inputs = Inputs(tuple(track.audio.path for track in tracks), paths, microphones.warnings)
-    return Scene(source, settings, given["recording"].name, inputs)
+    return Subject(source, settings, given["recording"].name, inputs)
 
 
-def _recorded_run(folder: Path, given: options.Options, with_report: bool, held: Iterable[str]) -> Scene:
+def _recorded_run(folder: Path, given: options.Options, with_report: bool, held: Iterable[str]) -> Subject:
     recording = reader.load(folder)
     if given["error_file"] is not None:
         raise InputError(f"{folder} holds both microphones. Give the recording alone.")
@@ -99,7 +101,7 @@ def _recorded_run(folder: Path, given: options.Options, with_report: bool, held:
     audio = recording.audio
     if not recording.history.stages and given["secondary"] is not None:
         wiring = Wiring(*(channel + 1 for channel in recording.channels[:2]))
-        as_audio = {**given, "recording": Pick(audio.path), "at": schedule}
+        as_audio = {**given, "recording": Selector(audio.path), "at": schedule}
         scene = _plain_audio(as_audio, settings, wiring, with_report)
         warning = f"{folder} holds no calibration, so the probe's sound could not be taken out."
         warnings = warning, *scene.inputs.audio_warnings
@@ -117,7 +119,7 @@ def _recorded_run(folder: Path, given: options.Options, with_report: bool, held:
         listens_first=any(stage.controlled_from == 0 for stage in recording.history.stages),
         reduction_db=recording.history.reduction_db,
     )
-    return Scene(source, settings, folder.resolve().name, inputs)
+    return Subject(source, settings, folder.resolve().name, inputs)
 
 
 def _paths(given: options.Options, audio_hz: int) -> dict[str, Response]:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from anc_app.cli import options, schedule
-from anc_app.control.settings import Settings
+from anc_app.engine.settings import Settings
 
 
 @click.command(short_help="Calibrate a sound card, then cancel the noise.")
@@ -46,7 +46,8 @@ def run(
     from anc_app.cli.card import chosen_card
     from anc_app.cli.display import find_display
     from anc_app.cli.record import recorder_for
-    from anc_app.control.engine import Engine, Plan
+    from anc_app.engine.engine import Engine
+    from anc_app.engine.supervisor import Plan
     from anc_app.rigs.sound_card import SoundCard
     from anc_app.storage import calibrations
 

@@ -8,10 +8,10 @@ import click
 
 from anc_app.cli import record, signals
 from anc_app.cli.display import Display
-from anc_app.control import session
-from anc_app.control.engine import Engine
-from anc_app.control.rates import HOP_S
-from anc_app.control.summary import Summary, summarise
+from anc_app.dsp.rates import HOP_S
+from anc_app.engine import session
+from anc_app.engine.engine import Engine
+from anc_app.engine.summary import Summary, summarise
 from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view import terminal
 from anc_app.view.text import say
@@ -27,7 +27,7 @@ def run_and_watch(
     recorder: Recorder | None = None,
 ) -> Summary:
     """Runs the learner on a thread of its own, while this one shows its snapshots."""
-    with signals.ending_by(engine.actuator.fade_out) as interrupted, ExitStack() as stack:
+    with signals.ending_by(engine.processor.fade_out) as interrupted, ExitStack() as stack:
         stack.enter_context(terminal.telling_of_compilation())
         window = None
         if display is not None:
@@ -36,7 +36,7 @@ def run_and_watch(
             window = stack.enter_context(closing(WindowWatch(display, engine, rig.truth, recorder)))
         with record.recording(recorder), ThreadPoolExecutor(1, "learner") as thread:
             engine.compile()
-            rig.start(engine.actuator)  # here, since some hosts open a stream only where PortAudio began
+            rig.start(engine.processor)  # here, since some hosts open a stream only where PortAudio began
             running = thread.submit(session.see_through, engine, rig)
             try:
                 if window and display and display.live:
@@ -44,7 +44,7 @@ def run_and_watch(
                 else:
                     _follow_in_terminal(engine, running, total_s)
             finally:
-                engine.actuator.fade_out()
+                engine.processor.fade_out()
         if window:
             window.conclude(running, interrupted)
         if running.exception() is not None:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-from anc_app.control import commands
-from anc_app.control.commands import Command
+from anc_app.engine import commands
+from anc_app.engine.commands import Command
 from anc_app.errors import InputError, check_range
 
 Schedule = tuple[tuple[float, Command], ...]

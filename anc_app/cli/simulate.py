@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from anc_app.cli import options, schedule
-from anc_app.control import commands
-from anc_app.control.settings import Settings
+from anc_app.engine import commands
+from anc_app.engine.settings import Settings
 from anc_app.rigs.scenario import DEFAULT_LATENCY_MS, DEFAULT_RATE_HZ, NOISES, RIGS, Scenario
 
 _DEFAULT_SECONDS = 20.0
@@ -73,7 +73,8 @@ def simulate(
     from anc_app.cli.outputs import run_and_write
     from anc_app.cli.record import recorder_for
     from anc_app.cli.running import print_summary
-    from anc_app.control.engine import Engine, Plan
+    from anc_app.engine.engine import Engine
+    from anc_app.engine.supervisor import Plan
     from anc_app.rigs.simulated import simulated_rig
 
     rig = simulated_rig(scenario)

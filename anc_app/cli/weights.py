@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from anc_app.control.engine import Engine
-from anc_app.control.summary import Summary
+from anc_app.engine.engine import Engine
+from anc_app.engine.summary import Summary
 from anc_app.errors import InputError
 from anc_app.storage import exports
 from anc_app.storage.files import same_file

@@ -5,12 +5,12 @@ import time
 from concurrent.futures import Future
 from threading import Event
 
+from anc_app.analysis.metrics import Meter
 from anc_app.cli.display import Display
-from anc_app.control.engine import Engine
-from anc_app.control.metrics import Meter
-from anc_app.control.scope import Scope
-from anc_app.control.states import Reason
-from anc_app.control.summary import Summary
+from anc_app.engine.engine import Engine
+from anc_app.engine.events import Reason
+from anc_app.engine.scope import Scope
+from anc_app.engine.summary import Summary
 from anc_app.errors import InputError
 from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view.window import animation, saving, theme

@@ -1,1 +1,1 @@
-"""The actuator, the learner, the guard, calibration, metrics, and the engine that joins them."""
+"""The modified filtered-x controller, its penalty and its robust scale."""

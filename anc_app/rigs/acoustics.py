@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, signal
 
-from anc_app.control.measuring.report import SOUND_M_PER_S
+from anc_app.analysis.report import SOUND_M_PER_S
 from anc_app.numerics import Samples
 
 PLACES = 3  # where each rig's source can stand

@@ -10,7 +10,7 @@ from scipy import signal, stats
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.storage.audio import AudioFile
-from anc_app.storage.picks import Pick
+from anc_app.storage.selectors import Selector
 
 Noise = Iterator[Samples]
 _BLOCK_S = 0.25
@@ -50,10 +50,10 @@ def bang(rate_hz: int, rng: np.random.Generator) -> Samples:
     return burst / np.abs(burst).max()
 
 
-def recorded(pick: Pick, rate_hz: int) -> Noise:
+def recorded(selector: Selector, rate_hz: int) -> Noise:
     """The first two minutes of one channel of a file, over and over."""
-    audio = AudioFile.open(pick.file)
-    channel = audio.channel(pick)
+    audio = AudioFile.open(selector.file)
+    channel = audio.channel(selector)
     blocks, frames = [], 0
     for block in audio.blocks([channel]):
         blocks.append(block[0])

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anc_app.control.actuator import Actuator
-from anc_app.control.metrics import Meter
-from anc_app.control.rates import Rates
-from anc_app.control.streams import Convolver
+from anc_app.analysis.metrics import Meter
+from anc_app.dsp.fir import FirFilter
+from anc_app.dsp.rates import Rates
 from anc_app.numerics import Samples
+from anc_app.realtime.processor import Processor
 
 
 class Played(NamedTuple):
@@ -41,15 +41,15 @@ class Feedback:
 
     def __init__(self, path: Samples) -> None:
         self._latency = int(np.flatnonzero(path)[0])
-        self._path = Convolver(path[self._latency :])
+        self._path = FirFilter(path[self._latency :])
         self._on_its_way: Samples = np.zeros(self._latency)
 
-    def respond(self, actuator: Actuator, reference: Samples) -> Samples:
+    def respond(self, processor: Processor, reference: Samples) -> Samples:
         """Closes the loop in pieces no longer than the latency."""
         drives = []
         for start in range(0, len(reference), self._latency):
             piece = reference[start : start + self._latency]
-            drives.append(actuator.respond(piece + self._on_its_way[: len(piece)]))
+            drives.append(processor.respond(piece + self._on_its_way[: len(piece)]))
             self._on_its_way = np.append(self._on_its_way[len(piece) :], self._path.process(drives[-1]))
         return np.concatenate(drives)
 
@@ -66,29 +66,29 @@ class OfflineRig:
         self._rates = Rates(rate_hz)
         self._microphones = microphones
         self.secondary = secondary
-        self.through_speaker: Callable[[Samples], Samples] = Convolver(secondary).process
+        self.through_speaker: Callable[[Samples], Samples] = FirFilter(secondary).process
         self.beyond: Samples = np.zeros(0)  # in the last block
         self._meter = Meter(rate_hz, self._rates.control_hz)
         self.truth: Meter | None = self._meter
         self.feedback: Feedback | None = None
         self.listeners: list[Callable[[Played], None]] = []
 
-    def start(self, actuator: Actuator) -> None:
-        self._actuator = actuator
+    def start(self, processor: Processor) -> None:
+        self._processor = processor
 
     def advance(self) -> bool:
-        actuator, factor = self._actuator, self._rates.factor
-        wanted = min(self._rates.hop, actuator.end - actuator.written) * factor
-        before_fade = (actuator.fade_start - actuator.written) * factor
+        processor, factor = self._processor, self._rates.factor
+        wanted = min(self._rates.hop, processor.end - processor.written) * factor
+        before_fade = (processor.fade_start - processor.written) * factor
         if wanted <= 0:
             return False
         reference, disturbance, *beyond = self._microphones(wanted)
         if not len(reference):
             return False
         self.beyond = beyond[0] if beyond else np.zeros(len(reference))
-        drive = self.feedback.respond(actuator, reference) if self.feedback else actuator.respond(reference)
+        drive = self.feedback.respond(processor, reference) if self.feedback else processor.respond(reference)
         residual = disturbance + self.through_speaker(drive)
-        actuator.hear(residual)
+        processor.hear(residual)
         if before_fade > 0:
             self._meter.add(disturbance[:before_fade], residual[:before_fade], self.beyond[:before_fade] ** 2)
         for listener in self.listeners:

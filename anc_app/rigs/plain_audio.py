@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from anc_app.control.measuring.report import Report
-from anc_app.control.measuring.survey import RECORDING_S, survey_recording
-from anc_app.control.settings import Settings
+from anc_app.analysis.diagnosis import RECORDING_S, diagnose_recording
+from anc_app.analysis.report import Report
+from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig, Reblocker
@@ -12,10 +12,12 @@ from anc_app.rigs.wiring import Wiring
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.files import same_file
 from anc_app.storage.microphones import Microphones, Track
-from anc_app.storage.picks import Pick
+from anc_app.storage.selectors import Selector
 
 
-def microphone_tracks(recording: Pick, error_file: Pick | None, wiring: Wiring) -> tuple[Track, Track]:
+def microphone_tracks(
+    recording: Selector, error_file: Selector | None, wiring: Wiring
+) -> tuple[Track, Track]:
     """The reference and the error microphone. Two files count as channels 1 and 2."""
     if error_file is None:
         source, tracks = str(recording), _tracks(recording)
@@ -34,18 +36,19 @@ def microphone_tracks(recording: Pick, error_file: Pick | None, wiring: Wiring) 
     return reference, error
 
 
-def _tracks(pick: Pick) -> list[Track]:
-    audio = AudioFile.open(pick.file)
+def _tracks(selector: Selector) -> list[Track]:
+    audio = AudioFile.open(selector.file)
     return [
-        Track(audio, channel) for channel in ([audio.channel(pick)] if pick.part else range(audio.channels))
+        Track(audio, channel)
+        for channel in ([audio.channel(selector)] if selector.part else range(audio.channels))
     ]
 
 
-def _only_track(pick: Pick) -> Track:
-    if len(tracks := _tracks(pick)) > 1:
+def _only_track(selector: Selector) -> Track:
+    if len(tracks := _tracks(selector)) > 1:
         raise InputError(
-            f"{pick} has {len(tracks)} channels, and is to be one microphone. Give one, from {pick}:1 to "
-            f"{pick}:{len(tracks)}."
+            f"{selector} has {len(tracks)} channels, and is to be one microphone. Give one, from "
+            f"{selector}:1 to {selector}:{len(tracks)}."
         )
     return tracks[0]
 
@@ -58,4 +61,4 @@ def plain_report(microphones: Microphones, secondary: Samples, settings: Setting
     """The verdict on the recording's last few seconds, which the reduction will be measured on."""
     rate_hz = microphones.rate_hz
     blocks = list(microphones.blocks(max(0, microphones.frames - round(RECORDING_S * rate_hz))))
-    return survey_recording(np.hstack(blocks), secondary, rate_hz, settings) if blocks else None
+    return diagnose_recording(np.hstack(blocks), secondary, rate_hz, settings) if blocks else None

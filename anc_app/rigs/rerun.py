@@ -5,19 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from anc_app.control import commands
-from anc_app.control.actuator import Signals
-from anc_app.control.commands import Command
-from anc_app.control.engine import Engine, Plan
-from anc_app.control.learning import length
-from anc_app.control.measuring.report import Report
-from anc_app.control.measuring.survey import RECORDING_S, survey
-from anc_app.control.restaging import Stage, StagedSupervisor
-from anc_app.control.settings import Settings
+from anc_app.analysis.diagnosis import RECORDING_S, diagnose
+from anc_app.analysis.report import Report
+from anc_app.control import length
+from anc_app.engine import commands
+from anc_app.engine.commands import Command
+from anc_app.engine.engine import Engine
+from anc_app.engine.replay_schedule import Stage, StagedSupervisor
+from anc_app.engine.settings import Settings
+from anc_app.engine.supervisor import Plan
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
+from anc_app.realtime.processor import Signals
 from anc_app.rigs.offline import OfflineRig, Reblocker
-from anc_app.rigs.rebuilding import ChangingPath, unknown_opening, without_speaker
+from anc_app.rigs.speaker_removal import ChangingPath, unknown_opening, without_speaker
 from anc_app.storage.recordings.reader import Recording
 
 _SHORTEST_REPORT_S = 1.5
@@ -60,7 +61,7 @@ def rerun(
     report = _report(recording, last_path, replace(settings, taps=true[-1].taps))
     plan = Plan(model=believed[0].calibration.secondary, report=report, schedule=schedule)
     engine = Engine(rate_hz, settings, plan, partial(StagedSupervisor, believed))
-    engine.completed = lambda hop: hop._replace(error_beyond=rig.beyond)
+    engine.completed = lambda hop: hop._replace(out_of_band=rig.beyond)
     return engine, rig
 
 
@@ -101,7 +102,7 @@ def _with_path(stage: Stage, path: Samples | None) -> Stage:
 def _automatic_length(recording: Recording, secondary: Samples, settings: Settings) -> int:
     """By the predicted reduction, as a run chooses. With too little noise for that, by the path alone."""
     if (report := _report(recording, secondary, settings)) is not None:
-        return report.prospect.taps
+        return report.prediction.taps
     return length.for_path(secondary, recording.audio.rate_hz, settings)
 
 
@@ -115,4 +116,4 @@ def _report(recording: Recording, secondary: Samples, settings: Settings) -> Rep
         return None
     reference, noise, beyond = np.hstack(list(without_speaker(recording, start)))
     heard = Signals(reference, noise, np.zeros(len(noise)), beyond, reference, noise)
-    return survey(heard, reference, noise, secondary, rate_hz, settings)
+    return diagnose(heard, reference, noise, secondary, rate_hz, settings)

@@ -5,9 +5,9 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError, check_range
-from anc_app.storage.picks import Pick
+from anc_app.storage.selectors import Selector
 
 RIGS = ("duct", "room")  # the functions of `acoustics`
 NOISES = ("fan", "hum", "broadband", "impulsive")  # the functions of `noises`
@@ -19,9 +19,9 @@ _LONGEST_LATENCY_MS = 400
 @dataclass(frozen=True)
 class Scenario:
     rig: str | None = None
-    paths: Pick | None = None  # instead of a built-in rig
-    primary: Pick | None = None  # each of these two beats the one in `paths`
-    secondary: Pick | None = None
+    paths: Selector | None = None  # instead of a built-in rig
+    primary: Selector | None = None  # each of these two beats the one in `paths`
+    secondary: Selector | None = None
     path_rate_hz: float | None = None
     noise: str = NOISES[0]  # or a file's name
     latency_ms: float | None = None
@@ -48,8 +48,8 @@ class Scenario:
         return any((self.paths, self.primary, self.secondary))
 
     @property
-    def noise_file(self) -> Pick | None:
-        return None if self.noise in NOISES else Pick.parse(self.noise)
+    def noise_file(self) -> Selector | None:
+        return None if self.noise in NOISES else Selector.parse(self.noise)
 
     @property
     def title(self) -> str:

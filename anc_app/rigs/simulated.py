@@ -6,10 +6,10 @@ import math
 import numpy as np
 from scipy import fft, signal
 
-from anc_app.control.commands import Command
-from anc_app.control.measuring.report import SOUND_M_PER_S
-from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
-from anc_app.control.streams import Convolver
+from anc_app.analysis.report import SOUND_M_PER_S
+from anc_app.dsp.fir import FirFilter
+from anc_app.engine.commands import Command
+from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError
 from anc_app.numerics import TINY_POWER, Samples, power
 from anc_app.rigs import acoustics, noises
@@ -19,7 +19,7 @@ from anc_app.rigs.offline import OfflineRig, Reblocker
 from anc_app.rigs.scenario import DEFAULT_LATENCY_MS, DEFAULT_RATE_HZ, NOISES, RIGS, Scenario
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.paths.reader import Fallback, Response, read_rig
-from anc_app.storage.picks import Pick
+from anc_app.storage.selectors import Selector
 
 _NOISE_RMS = 0.03  # at each microphone
 _HISS_RMS = 5e-5
@@ -46,7 +46,7 @@ class Scene:
         self._error_gain = _NOISE_RMS / math.sqrt(max(power(heard), TINY_POWER))
         change = round(_CHANGE_S * paths.rate_hz)
         self._noise = Crossfade(source.take, change)
-        self._primary = Crossfade(Convolver(paths.primary).process, change)
+        self._primary = Crossfade(FirFilter(paths.primary).process, change)
         self._place = 0
         self._bangs: Samples = np.zeros(0)
 
@@ -69,7 +69,7 @@ class Scene:
             self._noise.switch(self._source(str(command.value))[0].take)
         elif command.name == "move":
             self._place = (self._place + 1) % acoustics.PLACES
-            self._primary.switch(Convolver(self._moved_primary()).process)
+            self._primary.switch(FirFilter(self._moved_primary()).process)
         else:  # by the listener, so the reference gives no warning of it
             earlier, self._bangs = self._bangs, _BANG_PEAK * noises.bang(self._paths.rate_hz, self._bang_rng)
             self._bangs[: len(earlier)] += earlier
@@ -80,7 +80,7 @@ class Scene:
         if name in NOISES:
             source = Reblocker(getattr(noises, name)(rate_hz, self._noise_rng))
         else:
-            source = Reblocker(noises.recorded(Pick.parse(name), rate_hz))
+            source = Reblocker(noises.recorded(Selector.parse(name), rate_hz))
         opening = source.take(_LEVEL_CHECK_S * rate_hz)
         gain = _NOISE_RMS / math.sqrt(max(power(opening), TINY_POWER))
         blocks = itertools.chain([opening], (source.take(rate_hz) for _ in itertools.count()))

@@ -1,4 +1,4 @@
-"""A real sound card, through PortAudio, with the actuator as its native callback."""
+"""A real sound card, through PortAudio, with the processor as its native callback."""
 
 import time
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from anc_app.control.actuator import CLOSING_FADE_S, Actuator
-from anc_app.control.metrics import Meter
-from anc_app.control.rates import HOP_S
-from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+from anc_app.analysis.metrics import Meter
+from anc_app.dsp.rates import HOP_S
+from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import DeviceLostError, InputError, check_range
+from anc_app.realtime.processor import CLOSING_FADE_S, Processor
 from anc_app.rigs.closing import close_stream
 from anc_app.rigs.devices import Device, portaudio
 from anc_app.rigs.wiring import Wiring
@@ -22,7 +22,7 @@ _INVALID_RATE = -9997  # paInvalidSampleRate
 _USUAL_RATES_HZ = (8_000, 16_000, 22_050, 32_000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000)
 
 # A stream that would not close may yet call back, into memory that must then still be there.
-_abandoned: list[tuple[Any, Actuator]] = []
+_abandoned: list[tuple[Any, Processor]] = []
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,11 @@ class SoundCard:
         self._card = card
         self.rate_hz = card.rate_hz
 
-    def start(self, actuator: Actuator) -> None:
+    def start(self, processor: Processor) -> None:
         card, wiring, sounddevice = self._card, self._card.wiring, portaudio()
-        self._actuator, self._lost = actuator, False
+        self._processor, self._lost = processor, False
         self._seen = self._last_sound = 0
-        callback, state = actuator.native_callback(
+        callback, state = processor.native_callback(
             wiring.reference_channel - 1,
             wiring.error_channel - 1,
             wiring.speaker_channel - 1,
@@ -99,7 +99,7 @@ class SoundCard:
         # Waits are counted, not timed, so that a process that was suspended does not blame the card.
         for _ in range(round((_SILENT_CARD_S if self._seen else _FIRST_SAMPLE_S) / (HOP_S / 2))):
             time.sleep(HOP_S / 2)
-            if (written := self._actuator.written) > self._seen:
+            if (written := self._processor.written) > self._seen:
                 self._check_input(written)
                 self._seen = written
                 return True
@@ -111,10 +111,10 @@ class SoundCard:
 
     def _check_input(self, written: int) -> None:
         """A sound server goes on delivering zeros for a device that has gone. A microphone always hisses."""
-        actuator = self._actuator
-        if np.ptp(actuator.read(max(self._seen - 1, actuator.oldest), written).error_peak):
+        processor = self._processor
+        if np.ptp(processor.read(max(self._seen - 1, processor.oldest), written).error_peak):
             self._last_sound = written
-        elif self._last_sound and written - self._last_sound > _SILENT_CARD_S * actuator.rates.control_hz:
+        elif self._last_sound and written - self._last_sound > _SILENT_CARD_S * processor.rates.control_hz:
             raise DeviceLostError(
                 f'The device "{self._card.name}" stopped delivering sound from the error microphone: every '
                 "sample has the same value. It was unplugged or muted. Reconnect it and start again."
@@ -122,11 +122,11 @@ class SoundCard:
 
     def close(self) -> None:
         for _ in range(0 if self._lost else round(4 * CLOSING_FADE_S / HOP_S)):
-            if self._actuator.written >= self._actuator.end:
+            if self._processor.written >= self._processor.end:
                 break
             time.sleep(HOP_S)
         if self._stream is not None and not close_stream(self._stream):
-            _abandoned.append((self._stream, self._actuator))
+            _abandoned.append((self._stream, self._processor))
 
     def _refusal(self, error: Exception) -> InputError:
         card = self._card

@@ -13,7 +13,7 @@ from anc_app.numerics import Samples
 from anc_app.storage import audio_faults
 from anc_app.storage.files import check_readable, replacing
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
-from anc_app.storage.picks import Pick
+from anc_app.storage.selectors import Selector
 
 _BLOCK_SAMPLES = 1 << 17  # over all channels
 _LARGEST_HEADER_BYTES = 1 << 15
@@ -67,13 +67,13 @@ class AudioFile:
             "was left out. To use it, import the file as raw data in an audio editor, and export it again."
         ]
 
-    def channel(self, pick: Pick) -> int:
+    def channel(self, selector: Selector) -> int:
         """The index of the channel that `FILE:N` names, or of the first."""
         numbers = [str(number + 1) for number in range(self.channels)]
-        if pick.part and pick.part not in numbers:
+        if selector.part and selector.part not in numbers:
             choice = f"{self.path}:1 to {self.path}:{self.channels}" if self.channels > 1 else self.path
-            raise InputError(f"{self.path} has no channel {pick.part}. Give {choice}.")
-        return int(pick.part or 1) - 1
+            raise InputError(f"{self.path} has no channel {selector.part}. Give {choice}.")
+        return int(selector.part or 1) - 1
 
     def blocks(self, channels: Sequence[int], start: int = 0) -> Iterator[Samples]:
         """Arrays of (channel, frame), with channels counted from 0. Non-finite samples are refused."""

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 import soundfile
 
-from anc_app.storage.kinds import Kind, kind_of
+from anc_app.storage.kinds import FileKind, kind_of
 from anc_app.storage.rate_names import RATE_NAME
 
 # libsndfile reads a truncated file without complaint, and notes the shortfall only in its log.
@@ -83,7 +83,7 @@ def words(error: soundfile.LibsndfileError) -> str:
 def refusal(path: Path, error: soundfile.LibsndfileError) -> str:
     """Why libsndfile did not open the file."""
     remedy = "Export it as WAV or FLAC."
-    if (kind := kind_of(path)) is not Kind.OTHER:
+    if (kind := kind_of(path)) is not FileKind.OTHER:
         return f"{path} cannot be read as audio: it is {kind.value}. {remedy}"
     if _has_64_bit_integers(path):
         return f"{path} holds 64-bit integer samples, which cannot be read. Export it with 32 bits, or float."

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from anc_app.control.measuring.calibration import Calibration
-from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError, check_range
 from anc_app.numerics import Samples
+from anc_app.plant.calibration import Calibration
 from anc_app.storage.files import check_readable, replacing
-from anc_app.storage.kinds import Kind, kind_of
+from anc_app.storage.kinds import FileKind, kind_of
 from anc_app.storage.limits import LARGEST_TEXT_BYTES
 from anc_app.storage.taps import check_gain, check_length, checked_taps
 from anc_app.storage.text_files import read_text
@@ -52,7 +52,7 @@ def save(calibration: Calibration, path: Path, device: str) -> None:
 def is_one(path: Path) -> bool:
     with suppress(InputError):
         check_readable(path)
-        if kind_of(path) is Kind.JSON:
+        if kind_of(path) is FileKind.JSON:
             load(path)
             return True
     return False

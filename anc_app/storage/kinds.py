@@ -11,7 +11,7 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MAT5_MARKS = (b"\0\1IM", b"\1\0MI")  # the version, in either byte order
 
 
-class Kind(Enum):
+class FileKind(Enum):
     """Each value completes "the file is"."""
 
     NPY = "a NumPy array"
@@ -28,30 +28,30 @@ class Kind(Enum):
     OTHER = "of an unknown kind"  # audio, if libsndfile knows it
 
 
-def kind_of(path: Path) -> Kind:
+def kind_of(path: Path) -> FileKind:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if head.startswith(b"\x93NUMPY"):
-        return Kind.NPY
+        return FileKind.NPY
     if head.startswith((b"PK\3\4", b"PK\5\6")):
         office = any(mark in head for mark in (b"[Content_Types]", b"xl/", b"docProps/", b"opendocument"))
-        return Kind.WORKBOOK if office and b".npy" not in head else Kind.NPZ
+        return FileKind.WORKBOOK if office and b".npy" not in head else FileKind.NPZ
     if head.startswith(b"\xd0\xcf\x11\xe0"):
-        return Kind.WORKBOOK
+        return FileKind.WORKBOOK
     if _HDF5 in (head[:8], head[512:520]):  # MATLAB puts 512 bytes of its own first
-        return Kind.HDF5
+        return FileKind.HDF5
     if head[124:128] in _MAT5_MARKS or head.startswith(b"MATLAB 5.0 MAT-file"):
-        return Kind.MAT5
+        return FileKind.MAT5
     if head.startswith(b"\x1f\x8b"):
-        return Kind.GZIP
+        return FileKind.GZIP
     if head[4:8] == b"ftyp" or head.startswith(b"\x1a\x45\xdf\xa3"):
-        return Kind.VIDEO
+        return FileKind.VIDEO
     if head[0] == 0x80 and head[1:2] in b"\2\3\4\5":
-        return Kind.PICKLE
+        return FileKind.PICKLE
     if _is_text(head):
-        return Kind.JSON if decoded(head).lstrip().startswith("{") else Kind.TEXT
+        return FileKind.JSON if decoded(head).lstrip().startswith("{") else FileKind.TEXT
     # Version 4 has no signature, but begins with a small number.
-    return Kind.MAT4 if path.suffix.lower() == ".mat" and 0 in head[:4] else Kind.OTHER
+    return FileKind.MAT4 if path.suffix.lower() == ".mat" and 0 in head[:4] else FileKind.OTHER
 
 
 def _is_text(head: bytes) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from anc_app.control.settings import HIGHEST_RATE_HZ
+from anc_app.engine.settings import HIGHEST_RATE_HZ
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.storage.audio import AudioFile

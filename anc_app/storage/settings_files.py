@@ -5,8 +5,8 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, get_args
 
-from anc_app.control.commands import AUTOMATIC
-from anc_app.control.settings import Settings
+from anc_app.engine.commands import AUTOMATIC
+from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
 from anc_app.storage.toml_files import read_table, write_table
 

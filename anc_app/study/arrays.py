@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from anc_app.adaptive.filter import checked_count, checked_pair
-from anc_app.control import session
-from anc_app.control.engine import Engine, Plan
-from anc_app.control.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Settings
-from anc_app.control.summary import summarise
+from anc_app.engine import session
+from anc_app.engine.engine import Engine
+from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Settings
+from anc_app.engine.summary import summarise
+from anc_app.engine.supervisor import Plan
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig, Played, Reblocker

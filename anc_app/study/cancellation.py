@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anc_app.control.actuator import Signals
-from anc_app.control.learning.learner import Learner
-from anc_app.control.rates import Rates
-from anc_app.control.settings import Settings
-from anc_app.control.streams import Convolver, Recent
+from anc_app.control.learner import Learner
+from anc_app.dsp.delay_line import DelayLine
+from anc_app.dsp.fir import FirFilter, apply_fir
+from anc_app.dsp.rates import Rates
+from anc_app.engine.settings import Settings
 from anc_app.numerics import Samples
+from anc_app.realtime.processor import Signals
 from anc_app.rigs import acoustics
 from anc_app.rigs.acoustics import RigPaths
 from anc_app.storage.paths.reader import Response
 from anc_app.study.contenders import Contender
-from anc_app.study.loops import filtered_x, through
+from anc_app.study.loops import filtered_x
 from anc_app.study.metrics import anr_db
 from anc_app.study.noises import logistic_noise, stable_noise
 from anc_app.study.search import Values
@@ -74,7 +75,7 @@ class Cancellation:
 
     def draw(self, rng: np.random.Generator) -> Heard:
         noise = np.concatenate([part.draw(rng) for part in self.parts])
-        return Heard(noise, through(self.paths.primary, noise))
+        return Heard(noise, apply_fir(self.paths.primary, noise))
 
     def curve_db(self, contender: Contender, values: Values, draw: Heard) -> Samples:
         return _anr_db(filtered_x(*contender.start(self.taps, values), *draw, self.paths.secondary), draw)
@@ -86,7 +87,7 @@ class Cancellation:
         """The program's own learner at its default settings, which hands over weights once a hop."""
         rates, settings = Rates(self.paths.rate_hz), Settings(taps=self.taps)
         learner = Learner(self.paths.secondary, rates, self.taps, settings.algorithm)
-        speaker, past = Convolver(self.paths.secondary), Recent(self.taps - 1 + rates.hop)
+        speaker, past = FirFilter(self.paths.secondary), DelayLine(self.taps - 1 + rates.hop)
         whole_hops = np.pad(_FAINT * np.array(draw), [(0, 0), (0, -len(draw.reference) % rates.hop)])
         residual = []
         for x, d in zip(*whole_hops.reshape(2, -1, rates.hop), strict=True):

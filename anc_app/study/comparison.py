@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from joblib import Parallel, delayed
 
-from anc_app.control.summary import Summary, summarise
+from anc_app.engine.summary import Summary, summarise
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import Played
@@ -39,7 +39,7 @@ def score(source: Source, entry: Entry) -> Score:
 
     def controlling() -> bool:
         started = engine.supervisor.control_started_s is not None
-        return started and engine.actuator.written <= engine.actuator.fade_start
+        return started and engine.processor.written <= engine.processor.fade_start
 
     def listen(block: Played) -> None:
         if controlling():
@@ -48,7 +48,7 @@ def score(source: Source, entry: Entry) -> Score:
     rig.listeners.append(listen)
     # Loading the kernel is no part of an algorithm's cost. Nor are the calibration and the rig.
     engine.compile()
-    rig.start(engine.actuator)
+    rig.start(engine.processor)
     while not engine.finished and rig.advance():
         counts, start = controlling(), time.thread_time()
         engine.step()

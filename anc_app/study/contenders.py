@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from anc_app.adaptive.gradients import GradientRule, LmmRule, Score
 from anc_app.adaptive.recursions import RlsRule, TbmcgRule
-from anc_app.adaptive.rule import Knobs, SampleRule
+from anc_app.adaptive.rule import SampleRule, UpdateParameters
 from anc_app.study.search import Ladders, Values
 
 
@@ -16,9 +16,9 @@ class Contender:
     make: Callable[[int, Values], SampleRule]  # from the number of taps
     ladders: Ladders
 
-    def start(self, taps: int, values: Values) -> tuple[SampleRule, Knobs]:
-        knobs = {name: float(value) for name, value in values.items() if name in Knobs._fields}
-        return self.make(taps, values), Knobs(**knobs)
+    def start(self, taps: int, values: Values) -> tuple[SampleRule, UpdateParameters]:
+        update = {name: float(value) for name, value in values.items() if name in UpdateParameters._fields}
+        return self.make(taps, values), UpdateParameters(**update)
 
     def given(self, values: Mapping[str, float]) -> "Contender":
         """The same algorithm with those of `values` that it has fixed, and the rest still free."""

@@ -22,18 +22,18 @@ OPERATIONS: dict[str, Callable[[int], tuple[int, int]]] = {
 }
 
 
-def microseconds(contenders: tuple[Contender, ...], taps: int, effort: float = 1.0) -> list[float]:
+def microseconds(contenders: tuple[Contender, ...], taps: int, share: float = 1.0) -> list[float]:
     """The time a sample for each: the least of several tries, which they take in turns."""
     rng = np.random.default_rng(0)
     tries = np.empty((_REPEATS, len(contenders)))
     for repeat, index in np.ndindex(tries.shape):
         contender = contenders[index]
-        count = 1 + round(effort * _OPERATIONS_A_REPEAT / (sum(OPERATIONS[contender.label](taps)) + 500))
+        count = 1 + round(share * _OPERATIONS_A_REPEAT / (sum(OPERATIONS[contender.label](taps)) + 500))
         x, d = rng.standard_normal(count + taps - 1), rng.standard_normal(count)
-        rule, knobs = contender.start(taps, {name: _ORDINARY[name] for name in contender.ladders})
-        rule.advance(x[:taps], d[:1], knobs)  # loads the kernel, and touches its memory
+        rule, update = contender.start(taps, {name: _ORDINARY[name] for name in contender.ladders})
+        rule.advance(x[:taps], d[:1], update)  # loads the kernel, and touches its memory
         # The wall clock, since a process's own clock ticks too coarsely on Windows.
         start = time.perf_counter()
-        rule.advance(x, d, knobs)
+        rule.advance(x, d, update)
         tries[repeat, index] = 1e6 * (time.perf_counter() - start) / count
     return list(tries.min(axis=0))

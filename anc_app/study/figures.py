@@ -37,7 +37,7 @@ _SYMBOLS = {
 
 
 @dataclass(frozen=True)
-class Effort:
+class Budget:
     identification_runs: int = 100
     identification_tuning_runs: int = 30
     control_runs: int = 20
@@ -48,8 +48,8 @@ class Effort:
     length: float = 1.0  # of each run, as a share of the full one
 
 
-FULL = Effort()
-QUICK = Effort(20, 4, 3, 2, timed_taps=FULL.timed_taps[:-1], coarse=True)
+FULL = Budget()
+QUICK = Budget(20, 4, 3, 2, timed_taps=FULL.timed_taps[:-1], coarse=True)
 
 
 class Finding(NamedTuple):
@@ -61,7 +61,7 @@ class Finding(NamedTuple):
 class Study:
     paths: RigPaths
     paths_name: str
-    effort: Effort
+    budget: Budget
     seed: int
     jobs: int
     begin: Callable[[str], None]  # is told the label of each curve before the work on it
@@ -90,13 +90,13 @@ class Study:
         raise KeyError(number)
 
     def _trials(self, experiment: Experiment[Draw], tuning_runs: int, runs: int) -> Trials[Draw]:
-        return Trials(experiment, self.seed, tuning_runs, runs, self.effort.coarse, self.jobs, self.begin)
+        return Trials(experiment, self.seed, tuning_runs, runs, self.budget.coarse, self.jobs, self.begin)
 
     def _identifying(self, alpha: float, snr_db: float | None = None) -> tuple[Samples, Trials[System]]:
-        effort = self.effort
-        experiment = Identification(round(effort.length * _IDENTIFICATION_SAMPLES), alpha, snr_db)
+        budget = self.budget
+        experiment = Identification(round(budget.length * _IDENTIFICATION_SAMPLES), alpha, snr_db)
         return experiment.at, self._trials(
-            experiment, effort.identification_tuning_runs, effort.identification_runs
+            experiment, budget.identification_tuning_runs, budget.identification_runs
         )
 
     def _thresholds(self) -> Finding:
@@ -109,7 +109,7 @@ class Study:
         panel = Panel(
             "λ = 0.999, η = 0.001", "Sample", "NMSD (dB)", lines, wide=_THRESHOLDS.index(PAPER_SETTINGS["c"])
         )
-        title = f"TbMCG for several c in α = 1.8, mean of {self.effort.identification_runs} runs"
+        title = f"TbMCG for several c in α = 1.8, mean of {self.budget.identification_runs} runs"
         return Finding(Chart("2-threshold", title, [panel]), [_nmsd_row(panel.title, r, at) for r in results])
 
     def _identification(self, name: str, noise: str, alpha: float, snr_db: float | None = None) -> Finding:
@@ -124,16 +124,16 @@ class Study:
             for title, results in groups.items()
         ]
         chart = Chart(
-            name, f"Identification in {noise}, mean of {self.effort.identification_runs} runs", panels
+            name, f"Identification in {noise}, mean of {self.budget.identification_runs} runs", panels
         )
         return Finding(chart, [_nmsd_row(title, r, at) for title, results in groups.items() for r in results])
 
     def _control(self, name: str, full_parts: Sequence[Part]) -> Finding:
-        effort = self.effort
-        parts = tuple(replace(part, samples=round(effort.length * part.samples)) for part in full_parts)
-        experiment = Cancellation(self.paths, effort.control_taps, parts)
-        runs, at = effort.control_runs, experiment.at
-        trials = self._trials(experiment, effort.control_tuning_runs, runs)
+        budget = self.budget
+        parts = tuple(replace(part, samples=round(budget.length * part.samples)) for part in full_parts)
+        experiment = Cancellation(self.paths, budget.control_taps, parts)
+        runs, at = budget.control_runs, experiment.at
+        trials = self._trials(experiment, budget.control_tuning_runs, runs)
         five = [trials.tuned(each) for each in contenders.CONTROLLERS]
         short = replace(contenders.FXRLS.given({"forgetting": 0.999}), label="FxRLS, short memory")
         others = [trials.tuned(each) for each in (short, contenders.FXNLMS)]
@@ -163,8 +163,8 @@ class Study:
 
     def _cost(self) -> Finding:
         self.begin("timing")
-        taps = self.effort.timed_taps
-        times = np.transpose([cost.microseconds(IDENTIFIERS, each, self.effort.length) for each in taps])
+        taps = self.budget.timed_taps
+        times = np.transpose([cost.microseconds(IDENTIFIERS, each, self.budget.length) for each in taps])
         counted, timed = [], []
         rows: list[Row] = []
         for contender, colour, measured in zip(IDENTIFIERS, COLOURS, times, strict=False):
@@ -182,7 +182,7 @@ class Study:
         return Finding(Chart("8-cost", "The cost of one sample", panels), rows)
 
     def _bound(self) -> Finding:
-        runs, steps = self.effort.identification_runs, np.arange(round(200 * self.effort.length) + 1.0)
+        runs, steps = self.budget.identification_runs, np.arange(round(200 * self.budget.length) + 1.0)
         panels, rows = [], list[Row]()
         for condition in _CONDITIONS:
             title = f"Condition number {condition}"

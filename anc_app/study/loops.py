@@ -8,9 +8,9 @@ from typing import cast
 
 import numba
 import numpy as np
-from scipy import signal
 
-from anc_app.adaptive.rule import Kernel, Knobs, SampleRule, State
+from anc_app.adaptive.rule import Kernel, KernelState, SampleRule, UpdateParameters
+from anc_app.dsp.fir import apply_fir
 from anc_app.numerics import OPTIONS, Function, Samples
 
 _OVERFLOWING = 1e100
@@ -22,7 +22,13 @@ def _uncached(function: Function) -> Function:
 
 @_uncached
 def _identify(
-    kernel: Kernel, state: State, h: Samples, knobs: Knobs, signals: State, scratch: Samples, out: Samples
+    kernel: Kernel,
+    state: KernelState,
+    h: Samples,
+    update: UpdateParameters,
+    signals: KernelState,
+    scratch: Samples,
+    out: Samples,
 ) -> None:
     system, newest_first, d = signals
     count, taps, every = len(d), len(h), len(scratch)
@@ -33,22 +39,28 @@ def _identify(
         out[point] = deviation
         start, end = point * every, (point + 1) * every
         if end <= count:
-            kernel(state, newest_first[count - end : count - start + taps - 1], d[start:end], knobs, scratch)
+            kernel(state, newest_first[count - end : count - start + taps - 1], d[start:end], update, scratch)
 
 
 def deviations(
-    rule: SampleRule, knobs: Knobs, system: Samples, x: Samples, d: Samples, every: int
+    rule: SampleRule, update: UpdateParameters, system: Samples, x: Samples, d: Samples, every: int
 ) -> Samples:
     """‖h − system‖² / ‖system‖² after 0, `every`, 2·`every` … samples."""
     out = np.empty(len(d) // every + 1)
     signals = system, _newest_first(x, len(system)), d
-    _identify(rule.kernel, rule.state, rule.weights, knobs, signals, np.empty(every), out)
+    _identify(rule.kernel, rule.state, rule.weights, update, signals, np.empty(every), out)
     return out / (system @ system)
 
 
 @_uncached
 def _control(
-    kernel: Kernel, state: State, w: Samples, knobs: Knobs, signals: State, scratch: Samples, out: Samples
+    kernel: Kernel,
+    state: KernelState,
+    w: Samples,
+    update: UpdateParameters,
+    signals: KernelState,
+    scratch: Samples,
+    out: Samples,
 ) -> None:
     reference, filtered, drive, disturbance, secondary = signals  # the first three with the newest first
     count, taps = len(out), len(w)
@@ -68,26 +80,22 @@ def _control(
         out[n] = e
         # The kernel subtracts its prediction again, and so learns from the error that was measured.
         scratch[0] = e + predicted
-        kernel(state, fx, scratch[:1], knobs, scratch[1:])
+        kernel(state, fx, scratch[:1], update, scratch[1:])
 
 
 def filtered_x(
-    rule: SampleRule, knobs: Knobs, reference: Samples, disturbance: Samples, secondary: Samples
+    rule: SampleRule, update: UpdateParameters, reference: Samples, disturbance: Samples, secondary: Samples
 ) -> Samples:
     """The residual of classic filtered-x with a perfect model of S. It is infinite from an overflow on.
 
     y = wᵀx,  e = d − S∗y,  and w is updated at every sample from e and x′ = S∗x.
     """
     taps, count = len(rule.weights), len(reference)
-    inputs = (_newest_first(x, taps) for x in (reference, through(secondary, reference)))
+    inputs = (_newest_first(x, taps) for x in (reference, apply_fir(secondary, reference)))
     signals = *inputs, np.zeros(count + len(secondary)), disturbance, secondary
     residual = np.full(count, np.inf)
-    _control(rule.kernel, rule.state, rule.weights, knobs, signals, np.empty(2), residual)
+    _control(rule.kernel, rule.state, rule.weights, update, signals, np.empty(2), residual)
     return residual
-
-
-def through(path: Samples, x: Samples) -> Samples:
-    return signal.oaconvolve(x, path)[: len(x)]
 
 
 def _newest_first(x: Samples, taps: int) -> Samples:

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from anc_app.control import commands
-from anc_app.control.commands import Command
-from anc_app.control.engine import Engine, Plan
-from anc_app.control.settings import Settings
+from anc_app.engine import commands
+from anc_app.engine.commands import Command
+from anc_app.engine.engine import Engine
+from anc_app.engine.settings import Settings
+from anc_app.engine.supervisor import Plan
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig
 from anc_app.rigs.plain_audio import plain_report, plain_rig

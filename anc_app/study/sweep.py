@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from anc_app.adaptive.algorithms import ALGORITHMS
-from anc_app.control.settings import USUAL_TAPS, Settings, changed
+from anc_app.engine.settings import USUAL_TAPS, Settings, changed
 from anc_app.errors import InputError
 
 _MOST_RUNS = 500
@@ -13,7 +13,7 @@ _MOST_RUNS = 500
 
 class _Parameter(NamedTuple):
     field: str  # of Settings
-    knob: str | None  # of the algorithms that have it; None if all do
+    tunable: str | None  # of the algorithms that have it; None if all do
 
 
 PARAMETERS = {
@@ -64,7 +64,7 @@ def entries(base: Settings, algorithms: Sequence[str], sweeps: Sweeps) -> list[E
     unused = set(sweeps)
     for name in dict.fromkeys(algorithms):
         algorithm = ALGORITHMS[name]
-        own = [each for each in sweeps if PARAMETERS[each].knob in (None, *algorithm.knobs)]
+        own = [each for each in sweeps if PARAMETERS[each].tunable in (None, *algorithm.tunables)]
         unused -= set(own)
         for values in itertools.product(*(sweeps[each] for each in own)):
             chosen = dict(zip(own, values, strict=True))
@@ -73,7 +73,9 @@ def entries(base: Settings, algorithms: Sequence[str], sweeps: Sweeps) -> list[E
             if len(found) > _MOST_RUNS:
                 raise InputError(f"--sweep asks for more than {_MOST_RUNS} runs. Give fewer values.")
     for each in sorted(unused):
-        having = [name for name, algorithm in ALGORITHMS.items() if PARAMETERS[each].knob in algorithm.knobs]
+        having = [
+            name for name, algorithm in ALGORITHMS.items() if PARAMETERS[each].tunable in algorithm.tunables
+        ]
         raise InputError(
             f"--sweep {each} changes none of the algorithms chosen. Add --algorithm {' or '.join(having)}."
         )

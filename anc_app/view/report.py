@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from anc_app.control.metrics import Meter, spectrum_db
-from anc_app.control.summary import Summary
+from anc_app.analysis.metrics import Meter
+from anc_app.dsp.spectra import spectrum_db
+from anc_app.engine.summary import Summary
 from anc_app.storage.files import replacing
 from anc_app.view import colours
 from anc_app.view.terminal import quieter

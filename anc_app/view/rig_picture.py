@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 from scipy import signal
 
-from anc_app.control.measuring.calibration import Calibration
-from anc_app.control.measuring.report import Report
+from anc_app.analysis.report import Report
+from anc_app.plant.calibration import Calibration
 from anc_app.view import colours
 from anc_app.view.report import add_title, save
 
@@ -29,7 +29,7 @@ def draw_calibration(path: Path, device: str, calibration: Calibration) -> None:
     margin = "not measurable" if report.margin_ms is None else f"{report.margin_ms:+.1f} ms"
     figures = (
         f"Round trip {calibration.latency_ms:.1f} ms, fit {calibration.fit_db:.0f} dB, causality margin "
-        f"{margin}, coherence {report.prospect.coherence:.1%}."
+        f"{margin}, coherence {report.prediction.coherence:.1%}."
     )
     lines = [textwrap.fill(text, _LINE) for text in (figures, *report.findings)]
     figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize="medium")
@@ -61,7 +61,7 @@ def _draw_paths(time: Axes, frequency: Axes, calibration: Calibration) -> None:
 
 
 def _draw_bands(axes: Axes, report: Report) -> None:
-    bands = report.prospect.bands
+    bands = report.prediction.bands
     before = np.array([band.noise_dbfs for band in bands])
     after = before - [band.reduction_db for band in bands]
     floor = max(min(before.min(), after.min()), before.max() - 90) - 6

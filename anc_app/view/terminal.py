@@ -9,9 +9,10 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from anc_app import numerics
 from anc_app.adaptive.algorithms import ALGORITHMS
-from anc_app.control.engine import Snapshot
-from anc_app.control.states import Kind, State
-from anc_app.control.summary import Summary
+from anc_app.engine.engine import Snapshot
+from anc_app.engine.events import EventKind
+from anc_app.engine.states import State
+from anc_app.engine.summary import Summary
 from anc_app.view.path_files import path_lines
 from anc_app.view.text import plain, say
 
@@ -86,9 +87,9 @@ class _News:
     def since_last(self, now: Snapshot) -> list[str]:
         lines = []
         for news in (news for news in now.events if news.seconds > self._told_s):
-            if news.kind in (Kind.RELEARN, Kind.MEASURE_AGAIN, Kind.RECORDING_FAILED):
+            if news.kind in (EventKind.RELEARN, EventKind.MEASURE_AGAIN, EventKind.RECORDING_FAILED):
                 lines.append(f"{news.seconds:5.1f} s  {news.text}")
-            elif news.kind is Kind.CALIBRATED and now.report and now.state is not State.CALIBRATED:
+            elif news.kind is EventKind.CALIBRATED and now.report and now.state is not State.CALIBRATED:
                 lines += [
                     f"{news.seconds:5.1f} s  {text}" for text in (now.report.verdict, *now.report.findings)
                 ]
@@ -146,7 +147,7 @@ def _controller(summary: Summary) -> str:
         "step": f"step {summary['step'] or 0:g}",
     }
     length = f"{summary['taps']} taps, {summary['solver']} solver"
-    return ", ".join([algorithm.label, length, *(words[knob] for knob in algorithm.knobs)])
+    return ", ".join([algorithm.label, length, *(words[tunable] for tunable in algorithm.tunables)])
 
 
 def summary_lines(summary: Summary) -> list[str]:

@@ -5,16 +5,16 @@ import time
 
 import numpy as np
 
-from anc_app.control import realtime
-from anc_app.control.actuator import Actuator, Orders
-from anc_app.control.rates import HOP_S, Rates
+from anc_app.dsp.rates import HOP_S, Rates
+from anc_app.realtime import kernels
+from anc_app.realtime.processor import Parameters, Processor
 from benchmarks.speed import table
 
 RATE_HZ, FRAMES, TAPS = 48_000, 64, 2048
 _CALLS = 20_000
 _OTHER_WORK_BYTES = 2 << 20  # read before each call, to push the callback's data out of the core's caches
-# None; a little more than calibration measures; and the most that the actuator holds.
-_FEEDBACK_LAGS = 0, 1024, realtime.FEEDBACK_LAGS
+# None; a little more than calibration measures; and the most that the processor holds.
+_FEEDBACK_LAGS = 0, 1024, kernels.FEEDBACK_LAGS
 _POINTER = ctypes.c_void_p
 _CALLBACK = ctypes.CFUNCTYPE(
     ctypes.c_int, _POINTER, _POINTER, ctypes.c_ulong, _POINTER, ctypes.c_ulong, _POINTER
@@ -26,14 +26,14 @@ class _Stream:
         self._frames = frames
         rng = np.random.default_rng(0)
         weights, feedback = (1e-3 * rng.standard_normal(length) for length in (TAPS, feedback_lags))
-        self._orders = Orders(weights, gain=1.0, feedback=feedback)
-        self._actuator = Actuator(Rates(RATE_HZ))
-        address, self._state = self._actuator.native_callback(0, 1, 0, inputs=2, outputs=2)
+        self._orders = Parameters(weights, gain=1.0, feedback=feedback)
+        self._processor = Processor(Rates(RATE_HZ))
+        address, self._state = self._processor.native_callback(0, 1, 0, inputs=2, outputs=2)
         self._callback = _CALLBACK(address)
         self._heard, self._played = 0.1 * rng.standard_normal((2, FRAMES, 2), np.float32)
 
     def send(self) -> None:
-        self._actuator.send(self._orders, limit=0.9)
+        self._processor.send(self._orders, limit=0.9)
 
     def call_ns(self) -> int:
         arguments = self._heard.ctypes.data, self._played.ctypes.data, self._frames, None, 0, self._state

@@ -4,7 +4,7 @@ import numpy as np
 
 from anc_app.adaptive.recursions import TbmcgRule
 from benchmarks.speed import table
-from benchmarks.speed.turns import KNOBS, Runner, in_hops, microseconds
+from benchmarks.speed.turns import UPDATE, Runner, in_hops, microseconds
 
 _TAPS = 128
 _LONG = 4000
@@ -15,7 +15,7 @@ def _learning(hop: int) -> Runner:
 
 
 def _rejecting() -> Runner:
-    learn = in_hops(TbmcgRule(_TAPS), _LONG, KNOBS._replace(c=100.0, forgetting=1.0))
+    learn = in_hops(TbmcgRule(_TAPS), _LONG, UPDATE._replace(c=100.0, forgetting=1.0))
     learn(*np.random.default_rng(1).standard_normal((2, _LONG)))
     return Runner(lambda x, d: learn(x, d + 1000), _LONG)
 
@@ -23,7 +23,7 @@ def _rejecting() -> Runner:
 def _falling_silent() -> Runner:
     """At this λ everything has decayed to denormals within a fifth of each call."""
     length = 10 * _LONG
-    learn = in_hops(TbmcgRule(_TAPS), length, KNOBS._replace(forgetting=0.9))
+    learn = in_hops(TbmcgRule(_TAPS), length, UPDATE._replace(forgetting=0.9))
     sounding = np.arange(length) < _TAPS
     return Runner(lambda x, d: learn(sounding * x, sounding * d), length)
 

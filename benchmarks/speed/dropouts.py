@@ -22,10 +22,10 @@ import numpy as np
 from numba import types
 
 from anc_app.cli.main import anc
-from anc_app.control import realtime
-from anc_app.control.actuator import Actuator, Orders
-from anc_app.control.rates import HOP_S, Rates
+from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.numerics import Samples
+from anc_app.realtime import kernels
+from anc_app.realtime.processor import Parameters, Processor
 from anc_app.rigs.devices import portaudio
 from anc_app.view.screen import find_platform
 from benchmarks.speed import table
@@ -72,12 +72,12 @@ def _dropped(stream: Any, counts: Callable[[], Any], each_hop: Callable[[], None
     return np.array([((ended - began) * RATE_HZ - frames) / FRAMES, flagged])
 
 
-def _actuator_turn() -> Samples:
-    actuator, orders = Actuator(Rates(RATE_HZ)), Orders(np.full(TAPS, 1e-3), gain=1.0)
+def _processor_turn() -> Samples:
+    processor, orders = Processor(Rates(RATE_HZ)), Parameters(np.full(TAPS, 1e-3), gain=1.0)
     return _dropped(
-        _native_stream(*actuator.native_callback(0, 1, 0, inputs=2, outputs=2)),
-        lambda: (actuator.written * actuator.rates.factor, actuator.dropouts),
-        partial(actuator.send, orders, limit=0.9),
+        _native_stream(*processor.native_callback(0, 1, 0, inputs=2, outputs=2)),
+        lambda: (processor.written * processor.rates.factor, processor.dropouts),
+        partial(processor.send, orders, limit=0.9),
     )
 
 
@@ -113,9 +113,9 @@ def _take_turns(turns: Collection[Callable[[], Samples]]) -> Samples:
 
 def _process() -> None:
     find_platform()  # raises where `anc` would go on without its window
-    realtime.callback()
+    kernels.callback()
     turns: dict[str, Callable[[], Samples]] = {
-        f"The actuator, with {TAPS} taps": _actuator_turn,
+        f"The processor, with {TAPS} taps": _processor_turn,
         "Native, only copies": partial(_native_turn, numba.cfunc(_SIGNATURE)(_copy)),
         "Python, only copies": _python_turn,
     }

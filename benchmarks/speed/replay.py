@@ -18,7 +18,7 @@ import psutil
 import soundfile
 
 from anc_app.cli.main import anc
-from anc_app.control.streams import Convolver
+from anc_app.dsp.fir import FirFilter
 from anc_app.rigs import acoustics
 from benchmarks.speed import table
 
@@ -30,7 +30,7 @@ def _write_files(folder: Path, seconds: int) -> list[str]:
     """Returns the command's words."""
     paths, recording, path = acoustics.duct(_RATE_HZ), folder / "in.wav", folder / "path.wav"
     source, hiss = 0.03 * np.random.default_rng(0).standard_normal((2, seconds * _RATE_HZ))
-    heard = Convolver(paths.primary).process(source) + 0.003 * hiss
+    heard = FirFilter(paths.primary).process(source) + 0.003 * hiss
     soundfile.write(recording, np.column_stack([source, heard]), _RATE_HZ, "FLOAT")
     soundfile.write(path, paths.secondary, _RATE_HZ, "FLOAT")
     return [*map(str, ["replay", recording, "--secondary", path, "--taps", _TAPS, "--out", folder / "out"])]

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anc_app.adaptive.rule import Knobs, Rule
-from anc_app.control.streams import Recent
+from anc_app.adaptive.rule import Rule, UpdateParameters
+from anc_app.dsp.delay_line import DelayLine
 from anc_app.numerics import Samples
 
 _ROUNDS = 9
 _TURN_S = 0.03
 _PATIENCE_S = 2.0  # a filter that has had this much time sits the other rounds out
 # A c that no error reaches, since a rejected sample costs less.
-KNOBS = Knobs(c=1e6, forgetting=0.9999, eta=0.6)
+UPDATE = UpdateParameters(c=1e6, forgetting=0.9999, eta=0.6)
 
 
 class Runner(NamedTuple):
@@ -23,15 +23,15 @@ class Runner(NamedTuple):
     cycle: int = 1  # its work repeats after so many samples, and is timed in whole cycles
 
 
-def in_hops(rule: Rule, hop: int, knobs: Knobs = KNOBS) -> Callable[[Samples, Samples], None]:
+def in_hops(rule: Rule, hop: int, update: UpdateParameters = UPDATE) -> Callable[[Samples, Samples], None]:
     """Feeds a rule as the learner does."""
-    past = Recent(len(rule.weights) - 1)
+    past = DelayLine(len(rule.weights) - 1)
 
     def learn(x: Samples, d: Samples) -> None:
         inputs, span = np.append(past.samples, x), hop + len(past.samples)
         past.add(x)
         for start in range(0, len(d), hop):
-            rule.advance(inputs[start : start + span], d[start : start + hop], knobs)
+            rule.advance(inputs[start : start + span], d[start : start + hop], update)
 
     return learn
 

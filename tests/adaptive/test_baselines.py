@@ -3,7 +3,7 @@ import pytest
 
 from anc_app import LMM, NMCC, RLS
 from anc_app.adaptive.recursions import RlsRule
-from anc_app.adaptive.rule import Knobs
+from anc_app.adaptive.rule import UpdateParameters
 from tests.adaptive import twins
 
 PAIRS = {
@@ -39,8 +39,8 @@ def test_rls_with_added_loading_finds_the_ridge_solution():
     padded, rule = np.pad(x, (taps - 1, 0)), RlsRule(taps)
 
     for start in range(0, 6000, 100):
-        knobs = Knobs(forgetting=forgetting, added_loading=added)
-        rule.advance(padded[start : start + 100 + taps - 1], d[start : start + 100], knobs)
+        update = UpdateParameters(forgetting=forgetting, added_loading=added)
+        rule.advance(padded[start : start + 100 + taps - 1], d[start : start + 100], update)
 
     rows = np.lib.stride_tricks.sliding_window_view(padded, taps)[:, ::-1]
     ages = forgetting ** np.arange(6000)[::-1]

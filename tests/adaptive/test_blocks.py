@@ -7,7 +7,7 @@ from scipy import linalg, signal
 from anc_app.adaptive.algorithms import make_rule
 from anc_app.adaptive.blocks import BlockRule
 from anc_app.adaptive.recursions import TbmcgRule
-from anc_app.adaptive.rule import Knobs
+from anc_app.adaptive.rule import UpdateParameters
 
 TAPS, HOP = 96, 80
 
@@ -20,10 +20,10 @@ def scene(count, seed=0, hiss=0.1):
     return system, x, np.convolve(x, system, "valid") + hiss * rng.standard_normal(count)
 
 
-def feed(rule, x, d, knobs, hop=HOP, skip=()):
+def feed(rule, x, d, update, hop=HOP, skip=()):
     for start in range(0, len(d), hop):
         if start // hop not in skip:
-            rule.advance(x[start : start + hop + TAPS - 1], d[start : start + hop], knobs)
+            rule.advance(x[start : start + hop + TAPS - 1], d[start : start + hop], update)
     return rule.weights
 
 
@@ -46,7 +46,7 @@ def test_it_reaches_the_weighted_least_squares_whether_or_not_the_memory_outlast
     system, x, d = scene(9600)
     best = least_squares(x, d, forgetting ** np.arange(len(d))[::-1])
 
-    found = feed(BlockRule(TAPS), x, d, Knobs(forgetting=forgetting), hop=320)
+    found = feed(BlockRule(TAPS), x, d, UpdateParameters(forgetting=forgetting), hop=320)
 
     assert apart_db(x, found, best, beside=best - system) < -6
 
@@ -54,11 +54,11 @@ def test_it_reaches_the_weighted_least_squares_whether_or_not_the_memory_outlast
 def test_it_agrees_with_the_recursion_and_ignores_the_same_bangs():
     system, x, d = scene(9600)
     d[3000::50] += 300
-    knobs = Knobs(forgetting=0.9995, eta=0.6)
+    update = UpdateParameters(forgetting=0.9995, eta=0.6)
 
     def learned(rule, c):
-        feed(rule, x[: 2880 + TAPS - 1], d[:2880], knobs)
-        return feed(rule, x[2880:], d[2880:], knobs._replace(c=c))
+        feed(rule, x[: 2880 + TAPS - 1], d[:2880], update)
+        return feed(rule, x[2880:], d[2880:], update._replace(c=c))
 
     block, recursion = (learned(kind(TAPS), 0.6) for kind in (BlockRule, TbmcgRule))
 
@@ -69,7 +69,7 @@ def test_it_agrees_with_the_recursion_and_ignores_the_same_bangs():
 def test_blocks_that_do_not_join_up_are_not_run_together():
     system, x, d = scene(9600, hiss=0)
 
-    found = feed(BlockRule(TAPS), x, d, Knobs(forgetting=0.998), skip=range(0, 120, 3))
+    found = feed(BlockRule(TAPS), x, d, UpdateParameters(forgetting=0.998), skip=range(0, 120, 3))
 
     assert apart_db(x, found, system, beside=system) < -60
 
@@ -80,7 +80,9 @@ def test_a_block_counts_for_its_weight():
 
     for start in range(0, len(d), 240):
         sign, weight = (1, 3.0) if start % 480 else (-1, 1.0)
-        rule.advance(x[start : start + 240 + TAPS - 1], sign * d[start : start + 240], Knobs(weight=weight))
+        rule.advance(
+            x[start : start + 240 + TAPS - 1], sign * d[start : start + 240], UpdateParameters(weight=weight)
+        )
 
     assert apart_db(x, rule.weights, first / 2, beside=first) < -15
 
@@ -92,8 +94,8 @@ def test_loading_and_the_price_of_the_output_shrink_the_weights_as_in_least_squa
 
     for start in range(0, len(d), HOP):
         span = slice(start, start + HOP + TAPS - 1)
-        rule.discourage(white[span], Knobs(weight=3.0))
-        rule.advance(x[span], d[start : start + HOP], Knobs(added_loading=2.0))
+        rule.penalise(white[span], UpdateParameters(weight=3.0))
+        rule.advance(x[span], d[start : start + HOP], UpdateParameters(added_loading=2.0))
 
     best, plain = (least_squares(x, d, 1, price * len(d) * np.eye(TAPS)) for price in (5, 0))
     assert rule.loading == pytest.approx(2 * len(d))
@@ -103,7 +105,7 @@ def test_loading_and_the_price_of_the_output_shrink_the_weights_as_in_least_squa
 def test_a_small_eta_learns_slowly():
     system, x, d = scene(3200)
 
-    slow, fast = (feed(BlockRule(TAPS), x, d, Knobs(eta=eta)) for eta in (1e-4, 0.6))
+    slow, fast = (feed(BlockRule(TAPS), x, d, UpdateParameters(eta=eta)) for eta in (1e-4, 0.6))
 
     assert apart_db(x, slow, system, system) > -6 > -35 > apart_db(x, fast, system, system)
 
@@ -112,7 +114,12 @@ def test_a_small_eta_learns_slowly():
 def test_a_tone_of_any_level_leaves_finite_weights(level):
     x = level * np.sin(0.3 * np.arange(4000 + TAPS - 1))
 
-    found = feed(BlockRule(TAPS), x, x[TAPS - 4 : -3], Knobs(forgetting=0.999, added_loading=1e-5 * level**2))
+    found = feed(
+        BlockRule(TAPS),
+        x,
+        x[TAPS - 4 : -3],
+        UpdateParameters(forgetting=0.999, added_loading=1e-5 * level**2),
+    )
 
     np.testing.assert_allclose(rows(x) @ found, x[TAPS - 4 : -3], atol=1e-3 * level)
 

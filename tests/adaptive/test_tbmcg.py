@@ -7,7 +7,7 @@ from scipy import signal
 
 from anc_app import TbMCG
 from anc_app.adaptive.recursions import TbmcgRule
-from anc_app.adaptive.rule import Knobs
+from anc_app.adaptive.rule import UpdateParameters
 
 
 def twin(x, d, taps, c, forgetting, eta, loading=0.0):
@@ -54,7 +54,7 @@ def test_diagonal_loading_agrees_with_the_twin():
     _, x, d = system(9, 400)
     rule = TbmcgRule(9)
 
-    rule.advance(np.pad(x, (8, 0)), d, Knobs(c=5.0, forgetting=0.99, eta=0.3, added_loading=0.2))
+    rule.advance(np.pad(x, (8, 0)), d, UpdateParameters(c=5.0, forgetting=0.99, eta=0.3, added_loading=0.2))
 
     np.testing.assert_allclose(rule.weights, twin(x, d, 9, 5, 0.99, 0.3, loading=0.2)[0], atol=1e-8)
 
@@ -109,7 +109,7 @@ def test_the_caller_keeps_its_denormals():
 def test_other_threads_run_while_it_works():
     _, x, d = system(256, 40_000)
     rule = TbmcgRule(256)
-    worker = threading.Thread(target=rule.advance, args=(np.pad(x, (255, 0)), d, Knobs(eta=0.6)))
+    worker = threading.Thread(target=rule.advance, args=(np.pad(x, (255, 0)), d, UpdateParameters(eta=0.6)))
 
     seen = set()
     worker.start()

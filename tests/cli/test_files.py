@@ -8,26 +8,27 @@ import soundfile
 from scipy.io import loadmat, savemat
 
 from anc_app.cli import inputs
-from anc_app.control.measuring.calibration import Calibration
+from anc_app.dsp.fir import apply_fir
+from anc_app.plant.calibration import Calibration
 from anc_app.storage import calibrations, exports
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.paths.reader import Fallback, read_path
-from anc_app.storage.picks import Pick
-from tests.bench import RATE, through
+from anc_app.storage.selectors import Selector
+from tests.bench import RATE
 
 PRIMARY, SECONDARY = np.array([0, 0, 0, 0, 0, 0.4, 0.1]), np.array([0, 0, 0.8, 0.2])
 REPLAY = "replay", "x.wav", "e.wav", "--secondary", "s.txt", "--taps", 16
 
 
 def read(name):
-    return read_path(Pick.parse(name), None, Fallback())
+    return read_path(Selector.parse(name), None, Fallback())
 
 
 @pytest.fixture
 def files(anc):
     reference = 0.05 * np.random.default_rng(0).standard_normal(round(2.6 * RATE))
     soundfile.write("x.wav", reference, RATE, subtype="FLOAT")
-    soundfile.write("e.wav", through(PRIMARY, reference)[:-9], RATE, subtype="FLOAT")
+    soundfile.write("e.wav", apply_fir(PRIMARY, reference)[:-9], RATE, subtype="FLOAT")
     np.savetxt("s.txt", SECONDARY)
     savemat("rig.mat", {"P": PRIMARY, "S": SECONDARY})
 

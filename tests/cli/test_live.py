@@ -107,20 +107,20 @@ def test_an_unusable_device_is_refused_with_the_remedy(jack_room):
 
 HOLD_THE_GIL = """
 import ctypes
-from anc_app.control.actuator import Actuator
-from anc_app.control.rates import Rates
+from anc_app.realtime.processor import Processor
+from anc_app.dsp.rates import Rates
 from anc_app.rigs.devices import choose, list_devices
 from anc_app.rigs.sound_card import Card, SoundCard
 from anc_app.rigs.wiring import Wiring
 
 room = choose(list_devices(), "room", "input")
-card, actuator = SoundCard(Card(room, room, Wiring(), 48_000)), Actuator(Rates(48_000))
-card.start(actuator)
+card, processor = SoundCard(Card(room, room, Wiring(), 48_000)), Processor(Rates(48_000))
+card.start(processor)
 card.advance()
-before = actuator.written
+before = processor.written
 ctypes.PyDLL(None).usleep(1_000_000)  # PyDLL keeps the GIL for the whole call
-print(actuator.written - before)
-actuator.fade_out()
+print(processor.written - before)
+processor.fade_out()
 card.close()
 """
 

@@ -11,8 +11,8 @@ QUICK = "paper", "--quick", "--jobs", 1, "--out", "out"
 
 @pytest.fixture(autouse=True)
 def _tiny(monkeypatch):
-    effort = figures.Effort(2, 1, 2, 1, control_taps=16, timed_taps=(8, 32), coarse=True, length=0.05)
-    monkeypatch.setattr(figures, "QUICK", effort)
+    budget = figures.Budget(2, 1, 2, 1, control_taps=16, timed_taps=(8, 32), coarse=True, length=0.05)
+    monkeypatch.setattr(figures, "QUICK", budget)
 
 
 def read(name):

@@ -8,9 +8,10 @@ import soundfile
 from matplotlib.image import imread
 from scipy import signal
 
-from anc_app.control.engine import Engine
-from anc_app.control.paths import resample_path
-from tests.bench import RATE, Scene, through
+from anc_app.dsp.fir import apply_fir
+from anc_app.dsp.impulse_responses import resample_path
+from anc_app.engine.engine import Engine
+from tests.bench import RATE, Scene
 
 REPLAY = "replay", "in.wav", "--secondary", "s.wav", "--taps", 128
 
@@ -34,7 +35,7 @@ def test_it_writes_audio_that_obeys_the_acoustics_with_a_summary_and_a_picture(a
         soundfile.read(f"new/out/{name}.wav") for name in ("residual", "drive")
     )
     assert (rate_hz, soundfile.info("new/out/drive.wav").subtype) == (RATE, "FLOAT")
-    np.testing.assert_allclose(residual, scene.disturbance + through(scene.secondary, drive), atol=1e-7)
+    np.testing.assert_allclose(residual, scene.disturbance + apply_fir(scene.secondary, drive), atol=1e-7)
     last = slice(-2 * RATE, None)
     true_db = 10 * np.log10(scene.disturbance[last].var() / residual[last].var())
     assert summary["reduction_db"] == pytest.approx(true_db, abs=0.01)
@@ -50,7 +51,7 @@ def test_it_writes_audio_that_obeys_the_acoustics_with_a_summary_and_a_picture(a
 def test_any_rate_works_with_a_path_at_another(anc, scene, rate_hz, control_hz):
     source = signal.resample_poly(scene.reference, rate_hz, RATE)
     primary = resample_path(np.pad(scene.secondary, (12, 0)) / 2, RATE, rate_hz)
-    write("in.wav", [source, through(primary, source)], rate_hz)
+    write("in.wav", [source, apply_fir(primary, source)], rate_hz)
 
     summary = anc.json(*REPLAY)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from anc_app.control.paths import arrival_s
+from anc_app.dsp.impulse_responses import arrival_s
 from anc_app.rigs import acoustics
 
 

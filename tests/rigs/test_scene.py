@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from anc_app.control.commands import Command
+from anc_app.engine.commands import Command
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.simulated import simulated_rig
-from anc_app.storage.picks import Pick
+from anc_app.storage.selectors import Selector
 
 
 def scene(**options):
@@ -28,7 +28,7 @@ def test_a_new_noise_comes_at_the_same_level_and_with_no_click_even_if_switched_
 @pytest.mark.parametrize("rig", ["duct", "room", "measured"])
 def test_moving_changes_only_the_error_microphone_and_comes_round(rig, tmp_path):
     np.savez(tmp_path / "rig.npz", primary=np.eye(40)[30], secondary=np.eye(40)[3], sample_rate=8000)
-    options = {"paths": Pick(tmp_path / "rig.npz")} if rig == "measured" else {"rig": rig}
+    options = {"paths": Selector(tmp_path / "rig.npz")} if rig == "measured" else {"rig": rig}
     still, moving = scene(**options), scene(**options)
 
     differences = []

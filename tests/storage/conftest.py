@@ -4,14 +4,14 @@ import pytest
 
 from anc_app.errors import InputError
 from anc_app.storage.paths.reader import Fallback, read_path
-from anc_app.storage.picks import Pick
+from anc_app.storage.selectors import Selector
 
 
 class Reader:
     """Reads a secondary path, beside audio at 8 kHz."""
 
     def __call__(self, name, given_hz=None):
-        return read_path(Pick.parse(name), "secondary", Fallback(given_hz, 8000))
+        return read_path(Selector.parse(name), "secondary", Fallback(given_hz, 8000))
 
     def refusal(self, name):
         with pytest.raises(InputError) as caught:

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from anc_app.control.measuring.calibration import Calibration
 from anc_app.errors import InputError
+from anc_app.plant.calibration import Calibration
 from anc_app.storage import calibrations
 from anc_app.storage.files import replacing
 

@@ -13,7 +13,7 @@ from anc_app.errors import InputError
 from anc_app.rigs.plain_audio import microphone_tracks
 from anc_app.rigs.wiring import Wiring
 from anc_app.storage.microphones import Microphones
-from anc_app.storage.picks import Pick
+from anc_app.storage.selectors import Selector
 
 pytestmark = pytest.mark.usefixtures("read")
 BOTH = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 200_001)).astype(np.float32)
@@ -24,7 +24,7 @@ def write(name, samples, rate_hz=8000, subtype="FLOAT"):
 
 
 def opened(first, second=None, progress=lambda _: None):
-    tracks = microphone_tracks(Pick.parse(first), second and Pick.parse(second), Wiring())
+    tracks = microphone_tracks(Selector.parse(first), second and Selector.parse(second), Wiring())
     return Microphones.scanned(*tracks, progress)
 
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from anc_app.control.settings import Settings
+from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
 from anc_app.storage import settings_files
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from anc_app.control.commands import Command
-from anc_app.control.settings import Settings
+from anc_app.engine.commands import Command
+from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
 from anc_app.rigs.choice import Choice, recall
 from anc_app.rigs.devices import Device

@@ -2,10 +2,11 @@ import numba
 import pytest
 
 from anc_app import numerics
-from anc_app.control import session
-from anc_app.control.engine import Engine, Plan
-from anc_app.control.settings import Settings
-from anc_app.control.summary import summarise
+from anc_app.engine import session
+from anc_app.engine.engine import Engine
+from anc_app.engine.settings import Settings
+from anc_app.engine.summary import summarise
+from anc_app.engine.supervisor import Plan
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.simulated import simulated_rig
 from anc_app.view.terminal import summary_lines, telling_of_compilation

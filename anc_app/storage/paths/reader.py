@@ -15,7 +15,7 @@ from anc_app.storage import calibrations
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.exports import WEIGHTS
 from anc_app.storage.files import check_readable
-from anc_app.storage.kinds import Kind, kind_of
+from anc_app.storage.kinds import FileKind, kind_of
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
 from anc_app.storage.paths.choosing import Choice, Chooser
 from anc_app.storage.paths.contents import Contents, Stored
@@ -23,8 +23,8 @@ from anc_app.storage.paths.mat_files import mat4_contents, mat5_contents
 from anc_app.storage.paths.numpy_files import npy_contents, npz_contents
 from anc_app.storage.paths.resampling import resampled
 from anc_app.storage.paths.text.tables import table_contents
-from anc_app.storage.picks import Pick
 from anc_app.storage.recordings.layout import CALIBRATIONS
+from anc_app.storage.selectors import Selector
 from anc_app.storage.taps import check_gain, check_length, checked_taps, impulse_response, is_steady
 
 _BEFORE_ZERO = 0.01  # the share of a path's energy that may lie at negative times, and be left out
@@ -41,7 +41,7 @@ class Fallback(NamedTuple):
 class Response:
     taps: Samples
     rate_hz: float
-    source: Pick  # with the part that was taken, where there was a choice
+    source: Selector  # with the part that was taken, where there was a choice
     rate_from: str  # "file", "times", "option" or "audio"
     warnings: tuple[str, ...] = ()
     is_weights: bool = False  # by its name, a control filter that this program exported
@@ -65,22 +65,22 @@ class Response:
         return resampled(self.taps, self.rate_hz, rate_hz)
 
 
-def read_path(pick: Pick, role: str | None, fallback: Fallback) -> Response:
-    """Where `pick` names no part, an array that is named for `role` is preferred to the others."""
-    return _PathFile(pick.file, fallback).response(pick.part, role)
+def read_path(selector: Selector, role: str | None, fallback: Fallback) -> Response:
+    """Where `selector` names no part, an array that is named for `role` is preferred to the others."""
+    return _PathFile(selector.file, fallback).response(selector.part, role)
 
 
-def read_roles(pick: Pick, fallback: Fallback) -> dict[str, Response]:
+def read_roles(selector: Selector, fallback: Fallback) -> dict[str, Response]:
     """Every path of a file that names them for their roles. Otherwise the one, under the name "path"."""
-    file = _PathFile(pick.file, fallback)
-    if pick.part or not file.chooser.roles:
-        role = pick.part if pick.part in file.chooser.roles else "path"
-        return {role: file.response(pick.part, None)}
+    file = _PathFile(selector.file, fallback)
+    if selector.part or not file.chooser.roles:
+        role = selector.part if selector.part in file.chooser.roles else "path"
+        return {role: file.response(selector.part, None)}
     return {role: file.response("", role) for role in file.chooser.roles}
 
 
 def read_rig(
-    both: Pick | None, primary: Pick | None, secondary: Pick | None, fallback: Fallback
+    both: Selector | None, primary: Selector | None, secondary: Selector | None, fallback: Fallback
 ) -> dict[str, Response]:
     """The primary and the secondary path: each from its own file, or else by its name from `both`."""
     found = {}
@@ -110,7 +110,7 @@ class _PathFile:
         choices = self.chooser.choose(part, role)
         lengths = [self.chooser.length(choice) for choice in choices]
         had_choice = part or len(self._contents.arrays) > 1
-        source = Pick(self._path, "/".join(choice.part for choice in choices) if had_choice else "")
+        source = Selector(self._path, "/".join(choice.part for choice in choices) if had_choice else "")
         warnings = list(self._contents.warnings)
         rate_hz, rate_from = self._rate(choices[0], warnings)
         arrays = []
@@ -181,23 +181,23 @@ def _contents(path: Path) -> Contents:
         )
     check_readable(path)
     match kind := kind_of(path):
-        case Kind.NPY:
+        case FileKind.NPY:
             return npy_contents(path)
-        case Kind.NPZ:
+        case FileKind.NPZ:
             return npz_contents(path)
-        case Kind.MAT4:
+        case FileKind.MAT4:
             return mat4_contents(path)
-        case Kind.MAT5:
+        case FileKind.MAT5:
             return mat5_contents(path)
-        case Kind.HDF5:
+        case FileKind.HDF5:
             from anc_app.storage.paths.hdf5_files import hdf5_contents
 
             return hdf5_contents(path)
-        case Kind.TEXT:
+        case FileKind.TEXT:
             return table_contents(path)
-        case Kind.JSON:
+        case FileKind.JSON:
             return _calibration_contents(path)
-        case Kind.OTHER:
+        case FileKind.OTHER:
             return _audio_contents(path)
     raise InputError(f"{path} is {kind.value}. Save the path as WAV, CSV, NPY or MAT.")
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from anc_app.control.paths import resample_path
+from anc_app.dsp.impulse_responses import resample_path
 from anc_app.numerics import Samples
 
 _REACH = 12  # of the interpolation, in samples at the lower rate

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from anc_app.adaptive import MAX_TAPS
-from anc_app.control import commands
-from anc_app.control.commands import Command
-from anc_app.control.measuring.calibration import Calibration
-from anc_app.control.rates import OWN_RATE_UP_TO_HZ
-from anc_app.control.restaging import Stage
-from anc_app.control.settings import LOWEST_RATE_HZ, Settings
-from anc_app.control.states import Kind
+from anc_app.dsp.rates import OWN_RATE_UP_TO_HZ
+from anc_app.engine import commands
+from anc_app.engine.commands import Command
+from anc_app.engine.events import EventKind
+from anc_app.engine.replay_schedule import Stage
+from anc_app.engine.settings import LOWEST_RATE_HZ, Settings
 from anc_app.errors import InputError, check_range
+from anc_app.plant.calibration import Calibration
 from anc_app.storage import calibrations, settings_files
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.files import check_readable
@@ -137,7 +137,7 @@ def _history(folder: Path, rate_hz: float) -> History:
                 earlier = measuring
             elif kind == Mark.GAP:
                 history.gaps.append(range(frame, frame + _count(line, "frames")))
-            elif kind == Kind.MEASURE_AGAIN:
+            elif kind == EventKind.MEASURE_AGAIN:
                 history.doubts.append(frame)
             elif kind == Mark.END:
                 figure = _value(line, "estimated_reduction_db", int, float, type(None))

@@ -3,16 +3,16 @@
 import itertools
 from pathlib import Path
 
-from anc_app.control.actuator import Signals
-from anc_app.control.commands import RECORD, Command
-from anc_app.control.engine import Engine
-from anc_app.control.learning.learner import Rebuilt
-from anc_app.control.measuring.calibration import Calibration
-from anc_app.control.states import Event, Kind
-from anc_app.control.summary import Summary
+from anc_app.control.learner import Estimates
+from anc_app.engine.commands import RECORD, Command
+from anc_app.engine.engine import Engine
+from anc_app.engine.events import Event, EventKind
+from anc_app.engine.summary import Summary
+from anc_app.plant.calibration import Calibration
+from anc_app.realtime.processor import Signals
+from anc_app.storage.recordings.active import ActiveRecording
 from anc_app.storage.recordings.layout import FOLDER, Mark
 from anc_app.storage.recordings.ring_reader import RingReader
-from anc_app.storage.recordings.take import Take
 from anc_app.storage.recordings.writer import Opening
 
 _CLOSING_S = 2.0  # how long the end of a live run waits for the disk
@@ -32,13 +32,13 @@ class Recorder:
         If a recording is `wanted`, `open` begins it at the run's first sample.
         """
         self._engine, self._source, self._live, self._parent = engine, source, live, parent
-        self._ring = RingReader(engine.actuator)
+        self._ring = RingReader(engine.processor)
         self._wanted = wanted
-        self._take: Take | None = None
+        self._take: ActiveRecording | None = None
         self._event: Event | None = None  # the last that was logged, as are the next two
         self._calibration: Calibration | None = None
         self._measuring = False
-        self.takes: tuple[Take, ...] = ()
+        self.takes: tuple[ActiveRecording, ...] = ()
         engine.rig_commands[RECORD] = self._obey
         engine.observers.append(self._observe)
 
@@ -76,7 +76,7 @@ class Recorder:
             self._log(self._take)
             self._stop(self._take)
 
-    def _observe(self, _hop: Signals, _rebuilt: Rebuilt | None) -> None:
+    def _observe(self, _hop: Signals, _rebuilt: Estimates | None) -> None:
         supervisor, take = self._engine.supervisor, self._take
         self._ring.notice(supervisor.orders.feedback)
         if take is None:
@@ -84,7 +84,7 @@ class Recorder:
                 self._start()
         elif take.failure:
             self._take, self._wanted = None, False
-            supervisor.note(Kind.RECORDING_FAILED, take.failure)
+            supervisor.note(EventKind.RECORDING_FAILED, take.failure)
         else:
             self._log(take)
             if not self._live:
@@ -95,13 +95,13 @@ class Recorder:
         opening = Opening(
             self._source, self._engine.rates, self._now, supervisor.settings, supervisor.switches
         )
-        take = self._take = Take(self._ring, self._parent, opening)
+        take = self._take = ActiveRecording(self._ring, self._parent, opening)
         self.takes += (take,)
         self._calibration, self._measuring = None, False
         self._event = supervisor.events[-1] if supervisor.events else None
         self._log(take)
 
-    def _log(self, take: Take) -> None:
+    def _log(self, take: ActiveRecording) -> None:
         supervisor = self._engine.supervisor
         new = list(itertools.takewhile(lambda event: event is not self._event, reversed(supervisor.events)))
         for event in reversed(new):
@@ -109,7 +109,7 @@ class Recorder:
             self._event = event
         if (calibration := supervisor.calibration) is not None and calibration is not self._calibration:
             # The sound went on while a new one was worked out, and the speaker could not use it until now.
-            is_new = any(event.kind is Kind.CALIBRATED for event in new)
+            is_new = any(event.kind is EventKind.CALIBRATED for event in new)
             self._calibration = calibration
             take.log_calibration(self._ring.ready if is_new else self._now, calibration, supervisor.taps)
         measuring = supervisor.controller is None and supervisor.stop is None
@@ -117,12 +117,12 @@ class Recorder:
             take.log(self._now, Mark.MEASURING)
         self._measuring = measuring
 
-    def _stop(self, take: Take) -> None:
+    def _stop(self, take: ActiveRecording) -> None:
         take.end(self._engine.meter.reduction_db() if self._engine.supervisor.controller else None)
         self._take = None
 
 
-def _troubles(take: Take) -> list[str]:
+def _troubles(take: ActiveRecording) -> list[str]:
     name = take.folder or "the recording"
     troubles = [take.failure] if take.failure else []
     if take.lost_s:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from anc_app import __version__
-from anc_app.control.measuring.calibration import Calibration
-from anc_app.control.rates import Rates
-from anc_app.control.settings import Settings
+from anc_app.dsp.rates import Rates
+from anc_app.engine.settings import Settings
+from anc_app.plant.calibration import Calibration
 from anc_app.storage import calibrations, settings_files
 from anc_app.storage.files import make_folder, replacing
 from anc_app.storage.recordings.growing_wav import GrowingWav

@@ -7,8 +7,8 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
 
-from anc_app.control.scope import HISTORY_S, Review
-from anc_app.control.states import Event, Kind
+from anc_app.engine.events import Event, EventKind
+from anc_app.engine.scope import HISTORY_S, Review
 from anc_app.view import colours
 from anc_app.view.window import theme
 from anc_app.view.window.plot import Plot
@@ -19,7 +19,7 @@ _ONE_GESTURE_S = 1.0  # a slider that is dragged sends many commands, and gets o
 _ROWS = 4  # of the marks' words
 _LINE_OPACITY = "80"  # in hexadecimal, so that the words can be read across other marks
 _SYMBOLS = {"forgetting": "λ", "eta": "η", "step": "μ"}
-_WORDS = {Kind.TRIAL: "guard listens", Kind.RELEARN: "relearn", Kind.STOP: "stopped"}
+_WORDS = {EventKind.TRIAL: "guard listens", EventKind.RELEARN: "relearn", EventKind.STOP: "stopped"}
 
 
 class AnrPlot(Plot):
@@ -58,7 +58,7 @@ class AnrPlot(Plot):
             mark.hide()
         free_until_s = [math.inf] * _ROWS
         for mark, event in zip(self.marks, reversed(events), strict=False):
-            by_user = event.kind is Kind.COMMAND
+            by_user = event.kind is EventKind.COMMAND
             colour = colours.MARK if by_user else theme.FAINT
             line = pg.mkColor(colour + _LINE_OPACITY)
             mark.setPen(line, style=Qt.PenStyle.DashLine if by_user else Qt.PenStyle.SolidLine)
@@ -87,7 +87,7 @@ def _merged(events: list[Event]) -> list[Event]:
 
 
 def _caption(event: Event) -> str:
-    if event.kind is not Kind.COMMAND:
+    if event.kind is not EventKind.COMMAND:
         return _WORDS.get(event.kind, event.kind.replace("_", " "))
     name, equals, value = event.text.partition("=")
     return f"{_SYMBOLS.get(name, name)}{equals}{value[-16:]}"

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import (
     QSpinBox,
 )
 
-from anc_app.control.levels import Level
+from anc_app.dsp.levels import Level
 from anc_app.errors import InputError
 from anc_app.rigs.choice import Choice
 from anc_app.rigs.devices import Device

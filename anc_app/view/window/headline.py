@@ -3,10 +3,10 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QProgressBar, QWidget
 
-from anc_app.control.engine import Snapshot
-from anc_app.control.scope import Trace
-from anc_app.control.states import State
-from anc_app.view.diagnosis import diagnose, latest_intervention
+from anc_app.engine.engine import Snapshot
+from anc_app.engine.scope import Trace
+from anc_app.engine.states import State
+from anc_app.view.advice import advise, latest_intervention
 from anc_app.view.window import theme
 from anc_app.view.window.parts import Label, Panel, column, row
 
@@ -43,7 +43,7 @@ class Headline(Panel):
         self.progress.setVisible(calibrating)
         self.progress.setValue(round(100 * now.progress))
         self.clock.say(f"{now.seconds:.0f} s")
-        text, is_trouble = diagnose(now, trace)
+        text, is_trouble = advise(now, trace)
         self.diagnosis.say(text, theme.TROUBLE if is_trouble else None)
         self.intervention.say(latest_intervention(now))
         self.intervention.setVisible(bool(self.intervention.text()))

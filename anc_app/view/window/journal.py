@@ -4,7 +4,7 @@ import itertools
 
 from PySide6.QtWidgets import QPlainTextEdit, QSizePolicy
 
-from anc_app.control.states import Event, Kind
+from anc_app.engine.events import Event, EventKind
 from anc_app.view.text import plain
 
 _MOST_LINES = 1000
@@ -21,7 +21,7 @@ class Journal(QPlainTextEdit):
     def show_events(self, events: tuple[Event, ...]) -> None:
         new = list(itertools.takewhile(lambda event: event is not self._last, reversed(events)))
         for event in reversed(new):
-            by_user = event.kind is Kind.COMMAND
+            by_user = event.kind is EventKind.COMMAND
             when = f"--at {event.seconds:.2f}:" if by_user else f"{event.seconds:.1f} s  "
             self.appendPlainText(when + plain(event.text))
             self._last = event

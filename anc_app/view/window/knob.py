@@ -8,7 +8,7 @@ from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QLineEdit, QSlider, QWidget
 
-from anc_app.control.commands import Command
+from anc_app.engine.commands import Command
 from anc_app.errors import InputError
 from anc_app.view.window import theme
 from anc_app.view.window.parts import Label, column, row

@@ -7,9 +7,9 @@ from PySide6.QtCore import QEventLoop, Qt
 from PySide6.QtGui import QKeySequence, QPixmap, QShortcut
 from PySide6.QtWidgets import QApplication, QGridLayout, QSizePolicy, QTabWidget, QWidget
 
-from anc_app.control.engine import Engine, Snapshot
-from anc_app.control.scope import Scope, Trace
-from anc_app.control.states import State
+from anc_app.engine.engine import Engine, Snapshot
+from anc_app.engine.scope import Scope, Trace
+from anc_app.engine.states import State
 from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view.text import plain
 from anc_app.view.window.anr_plot import AnrPlot

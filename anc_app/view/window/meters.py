@@ -4,8 +4,8 @@ from PySide6.QtCore import QRect, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
-from anc_app.control.engine import Snapshot
-from anc_app.control.levels import SILENCE_DBFS, Level
+from anc_app.dsp.levels import SILENCE_DBFS, Level
+from anc_app.engine.engine import Snapshot
 from anc_app.view import colours
 from anc_app.view.window import theme
 from anc_app.view.window.parts import Label, Panel, column

@@ -4,9 +4,9 @@ import numpy as np
 from PySide6.QtWidgets import QGridLayout, QWidget
 from scipy import fft
 
-from anc_app.control.engine import Snapshot
-from anc_app.control.measuring.calibration import Calibration
+from anc_app.engine.engine import Snapshot
 from anc_app.numerics import Samples
+from anc_app.plant.calibration import Calibration
 from anc_app.view import colours
 from anc_app.view.window import theme
 from anc_app.view.window.parts import Label, Panel, column

@@ -2,8 +2,8 @@
 
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
-from anc_app.control.commands import RECORD
-from anc_app.storage.recordings.take import Take
+from anc_app.engine.commands import RECORD
+from anc_app.storage.recordings.active import ActiveRecording
 from anc_app.view.window import theme
 from anc_app.view.window.knob import Send
 from anc_app.view.window.parts import Label, row
@@ -22,9 +22,9 @@ class RecordButton(QWidget):
         self.status = Label("Into recordings/", "faint")
         self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.setLayout(row(self.switch, self.status))
-        self._shown: tuple[Take, bool] | None = None
+        self._shown: tuple[ActiveRecording, bool] | None = None
 
-    def show_takes(self, takes: tuple[Take, ...]) -> None:
+    def show_takes(self, takes: tuple[ActiveRecording, ...]) -> None:
         if not takes:
             return
         take = takes[-1]

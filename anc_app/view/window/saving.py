@@ -6,7 +6,7 @@ from pathlib import Path
 from PySide6.QtGui import QPixmap
 from PySide6.QtWidgets import QFileDialog, QWidget
 
-from anc_app.control.settings import Settings
+from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
 from anc_app.storage import settings_files
 from anc_app.storage.files import replacing

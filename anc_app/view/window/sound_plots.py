@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from anc_app.control.metrics import spectrum_db
-from anc_app.control.scope import WAVE_S, Waves
+from anc_app.dsp.spectra import spectrum_db
+from anc_app.engine.scope import WAVE_S, Waves
 from anc_app.view import colours
 from anc_app.view.window.plot import FrequencyPlot, Plot
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QComboBox, QPushButton
 
-from anc_app.control.commands import Command
-from anc_app.control.states import Event, Kind
+from anc_app.engine.commands import Command
+from anc_app.engine.events import Event, EventKind
 from anc_app.view.text import plain
 from anc_app.view.window.knob import Send
 from anc_app.view.window.parts import Label, Panel, button, column, row
@@ -68,7 +68,9 @@ class SceneButtons(Panel):
 
     def show_events(self, events: tuple[Event, ...]) -> None:
         """Follows a change that `--at` made."""
-        switches = (e for e in reversed(events) if e.kind is Kind.COMMAND and e.text.startswith("noise="))
+        switches = (
+            e for e in reversed(events) if e.kind is EventKind.COMMAND and e.text.startswith("noise=")
+        )
         if (event := next(switches, None)) is not None and event is not self._switched:
             self._switched = event
             self.noise.setCurrentIndex(self.noise.findData(event.text.removeprefix("noise=")))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from anc_app.control.scope import ERRORS_S, SLICE_S, Errors
+from anc_app.engine.scope import ERRORS_S, SLICE_S, Errors
 from anc_app.view import colours
 from anc_app.view.window import theme
 from anc_app.view.window.plot import Plot, bars

@@ -5,8 +5,8 @@ import math
 from PySide6.QtWidgets import QCheckBox
 
 from anc_app.adaptive.algorithms import ALGORITHMS
-from anc_app.control.commands import Command
-from anc_app.control.settings import Settings
+from anc_app.engine.commands import Command
+from anc_app.engine.settings import Settings
 from anc_app.view.window.knob import Entry, Knob, Send
 from anc_app.view.window.parts import Label, Panel, column
 
@@ -55,8 +55,8 @@ class Tuning(Panel):
             column(self.title, self.c, self.forgetting, self.eta, self.step, self.limit, spacing=8, margin=10)
         )
         for name in ("c", "forgetting", "eta"):
-            getattr(self, name).setEnabled(name in algorithm.knobs)
-        (self.eta if "step" in algorithm.knobs else self.step).hide()
+            getattr(self, name).setEnabled(name in algorithm.tunables)
+        (self.eta if "step" in algorithm.tunables else self.step).hide()
         self.automatic.clicked.connect(self._switch_c)
         self._show(settings)
         self.show_length(settings.taps)

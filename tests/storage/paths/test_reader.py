@@ -20,7 +20,7 @@ from scipy.io import savemat
 
 from anc_app.errors import InputError
 from anc_app.storage.paths.resampling import resampled
-from anc_app.storage.picks import Pick
+from anc_app.storage.selectors import Selector
 
 TAPS = np.array([0, 0.5, -0.25, 0.125, 0.75])
 PAIR = np.column_stack([-TAPS, TAPS])
@@ -180,8 +180,8 @@ def test_a_colon_in_a_files_name_is_no_pick(read):
     for name in ("12", "12:30.mat", "12:30.mat:P"):
         Path(name).touch()
 
-    assert Pick.parse("12:30.mat:S:2") == Pick(Path("12:30.mat"), "S:2")
-    assert Pick.parse("12:30.mat:P") == Pick(Path("12:30.mat:P"))
+    assert Selector.parse("12:30.mat:S:2") == Selector(Path("12:30.mat"), "S:2")
+    assert Selector.parse("12:30.mat:P") == Selector(Path("12:30.mat:P"))
     assert "gone.mat does not exist" in read.refusal("gone.mat:S")
     assert "cannot be read" in read.refusal("x" * 300)
 
@@ -190,9 +190,9 @@ def test_a_drive_letter_is_no_file(read, monkeypatch):
     Path("C").touch()
     with monkeypatch.context() as windows:
         windows.setattr(os.path, "splitdrive", ntpath.splitdrive)
-        picks = Pick.parse(r"C:\rig\TF.mat:S_z/S_p"), Pick.parse(r"C:\rig\s.wav")
+        picks = Selector.parse(r"C:\rig\TF.mat:S_z/S_p"), Selector.parse(r"C:\rig\s.wav")
 
-    assert picks == (Pick(Path(r"C:\rig\TF.mat"), "S_z/S_p"), Pick(Path(r"C:\rig\s.wav")))
+    assert picks == (Selector(Path(r"C:\rig\TF.mat"), "S_z/S_p"), Selector(Path(r"C:\rig\s.wav")))
 
 
 class Trap:

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 import soundfile
 
-from anc_app.control.states import Kind
+from anc_app.dsp.fir import apply_fir
+from anc_app.engine.events import EventKind
 from anc_app.rigs.offline import Feedback
-from anc_app.rigs.rebuilding import without_speaker
+from anc_app.rigs.speaker_removal import without_speaker
 from anc_app.storage.recordings import reader
 from anc_app.storage.recordings.growing_wav import GrowingWav
 from anc_app.storage.recordings.recorder import Recorder
-from tests.bench import through
 from tests.stepper import Stepper
 
 
@@ -63,7 +63,7 @@ def test_the_file_holds_the_microphones_and_the_speakers_share_comes_out_across_
     np.testing.assert_allclose(audio[2], drive, atol=1e-7)
     assert error_db(audio[0, -8000:], noise[-8000:]) > -12
     for second in (slice(start, start + 8000) for start in range(8000, 112_000, 8000)):
-        assert error_db(audio[0, second], (noise + through(feedback, drive))[second]) < -45
+        assert error_db(audio[0, second], (noise + apply_fir(feedback, drive))[second]) < -45
         assert error_db(audio[1, second], residual[second]) < -45
         # No closer than the feedback path could be measured through the noise.
         assert error_db(rebuilt[0, second], noise[second]) < -14
@@ -150,7 +150,9 @@ def test_a_full_disk_stops_the_recording_and_not_the_control(tmp_path, monkeypat
     (warning,) = studio.finish()["warnings"]
 
     assert "No space left on device" in warning
-    assert [e.text for e in studio.engine.snapshot.events if e.kind is Kind.RECORDING_FAILED] == [warning]
+    assert [e.text for e in studio.engine.snapshot.events if e.kind is EventKind.RECORDING_FAILED] == [
+        warning
+    ]
     assert studio.reduction_db(0.5) > 20
     if room_bytes:
         assert 0 <= room_bytes // 12 - studio.recording().audio.frames < 2000

@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt, QTimer
 from anc_app.cli import card
 from anc_app.cli.display import Display
 from anc_app.cli.run import run
-from anc_app.control.levels import Level
+from anc_app.dsp.levels import Level
 from anc_app.errors import InputError
 from anc_app.rigs.devices import Device
 from anc_app.view.window import chooser

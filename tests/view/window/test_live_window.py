@@ -89,8 +89,8 @@ def test_choose_a_device_cancel_hang_the_window_and_close_it(jack_room, x_server
 CLOSE_WHEN_STOPPED = """
 from PySide6.QtCore import QTimer
 from anc_app.cli.main import main
-from anc_app.control.states import Reason
-from anc_app.control.supervisor import Supervisor
+from anc_app.engine.events import Reason
+from anc_app.engine.supervisor import Supervisor
 from anc_app.view.window import theme
 from anc_app.view.window.main import Window
 

@@ -9,8 +9,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QLineEdit
 
-from anc_app.control import session
-from anc_app.control.states import Reason
+from anc_app.engine import session
+from anc_app.engine.events import Reason
 from anc_app.storage import settings_files
 from anc_app.view.window import animation
 from tests.stepper import Stepper

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
-from anc_app.control import commands
-from anc_app.control.rates import HOP_S
-from anc_app.control.scope import ERRORS_S
+from anc_app.dsp.rates import HOP_S
+from anc_app.engine import commands
+from anc_app.engine.scope import ERRORS_S
 from tests.stepper import Stepper
 
 

@@ -1,0 +1,1 @@
+"""How much quieter it is, how much it could be, and why."""

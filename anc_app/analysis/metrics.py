@@ -1,0 +1,82 @@
+"""How much quieter it is: the reduction, the ANR, and their course over a run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from anc_app.dsp.delay_line import DelayLine
+from anc_app.numerics import Samples, power, ratio_db
+
+REDUCTION_S = 2.0
+_ANR_KEEP = 0.999  # the paper's smoothing, per sample at the control rate
+_POINT_S = 0.1
+_MOST_POINTS = 4096
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A run from its start, in at most a few thousand points."""
+
+    seconds: Samples
+    before_db: Samples  # relative to full scale
+    after_db: Samples
+    anr_db: Samples  # negative when quieter
+
+
+class Meter:
+    """Compares the noise without control ("before") with the residual ("after"), in bounded memory."""
+
+    def __init__(self, rate_hz: float, control_hz: float) -> None:
+        self.rate_hz = rate_hz
+        self._keep = _ANR_KEEP ** (control_hz / rate_hz)
+        self._before, self._after, self._beyond = (DelayLine(round(REDUCTION_S * rate_hz)) for _ in range(3))
+        self._magnitudes = np.zeros(2)
+        self._count = 0
+        self._points: list[Samples] = []
+        self._point, self._point_s = np.zeros(4), _POINT_S
+
+    def add(self, before: Samples, after: Samples, beyond_power: Samples | None = None) -> None:
+        """`beyond_power` is heard both before and after, but lies outside the band of these samples."""
+        count = len(before)
+        beyond = np.zeros(count) if beyond_power is None else beyond_power
+        self._before.add(before)
+        self._after.add(after)
+        self._beyond.add(beyond)
+        self._count += count
+        ages = self._keep ** np.arange(count - 1, -1, -1)
+        self._magnitudes = self._keep**count * self._magnitudes + np.abs([before, after]) @ ages
+        extra = beyond.mean()
+        self._point += count * np.array([1, power(before) + extra, power(after) + extra, self.anr_db])
+        if self._point[0] >= self._point_s * self.rate_hz:
+            self._close_point()
+
+    def _close_point(self) -> None:
+        self._points.append(self._point)
+        self._point = np.zeros(4)
+        if len(self._points) == _MOST_POINTS:
+            self._points = list(np.reshape(self._points, (-1, 2, 4)).sum(axis=1))
+            self._point_s *= 2
+
+    @property
+    def anr_db(self) -> float:
+        """The paper's averaged noise reduction, negative when quieter."""
+        return ratio_db(self._magnitudes[1] ** 2, self._magnitudes[0] ** 2)
+
+    def recent(self, seconds: float = REDUCTION_S) -> tuple[Samples, Samples]:
+        """Views of the last samples, before and after."""
+        count = max(1, min(self._count, round(seconds * self.rate_hz)))
+        return self._before.samples[-count:], self._after.samples[-count:]
+
+    def reduction_db(self, seconds: float = REDUCTION_S) -> float | None:
+        """The ratio of powers over the last seconds, positive when quieter. A DC offset is no sound."""
+        if not self._count:
+            return None
+        before, after = self.recent(seconds)
+        beyond = float(self._beyond.samples[-len(before) :].mean())
+        return ratio_db(float(before.var()) + beyond, float(after.var()) + beyond)
+
+    def trend(self) -> Trend:
+        points = np.reshape([*self._points, self._point], (-1, 4))
+        counts, before, after, anr = points[points[:, 0] > 0].T
+        before_db, after_db = (np.array([ratio_db(p) for p in each / counts]) for each in (before, after))
+        return Trend((np.cumsum(counts) - counts / 2) / self.rate_hz, before_db, after_db, anr / counts)

@@ -1,0 +1,180 @@
+"""The verdict on a rig: what was measured, what it means, and what to do. It warns, and never stops a run."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from anc_app.analysis.prediction import Prediction
+from anc_app.plant.time_variance import TimeVariance
+
+SOUND_M_PER_S = 343.0
+TOO_MUCH_CLIPPING = 0.005  # as a share of the samples
+GAIN_CHANGE_DB = 0.2
+_MATTERS_DB = 3.0  # an obstacle that costs less is not worth naming
+_GOOD_DB, _USELESS_DB = 20.0, 3.0
+_POOR_COHERENCE = 0.75
+_STRONG_FEEDBACK_DB = -10.0
+_SWAPPED_MS = -0.4
+
+
+class Obstacle(StrEnum):
+    OUTPUT_LIMIT = "output_limit"
+    TAPS = "taps"
+    CAUSALITY = "causality"
+    SPEAKER = "speaker"
+    COHERENCE = "coherence"
+    BANDWIDTH = "bandwidth"
+
+
+@dataclass(frozen=True)
+class Microphone:
+    level_dbfs: float
+    peak_dbfs: float
+    clipped_share: float
+
+
+@dataclass(frozen=True)
+class Report:
+    reference: Microphone
+    error: Microphone
+    prediction: Prediction
+    answer_ms: float  # from the reference microphone through the program and the speaker to the error's
+    same_signal: bool = False
+    feedback_db: float | None = None  # the speaker's share at the reference, were it to play the noise
+    speaker_lead_ms: float | None = None  # by which the reference hears the speaker first
+    time_variance: TimeVariance | None = None
+
+    @property
+    def margin_ms(self) -> float | None:
+        """The time to spare. Below zero, only noise that repeats can be cancelled."""
+        reference_lead_ms = self.prediction.reference_lead_ms
+        return None if reference_lead_ms is None else reference_lead_ms - self.answer_ms
+
+    @property
+    def margin_m(self) -> float | None:
+        return None if self.margin_ms is None else self.margin_ms / 1000 * SOUND_M_PER_S
+
+    @property
+    def swapped(self) -> bool:
+        return (
+            self.prediction.reference_lead_ms is not None and self.prediction.reference_lead_ms < _SWAPPED_MS
+        )
+
+    @property
+    def obstacle(self) -> Obstacle:
+        """The first obstacle that costs much, or else the floor that no filter can pass."""
+        p = self.prediction
+        late = self.margin_ms is not None and self.margin_ms < 0
+        lateness_db = p.coherent_db - p.long_filter_db
+        # In this order, since a limiter that clips or a late answer hides what the others cost.
+        for obstacle, cost_db in (
+            (Obstacle.OUTPUT_LIMIT, p.unlimited_db - p.reduction_db),
+            (Obstacle.CAUSALITY, lateness_db if late else 0.0),
+            (Obstacle.TAPS, p.long_filter_db - p.unlimited_db),
+            (Obstacle.SPEAKER, lateness_db),
+        ):
+            if cost_db >= _MATTERS_DB:
+                return obstacle
+        return Obstacle.BANDWIDTH if p.in_band_db - p.coherent_db < _MATTERS_DB else Obstacle.COHERENCE
+
+    @property
+    def verdict(self) -> str:
+        reach_db = self.prediction.reduction_db
+        limit = {
+            Obstacle.OUTPUT_LIMIT: "the speaker's loudness",
+            Obstacle.TAPS: "the filter's length",
+            Obstacle.CAUSALITY: "the speaker answering too late",
+            Obstacle.SPEAKER: "what the speaker can play in time",
+            Obstacle.COHERENCE: "sound that the reference microphone does not hear",
+            Obstacle.BANDWIDTH: "noise above the control's band",
+        }[self.obstacle]
+        if reach_db < _USELESS_DB:
+            return f"This rig can hardly cancel this noise ({reach_db:.0f} dB), because of {limit}."
+        return f"This rig can reach about {reach_db:.0f} dB on this noise, limited by {limit}."
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """What is wrong, most serious first. Empty for a good rig."""
+        return tuple(
+            text for text in (self._wiring(), *self._inputs(), self._advice(), self._feedback()) if text
+        )
+
+    def _wiring(self) -> str | None:
+        p, margin_ms = self.prediction, self.margin_ms
+        if self.same_signal:
+            return SAME_SIGNAL
+        if p.reference_lead_ms is not None and self.swapped:
+            return (
+                f"The error microphone hears the noise {-p.reference_lead_ms:.1f} ms before the reference "
+                "does, so the microphones look swapped. Exchange their cables, or their channels."
+            )
+        if (self.speaker_lead_ms or 0) > -_SWAPPED_MS:
+            return (
+                f"The reference microphone hears the speaker {self.speaker_lead_ms:.1f} ms before the "
+                "error microphone does, so the microphones may be swapped. The error microphone belongs by "
+                "the speaker."
+            )
+        if margin_ms is not None and self.margin_m is not None and margin_ms < 0:
+            return (
+                f"The noise reaches the error microphone {-margin_ms:.1f} ms before the speaker can answer. "
+                f"Tones will cancel, but random noise will not. Put {0.1 - self.margin_m:.1f} m more between "
+                "the microphones, or shorten the card's round trip with a smaller buffer."
+            )
+        return None
+
+    def _inputs(self) -> list[str | None]:
+        change_db = self.time_variance.gain_change_db if self.time_variance else 0.0
+        return [
+            clipping_advice("reference", self.reference.clipped_share),
+            clipping_advice("error", self.error.clipped_share),
+            gain_change_advice(change_db) if change_db > GAIN_CHANGE_DB else None,
+        ]
+
+    def _advice(self) -> str | None:
+        p = self.prediction
+        if p.coherence < _POOR_COHERENCE or (
+            self.obstacle is Obstacle.COHERENCE and p.reduction_db < _GOOD_DB
+        ):
+            return (
+                f"The reference microphone explains only {p.coherence:.0%} of what the error microphone "
+                "hears. Check that the noise is on, move the reference closer to it, and keep wind off both."
+            )
+        if self.obstacle is Obstacle.OUTPUT_LIMIT:
+            return (
+                f"The speaker is too soft for this noise. Turned up, it could reach {p.unlimited_db:.0f} dB."
+            )
+        if p.reduction_db >= _GOOD_DB:
+            return None
+        return {
+            Obstacle.TAPS: f"The filter is too short for these paths. More --taps could reach "
+            f"{p.long_filter_db:.0f} dB.",
+            Obstacle.SPEAKER: "The speaker is weak or slow at some of the noise's frequencies. Use a larger "
+            "one, move it closer to the error microphone, or put more distance between the microphones.",
+            Obstacle.BANDWIDTH: "Much of the noise is too high in pitch for control. Absorb or enclose it.",
+        }.get(self.obstacle)
+
+    def _feedback(self) -> str | None:
+        if self.feedback_db is None or self.feedback_db < _STRONG_FEEDBACK_DB:
+            return None
+        return (
+            f"The reference microphone hears the speaker, at {self.feedback_db:+.0f} dB beside the noise. "
+            "That is subtracted. Calibrate again whenever the speaker's volume or place changes."
+        )
+
+
+SAME_SIGNAL = (
+    "Both inputs carry the same signal. The card has one microphone, or the system mixes its inputs to "
+    "mono. Choose a stereo input, and check --reference-channel and --error-channel."
+)
+
+
+def clipping_advice(name: str, share: float) -> str | None:
+    if share <= TOO_MUCH_CLIPPING:
+        return None
+    return f"The {name} microphone clips in {share:.0%} of the samples. Turn its gain down."
+
+
+def gain_change_advice(change_db: float) -> str:
+    return (
+        f"The gain of the error microphone changed by at least {change_db:.1f} dB during the calibration. "
+        "Turn off the system's automatic gain control, echo cancelling and noise suppression."
+    )

@@ -1,0 +1,50 @@
+"""Decides how much each hop deserves to be learned from. Tukey's biweight then judges its samples."""
+
+from typing import NamedTuple
+
+from anc_app.control.scale import SlowLevel
+from anc_app.dsp.rates import HOP_S
+from anc_app.numerics import TINY_POWER, Samples, power
+
+_PAUSE = 1e-4  # a reference with this share of its usual power carries nothing
+_USUAL_RISE_DB_PER_S, _USUAL_FALL_DB_PER_S = 10.0, 0.1
+_SWELL, _MISLEADS = 2.0, 1.5
+_CLIPPED_WEIGHT = 0.05  # not zero: where every hop clips, learning is what will end the clipping
+
+
+class RegressionBlock(NamedTuple):
+    """One hop, as the learning rule takes it."""
+
+    inputs: Samples  # the filtered reference, from `taps - 1` samples before the hop
+    desired: Samples
+    reference: Samples  # the same stretch as `inputs`, unfiltered
+    reference_power: float  # that of `inputs`, but known before the path's delay
+    error_power: float  # as the microphone heard it
+    clipped: bool
+
+
+class AdaptationGate:
+    def __init__(self) -> None:
+        self._loud_reference = SlowLevel(_USUAL_RISE_DB_PER_S, _USUAL_FALL_DB_PER_S)
+        self._usual_input = SlowLevel(_USUAL_RISE_DB_PER_S, _USUAL_RISE_DB_PER_S)
+        self._settling_s = 0.0
+
+    def settle(self, seconds: float) -> None:
+        """Believes every level for so long. Weights that rest on a few samples mislead on any noise."""
+        self._settling_s = seconds
+
+    def weight(self, lesson: RegressionBlock, errors: Samples) -> float:
+        """From 0 to 1. `errors` are those that the present weights make on the hop."""
+        now = lesson.reference_power
+        if now <= TINY_POWER or now < _PAUSE * self._loud_reference.follow(now, HOP_S):
+            return 0.0
+        if self._settling_s > 0:
+            self._settling_s -= HOP_S
+            self._usual_input.value = 0.0
+        # A knock on the reference microphone is loud there, and cancelling it only adds noise. Being
+        # loud, it would outweigh seconds of true noise.
+        level = power(lesson.inputs)
+        swells = level > _SWELL * self._usual_input.follow(level, HOP_S)
+        if swells and power(errors) > _MISLEADS * power(lesson.desired):
+            return 0.0
+        return _CLIPPED_WEIGHT if lesson.clipped else 1.0

@@ -1,1 +1,0 @@
-"""The learner, and what protects its weights."""

@@ -1,1 +1,0 @@
-"""Calibration, and the report on what a rig can reach."""

@@ -1,0 +1,63 @@
+"""Measuring, shifting and resampling impulse responses."""
+
+from fractions import Fraction
+
+import numpy as np
+import scipy
+from scipy import fft
+
+from anc_app.numerics import Samples
+
+_FINE = 16  # delays are found to this fraction of a sample
+_FIRST_ARRIVAL = 0.4  # the direct sound is the first peak that reaches this share of the largest
+
+
+def resample_path(path: Samples, rate_hz: float, new_rate_hz: float) -> Samples:
+    """An impulse response at another rate, with its gain and its delay kept.
+
+    What the interpolation would put before time zero is dropped, so that the path stays causal.
+    """
+    ratio = Fraction(new_rate_hz / rate_hz).limit_denominator(20_000)
+    if ratio == 1:
+        return path
+    room_to_ring = np.pad(path, (0, round(10 / min(float(ratio), 1))))
+    return scipy.signal.resample_poly(room_to_ring, ratio.numerator, ratio.denominator) / float(ratio)
+
+
+def arrival_s(path: Samples, rate_hz: float) -> float:
+    """When the direct sound arrives."""
+    fine = np.abs(scipy.signal.resample_poly(np.pad(path, 1), _FINE, 1))
+    peaks, _ = scipy.signal.find_peaks(fine, height=_FIRST_ARRIVAL * fine.max())
+    return float(peaks[0] / _FINE - 1) / rate_hz if len(peaks) else 0.0
+
+
+def ringing_s(path: Samples, rate_hz: float, share: float = 0.95) -> float:
+    """When this share of the path's energy has arrived."""
+    energy = np.cumsum(path**2)
+    return float(np.searchsorted(energy, share * energy[-1])) / rate_hz
+
+
+def delay_between(first: Samples, second: Samples) -> float:
+    """By how many samples `second` lags `first`, whatever their signs."""
+    match = scipy.signal.correlate(second, first, method="fft")
+    peak, reach = int(np.argmax(np.abs(match))), 32
+    near = np.pad(match, reach)[peak : peak + 2 * reach + 1]
+    # Interpolated through the spectrum, which is smooth at any scale. A polyphase filter ripples.
+    fine = np.abs(scipy.signal.resample(near * scipy.signal.windows.tukey(len(near)), 32 * _FINE * len(near)))
+    return peak - reach + int(np.argmax(fine)) / (32 * _FINE) - (len(first) - 1)
+
+
+def shifted(path: Samples, delay: float) -> Samples:
+    """`path` later by any number of samples, or earlier."""
+    size = 2 * fft.next_fast_len(len(path) + int(abs(delay)) + 1, real=True)
+    moved = fft.irfft(fft.rfft(path, size) * np.exp(-2j * np.pi * fft.rfftfreq(size) * delay), size)
+    return moved[: max(1, len(path) + int(np.ceil(delay)) + 1)]
+
+
+def trimmed(taps: Samples, noise_variance: float) -> Samples:
+    """Zeroes the head and cuts the tail, where an estimate holds more noise than path."""
+    worth = taps**2 - 2 * noise_variance
+    peak = int(np.argmax(worth))
+    start = peak - int(np.argmax(np.cumsum(worth[peak::-1])))
+    stop = peak + int(np.argmax(np.cumsum(worth[peak:]))) + 1
+    return np.pad(taps[start:stop], (start, 0))

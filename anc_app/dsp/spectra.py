@@ -1,0 +1,54 @@
+"""A signal's power spectrum, and the preconditioner for least squares that is made from it."""
+
+import numpy as np
+import scipy
+from scipy import fft, linalg
+
+from anc_app.numerics import TINY_POWER, Samples
+
+_RESOLUTION_S = 0.25  # of `spectrum_db`: 4 Hz
+_DEEPEST = 1e-9  # of the spectrum, beside its mean
+_LEAST_ORDER, _SIZE_PER_ORDER = 128, 4  # making the model costs the square of its order
+
+
+def taper(count: int) -> Samples:
+    """Half a sine, with a mean square of one. It keeps a tone from leaking all over a spectrum."""
+    return np.sqrt(2) * np.sin(np.linspace(0, np.pi, count + 2, dtype=np.float32)[1:-1])
+
+
+def power_spectrum(samples: Samples, size: int) -> Samples:
+    spectrum = fft.rfft(samples, size)
+    return spectrum.real**2 + spectrum.imag**2
+
+
+class Whitener:
+    """Inverts the size×size correlation matrix of the autoregressive process that has these lags.
+
+    By Gohberg and Semencul's formula, the inverse is (AAᵀ − BBᵀ)/a₀. A and B are lower triangular Toeplitz
+    matrices of the prediction filter a and of its mirror image. Dividing by the spectrum instead would be
+    wrong near both ends of the filter, and in a band-limited noise that costs several times the steps.
+    """
+
+    def __init__(self, lags: Samples, size: int) -> None:
+        column = lags[: min(size, max(_LEAST_ORDER, size // _SIZE_PER_ORDER))].copy()
+        column[0] += _DEEPEST * column[0] + TINY_POWER
+        unit = np.eye(1, len(column))[0]
+        a = np.pad(linalg.solve_toeplitz(column, unit, check_finite=False), (0, size - len(column)))
+        self._size, self._padded, self._first = size, fft.next_fast_len(2 * size, real=True), a[0]
+        self._factors = fft.rfft([a, np.append(0.0, a[:0:-1])], self._padded)
+
+    def __call__(self, vector: Samples) -> Samples:
+        """What lies beyond `size` becomes zero."""
+        size, padded = self._size, self._padded
+        halves = fft.irfft(self._factors.conj() * fft.rfft(vector[:size], padded), padded)[:, :size]
+        forward, backward = self._factors * fft.rfft(halves, padded)
+        result = np.zeros(len(vector))
+        result[:size] = fft.irfft(forward - backward, padded)[:size] / self._first
+        return result
+
+
+def spectrum_db(samples: Samples, rate_hz: float) -> tuple[Samples, Samples]:
+    """Frequencies above zero, and the power density at each in dB of full scale per hertz."""
+    segment = min(len(samples), round(_RESOLUTION_S * rate_hz))
+    frequencies, density = scipy.signal.welch(samples, rate_hz, nperseg=segment)
+    return frequencies[1:], 10 * np.log10(density[1:] + 1e-20)

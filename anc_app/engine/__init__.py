@@ -1,0 +1,1 @@
+"""One run: its states, commands, events and settings."""

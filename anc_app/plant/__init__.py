@@ -1,0 +1,1 @@
+"""The model of the speakers' paths, and how it is measured."""

@@ -1,0 +1,41 @@
+"""Finds the probe in what a microphone heard."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from anc_app.numerics import TINY_POWER, Samples
+
+SURE = 6.0  # standard deviations; chance reaches this at one lag in 500 million
+
+
+@dataclass(frozen=True)
+class Echo:
+    """The probe, as found in what a microphone heard."""
+
+    lag: int  # of the strongest arrival
+    gain: float  # of power, for white noise
+
+
+def find_echo(
+    probe: Samples, heard: Samples, weights: Samples, lags: int, spread: int, sure: float = SURE
+) -> Echo | None:
+    """Looks for a white probe of any changing level. The path's energy lies within `spread` samples."""
+
+    def correlate(a: Samples, b: Samples) -> Samples:
+        return scipy.signal.correlate(a, b, method="fft")[len(b) - 1 :][:lags]
+
+    match = correlate(weights * heard, probe)
+    variance = correlate((weights * heard) ** 2, probe**2)
+    energy = correlate(weights, probe**2)
+    # Lags that the probe has hardly reached yet would give 0/0.
+    usable = (energy > 1e-3 * energy.max()) & (variance > 1e-9 * variance.max() + TINY_POWER)
+    surety = np.where(usable, match**2 / np.where(usable, variance, 1), 0)
+    lag = int(np.argmax(surety))
+    if surety[lag] < sure**2:
+        return None
+    near = np.flatnonzero(usable)
+    near = near[(near > lag - spread // 4) & (near < lag + spread)]
+    unbiased = (match[near] ** 2 - variance[near]) / energy[near] ** 2
+    return Echo(lag, max(float(unbiased.sum()), float(match[lag] / energy[lag]) ** 2))

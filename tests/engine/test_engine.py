@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from anc_app.engine import session
+from anc_app.engine.commands import Command
+from anc_app.engine.engine import Engine
+from anc_app.engine.settings import Settings
+from anc_app.engine.supervisor import Plan
+from anc_app.errors import InputError
+from anc_app.rigs.offline import OfflineRig, Reblocker
+from tests.bench import RATE, TAPS, Scene, at, delayed, duct, noise
+
+
+def offline(scene):
+    return OfflineRig(
+        RATE, Reblocker(iter([np.array([scene.reference, scene.disturbance])])).take, scene.secondary
+    )
+
+
+def test_a_learner_that_falls_behind_skips_ahead_and_says_so():
+    scene = Scene.of(seconds=50)
+    engine, rig = Engine(RATE, Settings(taps=TAPS), Plan(model=scene.secondary)), offline(scene)
+    rig.start(engine.processor)
+
+    hops = 0
+    while rig.advance():
+        hops += 1
+        if not 100 < hops < 2200:  # a stall that outlasts the ring
+            engine.step()
+
+    assert "The learner fell behind and skipped" in engine.tally.warnings()[0]
+    assert engine.snapshot.seconds == 50
+    assert rig.truth.reduction_db() > 30
+
+
+def test_a_learner_that_dies_starts_the_closing_fade():
+    scene = Scene.of(seconds=2)
+    engine = Engine(RATE, Settings(taps=TAPS), Plan(model=scene.secondary))
+    engine.observers.append(lambda hop, rebuilt: 1 / (engine.supervisor.seconds < 1))
+
+    with pytest.raises(ZeroDivisionError):
+        session.run(engine, offline(scene))
+
+    speaker = engine.processor.respond(scene.reference[: at(0.3)])
+    assert speaker[:40].any()
+    assert not speaker[at(0.16) :].any()
+
+
+def test_control_off_is_silent_and_keeps_what_was_learned():
+    run = Scene.of().replay(schedule=((2, Command("control", False)), (4, Command("control", True))))
+
+    assert not run.drive[at(2.05) : at(4)].any()
+    assert run.reduction_db(4.35, 4.5) > 30
+
+
+def test_mute_silences_the_probe_and_the_calibration_starts_over():
+    run = Scene.of(seconds=12).live(schedule=((3, Command("mute", True)), (4, Command("mute", False))))
+
+    assert run.drive[at(2.9) : at(3)].any()
+    assert not run.drive[at(3.05) : at(5)].any()
+    assert run.reduction_db(11) > 30
+
+
+COMMANDS = st.one_of(
+    st.builds(Command, st.sampled_from(["control", "freeze", "mute"]), st.booleans()),
+    st.builds(Command, st.just("reset")),
+    st.builds(Command, st.just("c"), st.none() | st.floats(1e-12, allow_nan=False)),
+    st.builds(Command, st.sampled_from(["forgetting", "eta"]), st.floats(1e-6, 1)),
+    st.builds(Command, st.just("limit"), st.floats(1e-6, 0.5)),
+)
+SPOILS = st.lists(
+    st.tuples(st.integers(0, at(2) - 1), st.integers(1, at(1)), st.floats(width=32)), max_size=3
+)
+
+
+def spoiled(samples, spoils):
+    for start, length, value in spoils:
+        samples[start : start + length] = value
+    return samples
+
+
+@settings(max_examples=60)
+@given(
+    seed=st.integers(0, 1000),
+    source=st.sampled_from(["fan", "hum", "impulsive"]),
+    gains_db=st.tuples(*[st.integers(-120, 60)] * 4),
+    taps=st.integers(1, 48),
+    feedback=st.booleans(),
+    spoils=st.tuples(SPOILS, SPOILS),
+    schedule=st.lists(st.tuples(st.floats(0, 2), COMMANDS), max_size=6),
+)
+def test_the_speaker_is_finite_and_limited_on_any_rig(
+    seed, source, gains_db, taps, feedback, spoils, schedule
+):
+    rng, gains = np.random.default_rng(seed), 10 ** (np.array(gains_db) / 20)
+    primary, secondary, model, back = (
+        delayed(rng.standard_normal(20), rng.integers(4, 40)) for _ in range(4)
+    )
+    source = noise(source, 2, seed)
+    scene = Scene(
+        reference=spoiled(gains[0] * source, spoils[0]),
+        disturbance=gains[1] * np.convolve(source, primary)[: len(source)],
+        secondary=gains[2] * secondary,
+        other_sound=spoiled(np.zeros(len(source)), spoils[1]),
+        feedback=back if feedback else None,
+    )
+
+    run = scene.replay(gains[3] * (model if seed % 2 else secondary), tuple(schedule), taps=taps, limit=0.5)
+
+    assert np.abs(run.drive).max() <= 0.5
+
+
+@settings(max_examples=12)
+@given(seed=st.integers(0, 1000), gain_db=st.integers(-100, 40), spoils=SPOILS, start=st.floats(0, 5))
+def test_a_calibration_of_any_input_works_or_is_refused_in_words(seed, gain_db, spoils, start):
+    sound = np.zeros(at(8))
+    spoiled(sound[at(start) :], spoils)
+    scene = Scene.of(noise("impulsive", 8, seed)).but(
+        secondary=duct()[1] * 10 ** (gain_db / 20), other_sound=sound
+    )
+
+    try:
+        outcome = np.abs(scene.live(taps=16).drive).max() <= 0.9
+    except InputError as refusal:
+        outcome = "nan" not in str(refusal).split()
+
+    assert outcome
