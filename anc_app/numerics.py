@@ -43,20 +43,34 @@ def kernel(function: Function) -> Function:
     return cached(partial(numba.njit, nogil=True, _nrt=False), function)
 
 
-def kernel_using(*modules: ModuleType) -> Callable[[Function], Function]:
-    """`kernel` for a function that calls into these modules. An edit to one of them compiles it anew."""
+def named_for(*modules: ModuleType) -> Callable[[Function], Function]:
+    """For a function to be compiled that uses these modules. An edit to one of them compiles it anew."""
     edition = zlib.crc32("".join(map(inspect.getsource, modules)).encode())
 
     def decorate(function: Function) -> Function:
         function.__qualname__ += f"_{edition:08x}"  # numba names the cache's files after this
-        return kernel(function)
+        return function
 
     return decorate
 
 
+def kernel_using(*modules: ModuleType) -> Callable[[Function], Function]:
+    """`kernel` for a function that calls into these modules."""
+    rename = named_for(*modules)
+    return lambda function: kernel(rename(function))
+
+
+def only(channels: Samples) -> Samples:
+    """The samples or taps of an array with one channel on each axis. Raises ValueError if it has more.
+
+    It marks the code that has no form for several channels.
+    """
+    return channels.reshape(channels.shape[-1])
+
+
 def power(samples: Samples) -> float:
-    """The mean square."""
-    return float(samples @ samples) / max(len(samples), 1)
+    """The mean square, over all channels."""
+    return float(np.vdot(samples, samples)) / max(samples.size, 1)
 
 
 def ratio_db(numerator: float, denominator: float = 1.0) -> float:

@@ -19,9 +19,8 @@ from joblib import Parallel, delayed
 from scipy import signal
 
 from anc_app import Settings, cancel
-from anc_app.adaptive.algorithms import ALGORITHMS
+from anc_app.adaptive.algorithms import ALGORITHMS, USUAL_TAPS
 from anc_app.dsp.fir import apply_fir
-from anc_app.engine.settings import USUAL_TAPS
 from anc_app.numerics import Samples, power, ratio_db
 from anc_app.storage.paths.reader import Fallback, read_rig
 from anc_app.storage.selectors import Selector

@@ -10,8 +10,9 @@ import psutil
 
 from anc_app.engine import session
 from anc_app.engine.engine import Engine
+from anc_app.engine.plan import Plan
 from anc_app.engine.settings import Settings
-from anc_app.engine.supervisor import Plan
+from anc_app.numerics import power
 from anc_app.rigs.offline import Played
 from anc_app.rigs.scenario import DEFAULT_RATE_HZ, Scenario
 from anc_app.rigs.simulated import simulated_rig
@@ -28,21 +29,21 @@ def main(hours: float = 1, rate_hz: float = DEFAULT_RATE_HZ, taps: float = 0) ->
 
     def listen(block: Played) -> None:
         nonlocal rows
-        elapsed_s = engine.supervisor.seconds - _SETTLED_S
+        elapsed_s = engine.snapshot.seconds - _SETTLED_S
         if elapsed_s > 0:
-            energies[:] += block.disturbance @ block.disturbance, block.residual @ block.residual
+            energies[:] += power(block.disturbance), power(block.residual)
         if elapsed_s >= (rows + 1) * seconds / _ROWS:
             reduction_db, megabytes = (
                 10 * np.log10(energies[0] / energies[1]),
                 psutil.Process().memory_info().rss / 1e6,
             )
             print(
-                f"{elapsed_s / 60:8.1f}{reduction_db:16.2f}{megabytes:13.1f}{engine.supervisor.trials:8}",
+                f"{elapsed_s / 60:8.1f}{reduction_db:16.2f}{megabytes:13.1f}{engine.snapshot.mute_tests:12}",
                 flush=True,
             )
             energies[:], rows = 0, rows + 1
 
-    print(" Minutes  Reduction (dB)  Memory (MB)  Trials")
+    print(" Minutes  Reduction (dB)  Memory (MB)  Mute tests")
     rig.listeners.append(listen)
     session.run(engine, rig)
 

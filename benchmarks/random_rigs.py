@@ -15,10 +15,10 @@ from anc_app.dsp.fir import apply_fir
 from anc_app.engine import session
 from anc_app.engine.engine import Engine
 from anc_app.engine.events import EventKind
+from anc_app.engine.plan import Given, Measured, Plan
 from anc_app.engine.settings import Settings
-from anc_app.engine.supervisor import Plan
 from anc_app.errors import InputError
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, only
 from anc_app.rigs import noises
 from anc_app.rigs.offline import Feedback, OfflineRig, Played, Reblocker
 from anc_app.rigs.scenario import NOISES
@@ -65,27 +65,31 @@ def try_rig(seed: int) -> Outcome:
     gains = 10 ** (rng.uniform(-70, -30, 2) / 20) / source.std()
     drive_gain = 10 ** (rng.uniform(-45, -25) / 20) / source.std()
     rig = OfflineRig(
-        RATE_HZ, Reblocker(iter([gains[:, None] * sounds])).take, secondary * gains[1] / drive_gain
+        RATE_HZ,
+        Reblocker(iter([gains[:, None] * sounds])).take,
+        secondary[None, None] * gains[1] / drive_gain,
     )
     if kind == "calibrated with feedback":
         path = signal.lfilter(*speaker, random_path(rng, latency_ms + rng.uniform(2, 12)))
-        rig.feedback = Feedback(path * rng.uniform(0.1, 0.8) * gains[0] / drive_gain)
+        rig.feedback = Feedback(path[None, None] * rng.uniform(0.1, 0.8) * gains[0] / drive_gain)
     model = {
         "true": rig.secondary,
         "inverted": -rig.secondary,
-        "late": np.pad(rig.secondary, (int(rng.integers(1, 40)), 0)),
+        "late": np.pad(rig.secondary, [(0, 0), (0, 0), (int(rng.integers(1, 40)), 0)]),
         "wrong gain": rig.secondary * 10 ** (rng.uniform(-20, 20) / 20),
-        "another rig's": random_path(rng, latency_ms) * gains[1] / drive_gain,
+        "another rig's": random_path(rng, latency_ms)[None, None] * gains[1] / drive_gain,
     }.get(kind)
 
     engine = Engine(
-        RATE_HZ, Settings(taps=int(rng.choice([32, 64, 128, 256, 512, 1024]))), Plan(model=model, seed=seed)
+        RATE_HZ,
+        Settings(taps=int(rng.choice([32, 64, 128, 256, 512, 1024]))),
+        Plan(Measured() if model is None else Given(model), seed=seed),
     )
     blocks = []
 
     def listen(block: Played) -> None:
-        heard = block.disturbance if engine.supervisor.controller is None else block.residual  # probes aside
-        blocks.append((block.disturbance, heard))
+        heard = block.disturbance if engine.snapshot.c is None else block.residual  # probes aside
+        blocks.append((only(block.disturbance), only(heard)))
 
     rig.listeners.append(listen)
     try:
@@ -97,10 +101,8 @@ def try_rig(seed: int) -> Outcome:
     quarters_db, hops_db = (
         float(10 * np.log10((after / before)[::step].max())) for step in (RATE_HZ // 4, engine.rates.hop)
     )
-    gave_up = any(
-        event.kind in (EventKind.MEASURE_AGAIN, EventKind.STOP) for event in engine.supervisor.events
-    )
-    return Outcome(seed, kind, name, False, quarters_db, hops_db, engine.supervisor.trials, gave_up)
+    gave_up = any(event.kind in (EventKind.MEASURE_AGAIN, EventKind.STOP) for event in engine.snapshot.events)
+    return Outcome(seed, kind, name, False, quarters_db, hops_db, engine.snapshot.mute_tests, gave_up)
 
 
 def main(count: int = 1000, first_seed: int = 0) -> None:

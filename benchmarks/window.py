@@ -19,9 +19,9 @@ from PySide6.QtCore import QEvent, QObject
 
 from anc_app.engine import commands, session
 from anc_app.engine.engine import Engine
+from anc_app.engine.plan import Plan
 from anc_app.engine.scope import Scope
 from anc_app.engine.settings import Settings
-from anc_app.engine.supervisor import Plan
 from anc_app.rigs.pacing import Pacer
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.simulated import simulated_rig
@@ -50,7 +50,7 @@ def main(seconds: int) -> None:
     times = enumerate(range(_SETTLED_S, seconds, 5))
     schedule = tuple((float(at), commands.parse(_CHANGES[k % len(_CHANGES)])) for k, at in times)
     engine = Engine(rig.rate_hz, Settings(), Plan(seconds=seconds, schedule=schedule))
-    engine.rig_commands |= dict.fromkeys(commands.SCENE, rig.scene.obey)
+    engine.attach(rig.scene)
     platform = theme.application().platformName()
     window, paints, process = (
         Window(engine, Scope(engine, rig.truth), "benchmark"),
@@ -72,7 +72,7 @@ def main(seconds: int) -> None:
         try:
             animation.animate(window, frame, running.done)
         finally:
-            engine.processor.fade_out()
+            engine.fade_out()
         running.result()
     animation.dispose(window)
 

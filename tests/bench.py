@@ -9,9 +9,8 @@ from scipy import linalg, signal
 from anc_app.dsp.fir import FirFilter, apply_fir
 from anc_app.engine import session
 from anc_app.engine.engine import Engine
+from anc_app.engine.plan import Given, Measured, Plan
 from anc_app.engine.settings import Settings
-from anc_app.engine.summary import summarise
-from anc_app.engine.supervisor import Plan
 from anc_app.rigs import acoustics, noises
 from anc_app.rigs.offline import Feedback, Reblocker
 
@@ -90,14 +89,19 @@ class Scene:
 
     def replay(self, model=None, schedule=(), **settings):
         """Controls with a given model, as `anc replay` does."""
-        return Run(self, Plan(model=self.secondary if model is None else model, schedule=schedule), settings)
+        return Run(
+            self,
+            Plan(Given((self.secondary if model is None else model)[None, None]), schedule=schedule),
+            settings,
+        )
 
     def live(self, saved=None, schedule=(), **settings):
         """Calibrates first, as `anc run` does."""
-        return Run(self, Plan(saved=saved, schedule=schedule), settings)
+        return Run(self, Plan(Measured(saved), schedule=schedule), settings)
 
     def calibrate(self, saved=None, **settings):
-        return Run(self, Plan(saved=saved, calibrate_only=True), settings).engine.supervisor.calibration
+        """The snapshot at the end, with its `calibration` and its `report`."""
+        return Run(self, Plan(Measured(saved), calibrate_only=True), settings).engine.snapshot
 
 
 class Run:
@@ -106,12 +110,12 @@ class Run:
     def __init__(self, scene, plan, settings):
         self.scene, self._now = scene, 0
         self._path = FirFilter(scene.secondary)
-        self._feedback = None if scene.feedback is None else Feedback(scene.feedback)
+        self._feedback = None if scene.feedback is None else Feedback(scene.feedback[None, None])
         self._other = np.broadcast_to(scene.other_sound, scene.reference.shape)
         self.drive, self.residual = np.zeros(len(scene.reference)), scene.disturbance.copy()
         self.engine = Engine(RATE, Settings(**{"taps": TAPS} | settings), plan)
         session.run(self.engine, self)
-        self.summary = summarise(self.engine, None)
+        self.summary = self.engine.summary()
         self.kinds = [event["kind"] for event in self.summary["events"]]
 
     def start(self, processor):
@@ -119,15 +123,15 @@ class Run:
 
     def advance(self):
         span = slice(self._now, self._now + self._processor.rates.hop)
-        self._now, reference = span.stop, self.scene.reference[span]
-        if not len(reference):
+        self._now, reference = span.stop, self.scene.reference[None, span]
+        if not reference.size:
             return False
         if self._feedback:
-            self.drive[span] = self._feedback.respond(self._processor, reference)
+            self.drive[span] = self._feedback.respond(self._processor, reference)[0]
         else:
-            self.drive[span] = self._processor.respond(reference)
+            self.drive[span] = self._processor.respond(reference)[0]
         self.residual[span] += self._path.process(self.scene.speaker(self.drive, span))
-        self._processor.hear(self.scene.microphone(self.residual[span] + self._other[span], span))
+        self._processor.hear(self.scene.microphone(self.residual[span] + self._other[span], span)[None])
         return True
 
     def close(self):

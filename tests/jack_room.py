@@ -63,6 +63,13 @@ class Room:
         span = slice(round(start_s * self.rate_hz), round(stop_s * self.rate_hz))
         return 10 * np.log10(np.sum(self.disturbance[span] ** 2) / np.sum(self.heard[span] ** 2))
 
+    def probe_s(self, from_s=0.0):
+        """When the first sound began and ended. How long the fit then takes depends on the machine."""
+        start = round(from_s * self.rate_hz)
+        start += np.flatnonzero(self.speaker[start:])[0]
+        blocks = self.speaker[start : start + 20 * self.rate_hz].reshape(-1, self.rate_hz // 50)
+        return start / self.rate_hz + np.array([0, blocks.any(axis=1).argmin() / 50])
+
     def wait_until(self, holds, process):
         """Waits for a condition on the samples so far, while the program under test runs."""
         for _ in range(12_000):

@@ -5,34 +5,55 @@ import numpy as np
 from anc_app.dsp.rates import HOP_S
 from anc_app.engine import commands
 from anc_app.engine.engine import Engine
+from anc_app.engine.plan import Given, Measured, Plan
 from anc_app.engine.scope import Scope
 from anc_app.engine.settings import Settings
-from anc_app.engine.supervisor import Plan
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.simulated import simulated_rig
 
 
 class Stepper:
-    def __init__(self, *, calibrate=False, live=False, seconds=None, schedule=(), latency_ms=2, **settings):
+    def __init__(
+        self,
+        *,
+        calibrate=False,
+        live=False,
+        seconds=None,
+        schedule=(),
+        latency_ms=2,
+        real_time=False,
+        **settings,
+    ):
         """Unless it is to calibrate, it is given the true path. `live` hides the truth from the scope."""
         self.rig = simulated_rig(Scenario(noise="broadband", rate_hz=8000, latency_ms=latency_ms))
-        plan = Plan(model=None if calibrate else self.rig.secondary, seconds=seconds, schedule=schedule)
+        plan = Plan(
+            Measured() if calibrate else Given(self.rig.secondary),
+            seconds=seconds,
+            real_time=real_time,
+            schedule=schedule,
+        )
         self.engine = Engine(8000, Settings(taps=128, **settings), plan)
-        self.engine.rig_commands |= dict.fromkeys(commands.SCENE, self.rig.scene.obey)
+        self.engine.attach(self.rig.scene)
         self.scope = Scope(self.engine, None if live else self.rig.truth)
         self.played = []
         self.rig.listeners.append(self.played.append)
         self.rig.start(self.engine.processor)
 
     def play(self, seconds, *changes):
-        for change in changes:
-            self.engine.submit(commands.parse(change))
+        self.stall(0, *changes)
         for _ in range(round(seconds / HOP_S)):
             self.rig.advance()
             self.engine.step()
 
+    def stall(self, seconds, *changes):
+        """The sound goes on, and the learner does not."""
+        for change in changes:
+            self.engine.submit(commands.parse(change))
+        for _ in range(round(seconds / HOP_S)):
+            self.rig.advance()
+
     def track(self, name, last_s=None):
-        whole = np.concatenate([getattr(block, name) for block in self.played])
+        whole = np.concatenate([getattr(block, name)[0] for block in self.played])
         return whole if last_s is None else whole[-round(8000 * last_s) :]
 
     def reduction_db(self, last_s):
@@ -40,4 +61,4 @@ class Stepper:
 
     @property
     def weights(self):
-        return self.engine.supervisor.controller.learner.weights.copy()
+        return self.engine.weights[0, 0]

@@ -15,6 +15,7 @@ class Algorithm:
     has_blocks: bool = False  # a block solver, for long filters
 
 
+USUAL_TAPS = 256  # the shortest automatic length, and the only one for algorithms with no block solver
 _PER_SAMPLE_UP_TO = 256  # taps; here the block solver is already a little cheaper, but updates less often
 
 DEFAULT_ALGORITHM = "fxtbmcg"

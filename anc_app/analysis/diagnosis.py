@@ -1,29 +1,26 @@
 """Turns what the microphones heard into a report."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from anc_app.adaptive import MAX_TAPS
-from anc_app.analysis.prediction import is_tonal, predict_attenuation
+from anc_app.analysis.prediction import predict_attenuation
 from anc_app.analysis.report import Microphone, Report
 from anc_app.control.length import candidates, for_path
+from anc_app.control.settings import ControlSettings
 from anc_app.dsp.impulse_responses import arrival_s
 from anc_app.dsp.rates import Rates
-from anc_app.engine.settings import Settings
-from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
-from anc_app.realtime.processor import Processor, Signals
+from anc_app.dsp.tones import is_tonal
+from anc_app.numerics import TINY_POWER, Samples, only, power, ratio_db
+from anc_app.plant.identification import Identification
+from anc_app.plant.inputs import same_signal
+from anc_app.realtime.processor import Processor
+from anc_app.realtime.signals import Signals
 
-_SAME = 0.9995  # the correlation, where each microphone's own hiss would spoil it
 _DRIFT_DEGREE = 3
 _SHORTEST_S, _LONGEST_S = 1.5, 3.0
 RECORDING_S = _LONGEST_S + 1  # the first second settles the removal of DC
-
-
-def same_signal(heard: Signals) -> bool:
-    """Differences of a high order leave little but hiss, which two true microphones do not share."""
-    first, second = (np.diff(peak, 4) for peak in (heard.reference, heard.error))
-    return float(first @ second) ** 2 > _SAME**2 * float(first @ first) * float(second @ second) > 0
 
 
 def diagnose(
@@ -32,12 +29,16 @@ def diagnose(
     noise: Samples,
     secondary: Samples,
     rate_hz: float,
-    settings: Settings,
-    most_taps: int = MAX_TAPS,
+    lengths: Sequence[int],
+    limit: float,
 ) -> Report:
-    """`reference` and `noise` are the microphones of `heard`, less the speaker's share."""
+    """`reference` and `noise` are the microphones of `heard`, less the speaker's share.
+
+    The filter's length is chosen from `lengths`.
+    """
+    reference, noise, secondary = only(reference), only(noise), only(secondary)
     quiet = heard.unplayed  # the probe has its own share beyond the band
-    beyond_share = power(heard.out_of_band[quiet]) / (power(heard.error[quiet]) + TINY_POWER)
+    out_of_band_share = power(heard.out_of_band[:, quiet]) / (power(heard.error[:, quiet]) + TINY_POWER)
     if is_tonal(reference[quiet], rate_hz):
         # A moment tells all about tones, and what is left of the probe would pass for random noise.
         reference, noise = reference[quiet], noise[quiet]
@@ -54,19 +55,37 @@ def diagnose(
         prediction=predict_attenuation(
             reference,
             noise,
-            beyond_share,
+            out_of_band_share,
             secondary,
             rate_hz,
-            candidates(settings, rate_hz, most_taps),
-            settings.limit,
+            lengths,
+            limit,
         ),
         answer_ms=1000 * arrival_s(secondary, rate_hz),
         same_signal=same_signal(heard),
     )
 
 
+def diagnose_calibration(found: Identification, settings: ControlSettings, most_taps: int) -> Report:
+    model = found.calibration.model
+    lengths = candidates(settings, model.rate_hz, most_taps)
+    report = diagnose(
+        found.heard, found.reference, found.noise, model.secondary, model.rate_hz, lengths, settings.limit
+    )
+    report = replace(report, time_variance=found.time_variance)
+    if model.feedback is None:
+        return report
+    feedback, secondary = only(model.feedback), only(model.secondary)
+    gains_db = ratio_db(float(feedback @ feedback), float(secondary @ secondary))
+    return replace(
+        report,
+        feedback_db=gains_db + report.error.level_dbfs - report.reference.level_dbfs,
+        speaker_lead_ms=report.answer_ms - 1000 * arrival_s(feedback, model.rate_hz),
+    )
+
+
 def diagnose_recording(
-    microphones: Samples, secondary: Samples, rate_hz: int, settings: Settings
+    microphones: Samples, secondary: Samples, rate_hz: int, settings: ControlSettings
 ) -> Report | None:
     """The report for a few seconds of (reference, error) at the card's rate. None if they are too few."""
     rates = Rates(rate_hz)
@@ -74,11 +93,10 @@ def diagnose_recording(
     taps = for_path(path, rates.control_hz, settings)
     if microphones.shape[1] < max(_SHORTEST_S * rate_hz, 4 * taps * rates.factor):
         return None
-    ears = Processor(rates)  # with no orders it plays nothing, and hears as the engine does
-    ears.respond(microphones[0])
-    ears.hear(microphones[1])
-    heard = ears.read(0, ears.written)
-    return diagnose(heard, heard.reference, heard.error, path, rates.control_hz, replace(settings, taps=taps))
+    ears = Processor(rates)  # with no parameters it plays nothing, and hears as the engine does
+    ears.process(microphones)
+    heard = ears.ring.read(0, ears.ring.written)
+    return diagnose(heard, heard.raw_reference, heard.error, path, rates.control_hz, [taps], settings.limit)
 
 
 def _without_drift(samples: Samples) -> Samples:

@@ -24,28 +24,33 @@ class Trend:
 
 
 class Meter:
-    """Compares the noise without control ("before") with the residual ("after"), in bounded memory."""
+    """Compares the noise without control ("before") with the residual ("after"), in bounded memory.
 
-    def __init__(self, rate_hz: float, control_hz: float) -> None:
+    Signals are (error microphone, sample), and the microphones' powers are summed.
+    """
+
+    def __init__(self, rate_hz: float, control_hz: float, errors: int = 1) -> None:
         self.rate_hz = rate_hz
         self._keep = _ANR_KEEP ** (control_hz / rate_hz)
-        self._before, self._after, self._beyond = (DelayLine(round(REDUCTION_S * rate_hz)) for _ in range(3))
+        self._before, self._after, self._out_of_band = (
+            DelayLine(round(REDUCTION_S * rate_hz), (errors,)) for _ in range(3)
+        )
         self._magnitudes = np.zeros(2)
         self._count = 0
         self._points: list[Samples] = []
         self._point, self._point_s = np.zeros(4), _POINT_S
 
-    def add(self, before: Samples, after: Samples, beyond_power: Samples | None = None) -> None:
-        """`beyond_power` is heard both before and after, but lies outside the band of these samples."""
-        count = len(before)
-        beyond = np.zeros(count) if beyond_power is None else beyond_power
+    def add(self, before: Samples, after: Samples, out_of_band_power: Samples | None = None) -> None:
+        """`out_of_band_power` is heard both before and after, but lies outside the band of these samples."""
+        count = before.shape[1]
+        out_of_band = np.zeros(before.shape) if out_of_band_power is None else out_of_band_power
         self._before.add(before)
         self._after.add(after)
-        self._beyond.add(beyond)
+        self._out_of_band.add(out_of_band)
         self._count += count
         ages = self._keep ** np.arange(count - 1, -1, -1)
-        self._magnitudes = self._keep**count * self._magnitudes + np.abs([before, after]) @ ages
-        extra = beyond.mean()
+        self._magnitudes = self._keep**count * self._magnitudes + np.abs([before, after]).sum(axis=1) @ ages
+        extra = out_of_band.mean()
         self._point += count * np.array([1, power(before) + extra, power(after) + extra, self.anr_db])
         if self._point[0] >= self._point_s * self.rate_hz:
             self._close_point()
@@ -65,18 +70,22 @@ class Meter:
     def recent(self, seconds: float = REDUCTION_S) -> tuple[Samples, Samples]:
         """Views of the last samples, before and after."""
         count = max(1, min(self._count, round(seconds * self.rate_hz)))
-        return self._before.samples[-count:], self._after.samples[-count:]
+        return self._before.samples[:, -count:], self._after.samples[:, -count:]
 
     def reduction_db(self, seconds: float = REDUCTION_S) -> float | None:
         """The ratio of powers over the last seconds, positive when quieter. A DC offset is no sound."""
         if not self._count:
             return None
         before, after = self.recent(seconds)
-        beyond = float(self._beyond.samples[-len(before) :].mean())
-        return ratio_db(float(before.var()) + beyond, float(after.var()) + beyond)
+        out_of_band = float(self._out_of_band.samples[:, -before.shape[1] :].mean())
+        return ratio_db(_variance(before) + out_of_band, _variance(after) + out_of_band)
 
     def trend(self) -> Trend:
         points = np.reshape([*self._points, self._point], (-1, 4))
         counts, before, after, anr = points[points[:, 0] > 0].T
         before_db, after_db = (np.array([ratio_db(p) for p in each / counts]) for each in (before, after))
         return Trend((np.cumsum(counts) - counts / 2) / self.rate_hz, before_db, after_db, anr / counts)
+
+
+def _variance(channels: Samples) -> float:
+    return power(channels - channels.mean(axis=1, keepdims=True))

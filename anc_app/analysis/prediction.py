@@ -8,11 +8,11 @@ import numpy as np
 import scipy
 
 from anc_app.control.length import shortest_good
-from anc_app.control.loading import REGULAR
 from anc_app.dsp.fir import apply_fir
 from anc_app.dsp.impulse_responses import arrival_s
-from anc_app.dsp.least_squares import Regressor, fit, predict
+from anc_app.dsp.least_squares import REGULAR, Regressor, fit, predict
 from anc_app.dsp.robust import calm_weights
+from anc_app.dsp.tones import is_tonal
 from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
 
 _AHEAD_S, _LONG_S = 0.04, 0.25
@@ -20,7 +20,6 @@ _SAMPLES_PER_TAP = 8
 _STEPS = 48  # for the prediction itself; the fits that only name the obstacle take fewer
 _OCTAVES_HZ = (31.5, 63.0, 125.0, 250.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0)
 _SEGMENT_S = 0.25
-_FORETOLD_S, _TONAL = (0.04, 0.08), 10 ** (-25 / 10)
 _COHERENT = 0.5
 _TONE_HZ = 90.0  # a coherent band less than half this wide is a tone, which tells no delay
 _LEAST_BAND_HZ = 100.0
@@ -50,13 +49,13 @@ class Prediction:
 def predict_attenuation(
     reference: Samples,
     noise: Samples,
-    beyond_share: float,
+    out_of_band_share: float,
     secondary: Samples,
     rate_hz: float,
     lengths: Sequence[int],
     limit: float,
 ) -> Prediction:
-    """`beyond_share` is the noise's power above the control's band, relative to that within it.
+    """`out_of_band_share` is the noise's power above the control's band, relative to that within it.
 
     The filter's length is chosen from `lengths`.
     """
@@ -77,7 +76,7 @@ def predict_attenuation(
         before, after = float(weights @ noise**2), float(weights @ left**2)
         # A fit flatters itself by this much on its own samples.
         after /= max(0.1, 1 - taps / weights.sum())
-        return max(0.0, ratio_db(before * (1 + beyond_share), after + before * beyond_share))
+        return max(0.0, ratio_db(before * (1 + out_of_band_share), after + before * out_of_band_share))
 
     two_sided = Regressor(reference, range(-ahead, long))
     weights[rows] = calm_weights(left_by(two_sided, _STEPS // 6)[1][rows], rate_hz)
@@ -101,16 +100,8 @@ def predict_attenuation(
         unlimited_db=linear_db[taps],
         long_filter_db=linear_db[long],
         coherent_db=reduction_db(unexplained, len(two_sided.lags)),
-        in_band_db=min(ratio_db(1 + beyond_share, beyond_share), 200.0),
+        in_band_db=min(ratio_db(1 + out_of_band_share, out_of_band_share), 200.0),
     )
-
-
-def is_tonal(noise: Samples, rate_hz: float) -> bool:
-    """Whether the noise is all tones: its distant past foretells it."""
-    past = Regressor(noise, range(round(_FORETOLD_S[0] * rate_hz), round(_FORETOLD_S[1] * rate_hz)))
-    weights = (np.arange(len(noise)) >= past.lags.stop).astype(float)
-    (taps,) = fit(noise, [past], weights)
-    return power(weights * (noise - predict(past, taps))) < _TONAL * power(noise)
 
 
 def _bands(before: Samples, after: Samples, rate_hz: float) -> tuple[Band, ...]:

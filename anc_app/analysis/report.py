@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from anc_app.analysis.prediction import Prediction
+from anc_app.plant.inputs import SAME_SIGNAL, clipping_advice, gain_change_advice
 from anc_app.plant.time_variance import TimeVariance
 
 SOUND_M_PER_S = 343.0
-TOO_MUCH_CLIPPING = 0.005  # as a share of the samples
 GAIN_CHANGE_DB = 0.2
 _MATTERS_DB = 3.0  # an obstacle that costs less is not worth naming
 _GOOD_DB, _USELESS_DB = 20.0, 3.0
@@ -159,22 +159,3 @@ class Report:
             f"The reference microphone hears the speaker, at {self.feedback_db:+.0f} dB beside the noise. "
             "That is subtracted. Calibrate again whenever the speaker's volume or place changes."
         )
-
-
-SAME_SIGNAL = (
-    "Both inputs carry the same signal. The card has one microphone, or the system mixes its inputs to "
-    "mono. Choose a stereo input, and check --reference-channel and --error-channel."
-)
-
-
-def clipping_advice(name: str, share: float) -> str | None:
-    if share <= TOO_MUCH_CLIPPING:
-        return None
-    return f"The {name} microphone clips in {share:.0%} of the samples. Turn its gain down."
-
-
-def gain_change_advice(change_db: float) -> str:
-    return (
-        f"The gain of the error microphone changed by at least {change_db:.1f} dB during the calibration. "
-        "Turn off the system's automatic gain control, echo cancelling and noise suppression."
-    )

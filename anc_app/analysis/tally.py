@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from anc_app.dsp.rates import HOP_S
-from anc_app.realtime.processor import Signals
+from anc_app.realtime.signals import Signals
 
 _WORTH_A_WARNING = 0.001  # as a share of the samples
 _LATELY_S, _TOO_MANY_REJECTED = 0.5, 0.4
@@ -24,7 +24,7 @@ class Tally:
 
     def count(self, hop: Signals, limit: float, rejected_share: float) -> None:
         self.rejected_lately += (rejected_share - self.rejected_lately) * HOP_S / _LATELY_S
-        self.total += len(hop.drive)
+        self.total += hop.length
         self.limited += int(np.count_nonzero(hop.limited(limit)))
         self.reference_clipped += int(np.count_nonzero(hop.reference_clipped))
         self.error_clipped += int(np.count_nonzero(hop.error_clipped))

@@ -42,7 +42,7 @@ def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> Non
     from anc_app.cli import running
     from anc_app.cli.card import chosen_card
     from anc_app.engine.engine import Engine
-    from anc_app.engine.supervisor import Plan
+    from anc_app.engine.plan import Plan
     from anc_app.rigs.sound_card import SoundCard
     from anc_app.storage import calibrations
     from anc_app.storage.files import check_folder
@@ -52,13 +52,14 @@ def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> Non
     check_folder(calibrations.FOLDER if out is None else out.parent)
     engine = Engine(card.rate_hz, settings, Plan(calibrate_only=True, end_on_stop=True, real_time=True))
     summary = running.run_and_watch(engine, SoundCard(card), None) | {"device": card.name}
-    if engine.supervisor.calibration is not None:
+    found, report = engine.snapshot.calibration, engine.snapshot.report
+    if found is not None and report is not None:
         path = out if out is not None and force else calibrations.unused_name(out)
-        calibrations.save(engine.supervisor.calibration, path, card.name)
+        calibrations.save(found, path, card.name)
         picture = path.with_suffix(".png")
-        draw_calibration(picture, card.name, engine.supervisor.calibration)
+        draw_calibration(picture, card.name, found, report)
         summary["files"] = {"calibration": str(path), "picture": str(picture)}
     running.print_summary(summary, as_json)
     running.exit_if_stopped(summary, as_json)
-    if engine.supervisor.calibration is None:
+    if found is None:
         raise click.exceptions.Exit(1)

@@ -88,7 +88,7 @@ def compare(
     source, base, title, inputs = _scene(given, swept)
     entries = sweep.entries(base, algorithms or ([base.algorithm] if sweeps else list(ALGORITHMS)), swept)
     trial = source.open(entries[0].settings)  # so that a bad file is refused before any run starts
-    schedule.check(given["at"], trial.seconds, *trial.checks)
+    schedule.check(given["at"], trial.seconds, trial.engine.check)
     _prepare(inputs, out, save_best)
 
     from anc_app.study import comparison

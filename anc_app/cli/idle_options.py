@@ -1,9 +1,9 @@
 """Flags that the chosen algorithm has no use for."""
 
 from anc_app.adaptive.algorithms import ALGORITHMS
+from anc_app.analysis.summary import Summary
 from anc_app.cli.options import typed
 from anc_app.engine.settings import Settings
-from anc_app.engine.summary import Summary
 
 # For each field of `Settings` that only some algorithms have: its flag, and the tunable that it sets.
 _FLAGS = {

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from anc_app.engine.summary import Summary
+from anc_app.analysis.summary import Summary
 from anc_app.errors import InputError
 from anc_app.rigs.scenario import Scenario
 from anc_app.storage.audio import AudioFile

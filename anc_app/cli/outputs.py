@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from anc_app.analysis.summary import Summary
 from anc_app.cli import idle_options, weights
 from anc_app.cli.display import Display
 from anc_app.cli.inputs import Inputs
 from anc_app.cli.running import run_and_watch
 from anc_app.engine.engine import Engine
-from anc_app.engine.summary import Summary
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, only
 from anc_app.rigs.listening import Listener
 from anc_app.rigs.offline import OfflineRig, Played
 from anc_app.rigs.pacing import Pacer
@@ -70,8 +70,8 @@ def run_and_write(
             rig.listeners.append(_writer(write, _TRACKS[name]))
         summary = run()
     if with_scene:
-        with audio.writing(files["secondary"], rig.rate_hz, 1, len(rig.secondary)) as write:
-            write(rig.secondary)
+        with audio.writing(files["secondary"], rig.rate_hz, 1, rig.secondary.shape[2]) as write:
+            write(only(rig.secondary))
 
     from anc_app.view.report import draw_report  # matplotlib is slow to import
 
@@ -110,4 +110,4 @@ def _run(
 def _writer(
     write: Callable[[Samples], None], channels: Callable[[Played], list[Samples]]
 ) -> Callable[[Played], None]:
-    return lambda block: write(np.column_stack(channels(block)))
+    return lambda block: write(np.vstack(channels(block)).T)

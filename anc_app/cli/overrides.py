@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 
 from anc_app.cli import options
-from anc_app.cli.schedule import Schedule
-from anc_app.engine import commands
-from anc_app.engine.commands import Command
+from anc_app.engine.commands import Reset, Schedule, Toggle, Tune
 from anc_app.engine.settings import Settings, changed
+from anc_app.engine.states import Switch
 from anc_app.storage.recordings.reader import Recording
 
 # Each of these is another way to set the same parameter.
@@ -25,7 +24,7 @@ def settings_and_schedule(
 
     taken_over_s = {_parameter(name): 0.0 for name in (*stated, *held)}
     for seconds, command in sorted(at, key=lambda entry: entry[0]):
-        if command.name not in commands.ACTIONS:
+        if isinstance(command, Tune | Toggle):
             taken_over_s.setdefault(_parameter(command.name), seconds)
     kept = (
         (seconds, command)
@@ -36,17 +35,17 @@ def settings_and_schedule(
 
 
 def _parameter(name: str) -> str:
-    name = name.removesuffix("_s")
+    name = name.replace("-", "_").removesuffix("_s")
     return _SAME.get(name, name)
 
 
 def _recorded_changes(recording: Recording) -> Schedule:
     """Those to the controller. What a change did to the scene or to the calibration is in the recording."""
     # An opening freeze is left out: it held a filter that the replay has yet to learn.
-    opening = [Command("control", False)] * ("control" not in recording.switches)
-    opening += [Command("mute", True)] * ("mute" in recording.switches)
+    opening = [Toggle(Switch.CONTROL, False)] * (Switch.CONTROL not in recording.switches)
+    opening += [Toggle(Switch.MUTE, True)] * (Switch.MUTE in recording.switches)
     return tuple(
         (frame / recording.audio.rate_hz, command)
         for frame, command in [*((0, each) for each in opening), *recording.history.changes]
-        if command.name in (*commands.TUNINGS, *commands.SWITCHES, "reset")
+        if isinstance(command, Tune | Toggle | Reset)
     )

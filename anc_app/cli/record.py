@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from anc_app.engine.commands import RECORD, Command
+from anc_app.engine.commands import Record
 from anc_app.engine.engine import Engine
 from anc_app.errors import InputError
 from anc_app.storage.files import make_folder
@@ -14,7 +14,7 @@ from anc_app.view.text import say
 
 def recorder_for(engine: Engine, source: str, *, record: bool, live: bool) -> Recorder:
     """If a recording is asked for already, a place that cannot take one is refused before the run."""
-    if record or any(command == Command(RECORD, True) for _, command in engine.plan.schedule):
+    if record or any(command == Record(True) for _, command in engine.plan.schedule):
         try:
             make_folder(FOLDER)
         except InputError as error:
@@ -37,6 +37,6 @@ def recording(recorder: Recorder | None) -> Iterator[None]:
 
 def tell_of(recorder: Recorder | None) -> None:
     """For a run that failed, and so prints no summary."""
-    for take in recorder.takes if recorder else ():
-        if take.folder is not None:
-            say(f"The recording is in {take.folder}.", err=True)
+    for each in recorder.recordings if recorder else ():
+        if each.folder is not None:
+            say(f"The recording is in {each.folder}.", err=True)

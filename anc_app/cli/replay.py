@@ -56,8 +56,8 @@ def replay(
     from anc_app.cli.running import print_summary
 
     source, settings, title, inputs = scene_of(given, with_report=True)
-    rig, engine, seconds, checks = source.open(settings)
-    schedule.check(given["at"], seconds, *checks)
+    rig, engine, seconds = source.open(settings)
+    schedule.check(given["at"], seconds, engine.check)
     display = find_display(gui, screenshot)
     display = display and replace(display, title=title)
     summary = run_and_write(

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from anc_app.analysis.summary import Summary
 from anc_app.cli import options
 from anc_app.cli.inputs import Inputs, reading
 from anc_app.cli.overrides import settings_and_schedule
 from anc_app.engine.settings import Settings
-from anc_app.engine.summary import Summary
 from anc_app.errors import InputError
 from anc_app.rigs.plain_audio import microphone_tracks
 from anc_app.rigs.rerun import caveats
@@ -84,8 +84,8 @@ def _plain_audio(given: options.Options, settings: Settings, wiring: Wiring, wit
     paths = _paths(given, tracks[0].audio.rate_hz)
     with reading({track.audio for track in tracks}) as progress:
         microphones = Microphones.scanned(*tracks, progress)
-    true_path = paths["secondary"].at(microphones.rate_hz)
-    believed = paths["model"].at(microphones.rate_hz) if "model" in paths else true_path
+    true_path = paths["secondary"].at(microphones.rate_hz)[None, None]
+    believed = paths["model"].at(microphones.rate_hz)[None, None] if "model" in paths else true_path
     source = PlainAudio(microphones, true_path, believed, given["at"], with_report)
     inputs = Inputs(tuple(track.audio.path for track in tracks), paths, microphones.warnings)
     return Subject(source, settings, given["recording"].name, inputs)
@@ -109,7 +109,7 @@ def _recorded_run(folder: Path, given: options.Options, with_report: bool, held:
     paths = _paths(given, audio.rate_hz)
     _read_through(recording)
     source = RecordedRun(
-        recording, schedule, **{role: path.at(audio.rate_hz) for role, path in paths.items()}
+        recording, schedule, **{role: path.at(audio.rate_hz)[None, None] for role, path in paths.items()}
     )
     inputs = _RecordedInputs(
         recording.files,

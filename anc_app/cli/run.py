@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from anc_app.cli import options, schedule
+from anc_app.engine.commands import Schedule
 from anc_app.engine.settings import Settings
 
 
@@ -26,7 +27,7 @@ from anc_app.engine.settings import Settings
 def run(
     calibration: Path | None,
     seconds: float | None,
-    at: schedule.Schedule,
+    at: Schedule,
     record: bool,
     export_weights: Path | None,
     force: bool,
@@ -47,7 +48,7 @@ def run(
     from anc_app.cli.display import find_display
     from anc_app.cli.record import recorder_for
     from anc_app.engine.engine import Engine
-    from anc_app.engine.supervisor import Plan
+    from anc_app.engine.plan import Measured, Plan
     from anc_app.rigs.sound_card import SoundCard
     from anc_app.storage import calibrations
 
@@ -58,7 +59,7 @@ def run(
     display = display and replace(display, title=card.name)
     # At a window, the user can read why it stopped, mend that, and calibrate again.
     end_on_stop = not (display and display.attended)
-    plan = Plan(saved=saved, seconds=seconds, end_on_stop=end_on_stop, real_time=True, schedule=at)
+    plan = Plan(Measured(saved), seconds=seconds, end_on_stop=end_on_stop, real_time=True, schedule=at)
     engine = Engine(card.rate_hz, settings, plan)
     recorder = recorder_for(engine, card.name, record=record, live=True)
     schedule.check(at, seconds, engine.check)

@@ -6,12 +6,12 @@ from contextlib import ExitStack, closing
 
 import click
 
+from anc_app.analysis.summary import Summary
 from anc_app.cli import record, signals
 from anc_app.cli.display import Display
 from anc_app.dsp.rates import HOP_S
 from anc_app.engine import session
 from anc_app.engine.engine import Engine
-from anc_app.engine.summary import Summary, summarise
 from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view import terminal
 from anc_app.view.text import say
@@ -27,7 +27,7 @@ def run_and_watch(
     recorder: Recorder | None = None,
 ) -> Summary:
     """Runs the learner on a thread of its own, while this one shows its snapshots."""
-    with signals.ending_by(engine.processor.fade_out) as interrupted, ExitStack() as stack:
+    with signals.ending_by(engine.fade_out) as interrupted, ExitStack() as stack:
         stack.enter_context(terminal.telling_of_compilation())
         window = None
         if display is not None:
@@ -35,7 +35,7 @@ def run_and_watch(
 
             window = stack.enter_context(closing(WindowWatch(display, engine, rig.truth, recorder)))
         with record.recording(recorder), ThreadPoolExecutor(1, "learner") as thread:
-            engine.compile()
+            engine.prepare()
             rig.start(engine.processor)  # here, since some hosts open a stream only where PortAudio began
             running = thread.submit(session.see_through, engine, rig)
             try:
@@ -44,13 +44,13 @@ def run_and_watch(
                 else:
                     _follow_in_terminal(engine, running, total_s)
             finally:
-                engine.processor.fade_out()
+                engine.fade_out()
         if window:
             window.conclude(running, interrupted)
         if running.exception() is not None:
             record.tell_of(recorder)
         running.result()
-    summary = summarise(engine, rig.truth)
+    summary = engine.summary(rig.truth)
     # Ctrl-C is the usual end of a live run, but an offline one is expected whole.
     if total_s and not engine.plan.real_time and (interrupted.is_set() or window):
         summary["warnings"] += _cut_short(summary["seconds"], total_s)

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from anc_app.cli import options, schedule
-from anc_app.engine import commands
+from anc_app.engine.commands import Schedule
 from anc_app.engine.settings import Settings
 from anc_app.rigs.scenario import DEFAULT_LATENCY_MS, DEFAULT_RATE_HZ, NOISES, RIGS, Scenario
 
@@ -50,7 +50,7 @@ _DEFAULT_SECONDS = 20.0
 @options.as_json
 def simulate(
     seconds: float | None,
-    at: schedule.Schedule,
+    at: Schedule,
     record: bool,
     listen: bool,
     out: Path | None,
@@ -74,7 +74,7 @@ def simulate(
     from anc_app.cli.record import recorder_for
     from anc_app.cli.running import print_summary
     from anc_app.engine.engine import Engine
-    from anc_app.engine.supervisor import Plan
+    from anc_app.engine.plan import Plan
     from anc_app.rigs.simulated import simulated_rig
 
     rig = simulated_rig(scenario)
@@ -84,9 +84,9 @@ def simulate(
     if seconds is None and (awaits_result or not (display and display.attended)):
         seconds = _DEFAULT_SECONDS
     engine = Engine(rig.rate_hz, settings, Plan(seconds=seconds, seed=scenario.seed, schedule=at))
-    engine.rig_commands |= dict.fromkeys(commands.SCENE, rig.scene.obey)
+    engine.attach(rig.scene)
     recorder = recorder_for(engine, f"simulated {scenario.title}", record=record, live=False)
-    schedule.check(at, seconds, engine.check, rig.scene.check)
+    schedule.check(at, seconds, engine.check)
     summary = run_and_write(
         engine,
         rig,

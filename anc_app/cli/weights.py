@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from anc_app.analysis.summary import Summary
 from anc_app.engine.engine import Engine
-from anc_app.engine.summary import Summary
 from anc_app.errors import InputError
+from anc_app.numerics import only
 from anc_app.storage import exports
 from anc_app.storage.files import same_file
 
@@ -30,9 +31,9 @@ def exported(summary: Summary, engine: Engine, target: Path | None) -> Summary:
     if target is None:
         return summary
     failure = f"{target} was not written, since the run ended with no control filter."
-    if (controller := engine.supervisor.controller) is not None:
+    if (weights := engine.weights) is not None:
         try:
-            exports.export({exports.WEIGHTS: controller.learner.weights}, engine.rates.control_hz, target)
+            exports.export({exports.WEIGHTS: only(weights)}, engine.rates.control_hz, target)
             return summary | {"files": summary.get("files", {}) | {"weights": str(target)}}
         except InputError as error:  # the run's other results are still worth having
             failure = str(error)

@@ -6,11 +6,11 @@ from concurrent.futures import Future
 from threading import Event
 
 from anc_app.analysis.metrics import Meter
+from anc_app.analysis.summary import Summary
 from anc_app.cli.display import Display
 from anc_app.engine.engine import Engine
 from anc_app.engine.events import Reason
 from anc_app.engine.scope import Scope
-from anc_app.engine.summary import Summary
 from anc_app.errors import InputError
 from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view.window import animation, saving, theme
@@ -39,7 +39,7 @@ class WindowWatch:
 
     def conclude(self, running: Future[None], interrupted: Event) -> None:
         """Shows how the run ended, and leaves time to read why it failed."""
-        error, stop = running.exception(), self._engine.supervisor.stop
+        error, stop = running.exception(), self._engine.snapshot.stop
         failure = str(error) if isinstance(error, InputError) else None
         if stop is not None and stop.reason is Reason.DEVICE_LOST:  # other stops are in the snapshots
             failure = stop.message

@@ -25,19 +25,19 @@ class ChangeDetector:
         self._hops = max(round(_SHORTEST_S / HOP_S), math.ceil(_SAMPLES_PER_TAP * taps / hop))
         self._raised: deque[bool] = deque(maxlen=self._hops)
         self._since_test = 0
-        self.lessons: deque[RegressionBlock] = deque(maxlen=self._hops)
+        self.blocks: deque[RegressionBlock] = deque(maxlen=self._hops)
 
     def interrupt(self) -> None:
         """A hop was not learned from, so the ones before it do not join up with the next."""
         self._raised.clear()
-        self.lessons.clear()
+        self.blocks.clear()
 
-    def changed(self, lesson: RegressionBlock, raised: bool, weights: Samples, *, held_back: bool) -> bool:
-        """If so, `lessons` holds the hops to learn anew from.
+    def changed(self, block: RegressionBlock, raised: bool, weights: Samples, *, held_back: bool) -> bool:
+        """If so, `blocks` holds the hops to learn anew from.
 
         `held_back` says that the weights are kept from their best on purpose, so others always do better.
         """
-        self.lessons.append(lesson)
+        self.blocks.append(block)
         self._raised.append(raised)
         self._since_test += 1
         if len(self._raised) < self._hops:
@@ -53,8 +53,6 @@ class ChangeDetector:
 
     def _gain_of_other_weights(self, weights: Samples) -> float:
         past = len(weights) - 1
-        inputs = np.concatenate(
-            [self.lessons[0].inputs[:past], *(each.inputs[past:] for each in self.lessons)]
-        )
-        desired = np.concatenate([np.zeros(past), *(each.desired for each in self.lessons)])
+        inputs = np.concatenate([self.blocks[0].inputs[:past], *(each.inputs[past:] for each in self.blocks)])
+        desired = np.concatenate([np.zeros(past), *(each.desired for each in self.blocks)])
         return held_out_gain(desired - apply_fir(weights, inputs), Regressor(inputs, range(len(weights))))

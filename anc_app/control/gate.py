@@ -33,9 +33,9 @@ class AdaptationGate:
         """Believes every level for so long. Weights that rest on a few samples mislead on any noise."""
         self._settling_s = seconds
 
-    def weight(self, lesson: RegressionBlock, errors: Samples) -> float:
+    def weight(self, block: RegressionBlock, errors: Samples) -> float:
         """From 0 to 1. `errors` are those that the present weights make on the hop."""
-        now = lesson.reference_power
+        now = block.reference_power
         if now <= TINY_POWER or now < _PAUSE * self._loud_reference.follow(now, HOP_S):
             return 0.0
         if self._settling_s > 0:
@@ -43,8 +43,8 @@ class AdaptationGate:
             self._usual_input.value = 0.0
         # A knock on the reference microphone is loud there, and cancelling it only adds noise. Being
         # loud, it would outweigh seconds of true noise.
-        level = power(lesson.inputs)
+        level = power(block.inputs)
         swells = level > _SWELL * self._usual_input.follow(level, HOP_S)
-        if swells and power(errors) > _MISLEADS * power(lesson.desired):
+        if swells and power(errors) > _MISLEADS * power(block.desired):
             return 0.0
-        return _CLIPPED_WEIGHT if lesson.clipped else 1.0
+        return _CLIPPED_WEIGHT if block.clipped else 1.0

@@ -10,12 +10,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from anc_app.adaptive import MAX_TAPS
-from anc_app.adaptive.algorithms import ALGORITHMS
+from anc_app.adaptive.algorithms import ALGORITHMS, USUAL_TAPS
 from anc_app.adaptive.blocks import BlockRule
 from anc_app.adaptive.rule import UpdateParameters
+from anc_app.control.settings import ControlSettings
 from anc_app.dsp.impulse_responses import ringing_s
-from anc_app.engine.settings import USUAL_TAPS, Settings
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, only
 
 _LONGEST_TAPS, _LONGEST_S = 2048, 0.26  # whichever is longer
 _WORTH_DB = 1.0
@@ -24,7 +24,7 @@ _SHARE_OF_CORE = 0.25
 _FILLING_FILTERS = 16  # so many lengths of input fill the solver's history
 
 
-def candidates(settings: Settings, rate_hz: float, most: int = MAX_TAPS) -> list[int]:
+def candidates(settings: ControlSettings, rate_hz: float, most: int = MAX_TAPS) -> list[int]:
     """The lengths to choose from, shortest first. Only the block solver makes long ones cheap."""
     if settings.taps is not None:
         return [settings.taps]
@@ -40,14 +40,16 @@ def shortest_good(reductions_db: Mapping[int, float]) -> int:
     return min(taps for taps, reduction_db in reductions_db.items() if reduction_db >= best_db - _WORTH_DB)
 
 
-def for_path(secondary: Samples, rate_hz: float, settings: Settings) -> int:
+def for_path(secondary: Samples, rate_hz: float, settings: ControlSettings) -> int:
     """For a controller that starts at once, and so knows nothing of the noise."""
     lengths = candidates(settings, rate_hz)
-    wanted = _RINGS * ringing_s(np.trim_zeros(secondary, "f"), rate_hz, _RUNG_OUT) * rate_hz
+    wanted = _RINGS * ringing_s(np.trim_zeros(only(secondary), "f"), rate_hz, _RUNG_OUT) * rate_hz
     return next((taps for taps in lengths if taps >= wanted), lengths[-1])
 
 
-def affordable(settings: Settings, rate_hz: float, clock: Callable[[], float] = time.perf_counter) -> int:
+def affordable(
+    settings: ControlSettings, rate_hz: float, clock: Callable[[], float] = time.perf_counter
+) -> int:
     """The longest length at which this machine learns with time to spare. It takes a moment."""
     shortest, *longer = candidates(settings, rate_hz)
     fast_enough = (taps for taps in reversed(longer) if _sample_s(taps, clock) * rate_hz <= _SHARE_OF_CORE)

@@ -1,9 +1,8 @@
 """What is added to R's diagonal, in proportion to the reference's power so that it holds at any gain."""
 
+from anc_app.dsp.least_squares import REGULAR
 from anc_app.numerics import TINY_POWER
 
-# This share of the reference's energy keeps R regular on tones.
-REGULAR = 3e-5
 # This many samples a tap, times the share of the noise that is left, hold the weights back while
 # there are too few samples to fix them.
 _PRIOR = 0.02

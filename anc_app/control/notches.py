@@ -11,7 +11,6 @@ from anc_app.adaptive.rule import Rule, UpdateParameters
 from anc_app.dsp.delay_line import DelayLine
 from anc_app.dsp.rates import Rates
 from anc_app.numerics import TINY_POWER, Samples
-from anc_app.realtime.processor import Signals
 
 _HEARD_S, _ON_S, _OFF_S, _SEGMENT_S = 1.5, 0.24, 0.14, 0.1
 _FINER = 4  # points of the spectrum to each that a segment resolves
@@ -30,12 +29,12 @@ class Notches:
     def __len__(self) -> int:
         return len(self._bands)
 
-    def hear(self, hop: Signals) -> None:
-        self._reference.add(hop.reference)
-        self._drive.add(hop.drive)
-        total = np.zeros(len(hop.reference))
+    def hear(self, reference: Samples, drive: Samples) -> None:
+        self._reference.add(reference)
+        self._drive.add(drive)
+        total = np.zeros(len(reference))
         for numerator, denominator, state in self._bands:
-            passed, state[:] = scipy.signal.lfilter(numerator, denominator, hop.reference, zi=state)
+            passed, state[:] = scipy.signal.lfilter(numerator, denominator, reference, zi=state)
             total += passed
         self._passed.add(total)
 
@@ -44,7 +43,7 @@ class Notches:
             rule.penalise(self._passed.samples, update._replace(weight=self._price * update.weight))
 
     def add_howl(self) -> float | None:
-        """After a trial, notches the tone that left the reference with the drive. Returns its frequency."""
+        """After a mute test, notches the tone that left the reference with the drive. Returns its pitch."""
         howl_hz = self._howl_hz() if len(self) < _MOST else None
         if howl_hz is not None:
             numerator, denominator = scipy.signal.iirpeak(howl_hz, howl_hz / _WIDTH_HZ, self._rate_hz)

@@ -6,21 +6,21 @@ from anc_app.numerics import Samples
 
 
 class DelayLine:
-    """The last `length` samples of a signal, with zeros before its start."""
+    """The last `length` samples, with zeros before the start. `channels` are the axes before the last."""
 
-    def __init__(self, length: int) -> None:
+    def __init__(self, length: int, channels: tuple[int, ...] = ()) -> None:
         self._length = self._end = length
-        self._store = np.zeros(2 * length)
+        self._store = np.zeros((*channels, 2 * length))
 
     def add(self, block: Samples) -> None:
-        block = block[max(0, len(block) - self._length) :]
-        if self._end + len(block) > len(self._store):
-            self._store[: self._length] = self.samples
+        count = min(block.shape[-1], self._length)
+        if self._end + count > 2 * self._length:
+            self._store[..., : self._length] = self.samples
             self._end = self._length
-        self._store[self._end : self._end + len(block)] = block
-        self._end += len(block)
+        self._store[..., self._end : self._end + count] = block[..., block.shape[-1] - count :]
+        self._end += count
 
     @property
     def samples(self) -> Samples:
         """A view, oldest first, that holds until the next `add`."""
-        return self._store[self._end - self._length : self._end]
+        return self._store[..., self._end - self._length : self._end]

@@ -35,3 +35,17 @@ class FirFilter:
         whole[: len(self._ringing)] += self._ringing
         self._ringing = whole[len(block) :]
         return whole[: len(block)]
+
+
+class FirMatrix:
+    """Filters streams of (input, sample) into (output, sample), by paths of (output, input, tap)."""
+
+    def __init__(self, paths: Samples) -> None:
+        self._rows = [[FirFilter(path) for path in row] for row in paths]
+
+    def process(self, block: Samples) -> Samples:
+        outputs = np.zeros((len(self._rows), block.shape[1]))
+        for output, row in zip(outputs, self._rows, strict=True):
+            for path, samples in zip(row, block, strict=True):
+                output += path.process(samples)
+        return outputs

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from anc_app.dsp.spectra import Whitener, power_spectrum, taper
 from anc_app.numerics import TINY_POWER, Samples, power
 
+REGULAR = 3e-5  # this share of a regressor's energy, on the diagonal, keeps a fit regular on tones
 _STEPS = 30  # of preconditioned conjugate gradient
 _ROUGH_STEPS, _ROUGH_RIDGE = 8, 1e-3
 _DEEPEST = 1e-7  # of a spectrum, beside its mean

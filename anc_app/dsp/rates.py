@@ -71,6 +71,6 @@ class Rates:
         return np.append(taps, 0.0)
 
     def as_controlled(self, path: Samples) -> Samples:
-        """A path at the card's rate as the learner sees it: between interpolation and decimation."""
+        """Paths at the card's rate as the learner sees them: between interpolation and decimation."""
         both = self.factor * np.convolve(self.lowpass, self.lowpass)
-        return np.convolve(path, both)[:: self.factor]
+        return np.apply_along_axis(np.convolve, -1, path, both)[..., :: self.factor]

@@ -1,57 +1,165 @@
-"""Changes to a running engine. The window and `--at` both send these. Importing this loads no NumPy."""
+"""Changes to a running engine, and their text as `--at` takes it. Importing this loads no NumPy."""
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass
+from enum import StrEnum
+from typing import ClassVar
 
 from anc_app.engine.settings import Settings, changed
-from anc_app.errors import InputError
+from anc_app.engine.states import Switch
+from anc_app.errors import InputError, check_range
 
-TUNINGS = ("c", "c_scales", "forgetting", "memory", "eta", "step", "limit")  # numbers; c=None is automatic
-SWITCHES = ("control", "freeze", "mute")  # True or False
-ACTIONS = ("reset", "calibrate")  # no value
-SCENE = ("noise", "bang", "move")  # the simulator's; only the noise has a value, its name
-RECORD = "record"  # the recorder's; True or False
-ALL = (*TUNINGS, *SWITCHES, *ACTIONS, *SCENE, RECORD)
 AUTOMATIC = "auto"  # how a user writes c=None
 
 
-@dataclass(frozen=True)
+class Tunable(StrEnum):
+    C = "c"
+    C_SCALES = "c-scales"
+    FORGETTING = "forgetting"
+    MEMORY = "memory"
+    ETA = "eta"
+    STEP = "step"
+    LIMIT = "limit"
+
+    @property
+    def field(self) -> str:
+        """Of `Settings`."""
+        return "memory_s" if self is Tunable.MEMORY else self.name.lower()
+
+
 class Command:
-    name: str
-    value: float | bool | str | None = None
+    NAMES: ClassVar[tuple[str, ...]]
+
+    @property
+    def name(self) -> str:
+        return self.NAMES[0]
 
     def __str__(self) -> str:
-        name = self.name.replace("_", "-")
-        if isinstance(self.value, bool):
-            return f"{name}={'on' if self.value else 'off'}"
-        if self.value is None:
-            return f"c={AUTOMATIC}" if self.name == "c" else name
-        return f"{name}={self.value}" if isinstance(self.value, str) else f"{name}={self.value:.8g}"
+        return self.name
 
 
-def parse(text: str) -> Command:
-    """Reads NAME or NAME=VALUE, as `str` writes a command. Whether a run can obey is for it to say."""
+def _on_or_off(on: bool) -> str:
+    return "on" if on else "off"
+
+
+@dataclass(frozen=True)
+class Tune(Command):
+    NAMES = tuple(Tunable)
+    tunable: Tunable
+    value: float | None  # None makes c automatic
+
+    @property
+    def name(self) -> str:
+        return self.tunable.value
+
+    def __str__(self) -> str:
+        return f"{self.name}={AUTOMATIC if self.value is None else format(self.value, '.8g')}"
+
+    def applied_to(self, settings: Settings) -> Settings:
+        """Raises InputError for a value out of range."""
+        return changed(settings, **{self.tunable.field: self.value})
+
+
+@dataclass(frozen=True)
+class Toggle(Command):
+    NAMES = tuple(Switch)
+    switch: Switch
+    on: bool
+
+    @property
+    def name(self) -> str:
+        return self.switch.value
+
+    def __str__(self) -> str:
+        return f"{self.name}={_on_or_off(self.on)}"
+
+
+@dataclass(frozen=True)
+class Reset(Command):
+    NAMES = ("reset",)
+
+
+@dataclass(frozen=True)
+class Calibrate(Command):
+    NAMES = ("calibrate",)
+
+
+@dataclass(frozen=True)
+class Record(Command):
+    NAMES = ("record",)
+    on: bool
+
+    def __str__(self) -> str:
+        return f"{self.name}={_on_or_off(self.on)}"
+
+
+@dataclass(frozen=True)
+class ChangeNoise(Command):
+    NAMES = ("noise",)
+    noise: str
+
+    def __str__(self) -> str:
+        return f"{self.name}={self.noise}"
+
+
+@dataclass(frozen=True)
+class Bang(Command):
+    NAMES = ("bang",)
+
+
+@dataclass(frozen=True)
+class MoveSource(Command):
+    NAMES = ("move",)
+
+
+EngineCommand = Tune | Toggle | Reset | Calibrate
+Kinds = Collection[type[Command]]
+OF_ENGINE: tuple[type[Command], ...] = Tune, Toggle, Reset, Calibrate
+OF_SCENE: tuple[type[Command], ...] = ChangeNoise, Bang, MoveSource
+ALL = *OF_ENGINE, *OF_SCENE, Record
+Schedule = tuple[tuple[float, Command], ...]  # commands, and the second of each
+
+
+class UnknownCommandError(InputError):
+    def __init__(self, name: str, kinds: Kinds = ALL) -> None:
+        choices = ", ".join(each for kind in kinds for each in kind.NAMES)
+        super().__init__(f"This run has nothing called {name}. Choose from: {choices}.")
+        self.name = name
+
+
+def parse(text: str, kinds: Kinds = ALL) -> Command:
+    """Reads NAME or NAME=VALUE, as `str` writes a command. Raises InputError unless it is one of `kinds`."""
     written, _, value = (part.strip() for part in text.partition("="))
-    name, word = written.casefold().replace("-", "_"), value.casefold()
-    name = "forgetting" if name in ("lambda", "λ") else name
-    if name == "c" and word == AUTOMATIC:
-        return Command(name)
-    if name in TUNINGS:
+    name, word = written.casefold().replace("_", "-"), value.casefold()
+    name = Tunable.FORGETTING if name in ("lambda", "λ") else name
+    kind = next((kind for kind in kinds if name in kind.NAMES), None)
+    if kind is None:
+        raise UnknownCommandError(written, kinds)
+    if kind is Tune:
         try:
-            return Command(name, float(value))
+            return Tune(Tunable(name), None if (name, word) == (Tunable.C, AUTOMATIC) else float(value))
         except ValueError:
             raise InputError(f"{written} needs a number, as in {written}=0.5.") from None
-    if name in (*SWITCHES, RECORD):
+    if kind in (Toggle, Record):
         if word not in ("on", "off"):
             raise InputError(f"Give {written}=on or {written}=off.")
-        return Command(name, word == "on")
-    if name == "noise" and not value:
-        raise InputError("noise needs a name, as in noise=hum.")
-    if value and name != "noise" and name in (*ACTIONS, *SCENE):
+        return Record(word == "on") if kind is Record else Toggle(Switch(name), word == "on")
+    if kind is ChangeNoise:
+        if not value:
+            raise InputError("noise needs a name, as in noise=hum.")
+        return ChangeNoise(value)
+    if value:
         raise InputError(f"{written} takes no value. Leave ={value} out.")
-    return Command(name, value or None)
+    return kind()
 
 
-def tuned(settings: Settings, command: Command) -> Settings:
-    """The settings after one of the TUNINGS. Raises InputError for a value out of range."""
-    value = None if command.value is None else float(command.value)
-    return changed(settings, **{"memory_s" if command.name == "memory" else command.name: value})
+def parse_timed(text: str, kinds: Kinds = ALL) -> tuple[float, Command]:
+    """Reads SECONDS:NAME or SECONDS:NAME=VALUE."""
+    when, _, what = text.partition(":")
+    try:
+        seconds = float(when.strip().removesuffix("s") if what else "")
+    except ValueError:
+        raise InputError("Write SECONDS:NAME=VALUE, as in 12:memory=0.5, or 12:reset.") from None
+    check_range("The time", seconds, 0, math.inf)
+    return seconds, parse(what, kinds)

@@ -1,177 +1,245 @@
-"""Joins the processor to the calibrator and the controller. Live and offline runs all go through it."""
+"""The engine's front door. Live, simulated and replayed runs, and `Canceller`, all go through it."""
 
 import time
-from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Protocol
 
 import numpy as np
 
 from anc_app.adaptive.algorithms import make_rule
 from anc_app.adaptive.rule import UpdateParameters
 from anc_app.analysis.metrics import Meter
-from anc_app.analysis.report import Report
+from anc_app.analysis.summary import Summary
 from anc_app.analysis.tally import Tally
-from anc_app.control.learner import Estimates
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.engine import commands
-from anc_app.engine.commands import Command
-from anc_app.engine.events import Event, EventKind, Stop
+from anc_app.engine.commands import Calibrate, Command, EngineCommand, Kinds, Tune, UnknownCommandError
+from anc_app.engine.control_loop import ControlResult
+from anc_app.engine.events import CommandEvent, Event, EventKind, News, Reason, StopEvent
+from anc_app.engine.fitting import InTurn
+from anc_app.engine.inbox import Inbox
+from anc_app.engine.plan import Plan
 from anc_app.engine.settings import Settings
-from anc_app.engine.states import State
-from anc_app.engine.supervisor import Plan, Supervisor
+from anc_app.engine.snapshot import Snapshot, Turn
+from anc_app.engine.states import Phase
+from anc_app.engine.summary import summarise
+from anc_app.engine.supervisor import Supervisor
 from anc_app.errors import InputError
-from anc_app.numerics import ratio_db
-from anc_app.plant.calibration import Calibration
-from anc_app.realtime.processor import Processor, Signals
-
-__all__ = ["Engine", "Plan", "Snapshot"]
+from anc_app.numerics import Samples, power, ratio_db
+from anc_app.plant.model import PlantModel
+from anc_app.realtime.processor import Processor
+from anc_app.realtime.signals import Signals
 
 _LATE_S = 0.4  # a learner that is further behind than this skips learning until it has caught up
 _LOAD_S = 1.0  # the load is averaged over this long
+_MOST_EVENTS = 1000
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """The run at one moment. Any thread may read it."""
+class Attachment(Protocol):
+    """A part outside the engine that has commands of its own, such as a simulated scene."""
 
-    settings: Settings
-    seconds: float = 0.0
-    taps: int | None = None  # the length in force, once it is known
-    state: State = State.CHECKING_LEVELS
-    progress: float = 0.0  # of the calibration
-    reduction_db: float | None = None  # estimated
-    error_dbfs: float | None = None
-    dropouts: int = 0
-    load: float = 0.0  # the learner's processor time, as a share of the audio's
-    switches: frozenset[str] = frozenset({"control"})  # those that are on
-    calibration: Calibration | None = None
-    report: Report | None = None
-    stop: Stop | None = None
-    events: tuple[Event, ...] = ()
+    @property
+    def commands(self) -> Kinds: ...
+
+    def check(self, command: Command) -> None:
+        """Raises InputError if it could not obey."""
+
+    def obey(self, command: Command) -> None:
+        """Is called on the learner's thread."""
 
 
 class Engine:
-    """One thread calls `step` as samples arrive. Any thread may `submit`, and read `snapshot`."""
+    """One thread, the learner's, calls `step` as samples arrive, and whatever else changes the run.
 
-    def __init__(
-        self,
-        card_hz: int,
-        settings: Settings,
-        plan: Plan,
-        supervisor: Callable[[Rates, Settings, Plan], Supervisor] = Supervisor,
-    ) -> None:
-        self.plan = plan
-        rates = self.rates = Rates(card_hz)
-        self.processor = Processor(rates, plan.seed)
-        self.supervisor = supervisor(rates, settings, plan)
-        self.meter = Meter(rates.control_hz, rates.control_hz)
-        self.tally = Tally()
-        # Both are called on the learner's thread. An observer gets None while there is no model.
-        self.observers: list[Callable[[Signals, Estimates | None], None]] = []
-        self.rig_commands: dict[str, Callable[[Command], None]] = {}
-        # The replay of a recorded run puts back what lay above the band, which its rig cannot play.
-        self.completed: Callable[[Signals], Signals] = lambda hop: hop
-        self._inbox: deque[Command] = deque()
-        self._schedule = deque(sorted(plan.schedule, key=lambda entry: entry[0]))
-        self._taken = 0
-        self._load = 0.0
-        self._was_on_time = False
+    Any thread may `check`, `submit` and `fade_out`, and read `snapshot` and `ring`. Only the rig uses
+    `processor`.
+    """
+
+    def __init__(self, card_hz: int, settings: Settings, plan: Plan) -> None:
+        self.plan, self.rates = plan, Rates(card_hz)
+        self.processor = Processor(self.rates, seed=plan.seed)
+        self.ring = self.processor.ring
+        self.meter = Meter(self.rates.control_hz, self.rates.control_hz)  # of the estimated reduction
+        self._worker = ThreadPoolExecutor(1, "fit") if plan.real_time else InTurn()
+        self._supervisor = Supervisor(self.rates, settings, plan, self._worker)
+        self._inbox, self._tally = Inbox(self.processor, settings), Tally()
+        self._attachments: dict[type[Command], Attachment] = {}
+        self._observers: list[Callable[[Turn], None]] = []
+        self._subscribers: list[Callable[[News], None]] = []
+        self._events: tuple[Event, ...] = ()
+        self._taken = self._mute_tests = 0
+        self._load, self._was_on_time = 0.0, False
+        self._error_dbfs: float | None = None
+        self._inbox.add(*plan.schedule)
         if plan.seconds is not None:
-            self.processor.end_at(round(plan.seconds * rates.control_hz))
-        self.snapshot = Snapshot(settings, taps=self.supervisor.taps, state=self.supervisor.state)
+            self.processor.end_at(round(plan.seconds * self.rates.control_hz))
+        self.snapshot = self._snapshot()
 
-    @property
-    def settings(self) -> Settings:
-        return self.supervisor.settings
+    def attach(self, attachment: Attachment) -> None:
+        self._attachments |= dict.fromkeys(attachment.commands, attachment)
+
+    def observe(self, observer: Callable[[Turn], None]) -> None:
+        """It is called after each hop."""
+        self._observers.append(observer)
+
+    def subscribe(self, subscriber: Callable[[News], None]) -> None:
+        """It is called with each event and each transition, in their order."""
+        self._subscribers.append(subscriber)
+
+    def prepare(self) -> None:
+        """Checks the schedule, and compiles or loads the learner's code now and not once the sound runs."""
+        for _, command in self.plan.schedule:
+            self.check(command)
+        rule = make_rule(self.snapshot.settings.algorithm, 1)
+        rule.advance(np.ones(1), np.ones(1), UpdateParameters(added_loading=1.0))
+
+    def check(self, command: Command) -> None:
+        """Raises InputError if this run could not carry the command out."""
+        if isinstance(command, Tune):
+            command.applied_to(self.snapshot.settings)
+        elif isinstance(command, Calibrate) and not self.plan.can_probe:
+            raise InputError("A replay has no speaker to probe, so it cannot calibrate.")
+        elif not isinstance(command, EngineCommand):
+            self._attachment(command).check(command)
+
+    def submit(self, command: Command, seconds: float = 0.0) -> None:
+        """Checks a command now. It acts from the end of the present hop, or from a later second."""
+        self.check(command)
+        self._inbox.add((seconds, command))
+
+    def fade_out(self) -> None:
+        """Ends the run. A signal handler may call this."""
+        self.processor.fade_out()
 
     @property
     def finished(self) -> bool:
         """The closing fade is over."""
-        return self.processor.written >= self.processor.end
+        return self.ring.written >= self.ring.end
 
-    def compile(self) -> None:
-        """Has numba compile or load the learner's code now, and not once the sound is running."""
-        make_rule(self.settings.algorithm, 1).advance(
-            np.ones(1), np.ones(1), UpdateParameters(added_loading=1.0)
-        )
-        self.processor.end_at(self.processor.end)
-
-    def check(self, command: Command) -> None:
-        """Raises InputError if this run could not carry the command out."""
-        if command.name in commands.TUNINGS:
-            commands.tuned(self.settings, command)
-        elif command.name == "calibrate" and self.plan.model is not None:
-            raise InputError("A replay has no speaker to probe, so it cannot calibrate.")
-        elif command.name not in (known := (*commands.SWITCHES, *commands.ACTIONS, *self.rig_commands)):
-            choices = ", ".join(name.replace("_", "-") for name in (*commands.TUNINGS, *known))
-            raise InputError(f"This run has nothing called {command.name}. Choose from: {choices}.")
-
-    def submit(self, command: Command) -> None:
-        """Checks a command now, and carries it out at the learner's next turn."""
-        self.check(command)
-        self._inbox.append(command)
+    @property
+    def weights(self) -> Samples | None:
+        """A copy of the control filter, as (speaker, reference, tap), if there is one."""
+        return None if (loop := self._supervisor.loop) is None else loop.weights.copy()
 
     def step(self) -> None:
-        """Works through the whole hops that have arrived. Raises InputError if calibration fails."""
-        processor, size = self.processor, self.rates.hop
-        hop = None
-        for _ in range((processor.written - self._taken) // size):
-            began = time.thread_time()
-            self._taken += size
-            self.supervisor.seconds = min(self._taken, processor.end) / self.rates.control_hz
-            if self._taken - size < processor.oldest:
-                self.tally.skipped += size
-                continue
-            hop = self.completed(processor.read(self._taken - size, self._taken))
-            if self._taken <= processor.fade_start:  # the closing fade is neither measured nor judged
-                self._obey()
-                self._process(hop)
-            processor.send(self.supervisor.orders, self.settings.limit)
-            self._load += ((time.thread_time() - began) / HOP_S - self._load) * HOP_S / _LOAD_S
-        processor.send(self.supervisor.orders, self.settings.limit)  # the mailbox may have been full
-        if self.supervisor.done:
-            processor.fade_out()
-        if hop is not None:
-            self._publish(hop)
+        """Works through the hops that have arrived. Raises InputError if the first calibration fails."""
+        ring, size = self.ring, self.rates.hop
+        for _ in range((ring.written - self._taken) // size):
+            start, self._taken = self._taken, self._taken + size
+            self._supervisor.sample = min(self._taken, ring.end)
+            hop = ring.read(start, self._taken)
+            if start < ring.oldest:  # asked after the reading, since the callback writes on meanwhile
+                self._tally.skipped += size
+                self._tell(self._supervisor.skip())
+            elif self._taken <= ring.fade_start:
+                self._take_turn(hop)
+            else:  # the closing fade is neither measured nor judged
+                self.processor.send(self._supervisor.parameters)
+                self.snapshot = self._snapshot()
 
-    def _obey(self) -> None:
-        while self._schedule and self._schedule[0][0] <= self.supervisor.seconds:
-            self._inbox.append(self._schedule.popleft()[1])
-        while self._inbox:
-            command = self._inbox.popleft()
-            self.supervisor.note(EventKind.COMMAND, str(command))
-            self.rig_commands.get(command.name, self.supervisor.obey)(command)
+    def replace_model(self, model: PlantModel) -> None:
+        """Control goes on with this model, from the weights that it has."""
+        self._supervisor.replace_model(model)
 
-    def _process(self, hop: Signals) -> None:
-        late = self.processor.written - self._taken > _LATE_S * self.rates.control_hz
-        rebuilt = self.supervisor.process(hop, late=late)
-        # The wait for a calibration's arithmetic leaves a backlog that is no fault of the learner's.
-        self._was_on_time = rebuilt is not None and (self._was_on_time or not late)
-        if rebuilt is not None:
-            self.meter.add(rebuilt.disturbance, hop.error, hop.out_of_band**2)
-            controller, fixed_c = self.supervisor.controller, self.settings.c is not None
-            rejected_share = controller.learner.rejected_share if controller and fixed_c else 0.0
-            self.tally.count(hop, self.settings.limit, rejected_share)
-            self.tally.skipped += (late and self._was_on_time) * len(hop.error)
-        for observer in self.observers:
-            observer(hop, rebuilt)
+    def note(self, kind: EventKind, text: str) -> None:
+        """Adds an event that happened outside the engine."""
+        self._tell([Event(self._supervisor.seconds, kind, text)])
+        self.snapshot = self._snapshot()
 
-    def _publish(self, hop: Signals) -> None:
-        supervisor = self.supervisor
-        self.snapshot = Snapshot(
-            settings=self.settings,
+    def halt(self, reason: Reason, message: str) -> None:
+        self._tell(self._supervisor.halt(reason, message))
+        self.processor.send(self._supervisor.parameters)
+        self.snapshot = self._snapshot()
+
+    def summary(self, truth: Meter | None = None) -> Summary:
+        """What `--json` prints. `truth` has the true reduction, where the noise without control is known."""
+        played_s = min(self.ring.written, self.ring.end) / self.rates.control_hz
+        return summarise(self._snapshot(), self.rates, played_s, self.meter, truth, self._tally.warnings())
+
+    def close(self) -> None:
+        """Begins the closing fade, and waits for a fit that is under way."""
+        self.fade_out()
+        self._worker.shutdown(cancel_futures=True)
+
+    def _take_turn(self, hop: Signals) -> None:
+        began, supervisor = time.thread_time(), self._supervisor
+        due = self._inbox.due(self._taken)
+        for command in due:
+            self._obey(command)
+        late = self.ring.written - self._taken > _LATE_S * self.rates.control_hz
+        result, news = supervisor.process(hop, late=late)
+        self.processor.send(supervisor.parameters)
+        if due:
+            self._inbox.done(len(due), supervisor.switches, supervisor.settings.limit)
+        if supervisor.phase is Phase.CALIBRATED or (
+            supervisor.phase is Phase.STOPPED and self.plan.end_on_stop
+        ):
+            self.fade_out()
+
+        self._tell(news)
+        self._count(hop, result, late)
+        self.snapshot = self._snapshot()
+        for observer in self._observers:
+            observer(Turn(hop, result, self.snapshot))
+        self._load += ((time.thread_time() - began) / HOP_S - self._load) * HOP_S / _LOAD_S
+        for each in news:
+            if (
+                isinstance(each, StopEvent)
+                and each.reason is Reason.CALIBRATION_FAILED
+                and not supervisor.calibration
+            ):
+                raise InputError(each.text)
+
+    def _obey(self, command: Command) -> None:
+        self._tell([CommandEvent(self._supervisor.seconds, EventKind.COMMAND, str(command), command)])
+        if isinstance(command, EngineCommand):
+            self._tell(self._supervisor.obey(command))
+        else:
+            self._attachment(command).obey(command)
+
+    def _attachment(self, command: Command) -> Attachment:
+        if type(command) not in self._attachments:
+            raise UnknownCommandError(command.name, (*commands.OF_ENGINE, *self._attachments))
+        return self._attachments[type(command)]
+
+    def _tell(self, news: Iterable[News]) -> None:
+        for each in news:
+            if isinstance(each, Event):
+                self._events = (*self._events[1 - _MOST_EVENTS :], each)
+                self._mute_tests += each.kind is EventKind.MUTE_TEST
+            for subscriber in self._subscribers:
+                subscriber(each)
+
+    def _count(self, hop: Signals, result: ControlResult | None, late: bool) -> None:
+        self._error_dbfs = ratio_db(power(hop.error) + power(hop.out_of_band))
+        # The warm-up of a new filter leaves a backlog that is no fault of the learner's.
+        self._was_on_time = result is not None and (self._was_on_time or not late)
+        if result is not None:
+            settings = self._supervisor.settings
+            self.meter.add(result.estimates.disturbance, hop.error, hop.out_of_band**2)
+            self._tally.count(hop, settings.limit, 0.0 if settings.c is None else result.rejected_share)
+            self._tally.skipped += (late and self._was_on_time) * hop.length
+
+    def _snapshot(self) -> Snapshot:
+        supervisor, loop = self._supervisor, self._supervisor.loop
+        return Snapshot(
+            settings=supervisor.settings,
             seconds=supervisor.seconds,
             taps=supervisor.taps,
             state=supervisor.state,
+            phase=supervisor.phase,
             progress=supervisor.progress,
-            reduction_db=self.meter.reduction_db() if supervisor.controller else None,
-            error_dbfs=ratio_db(float(hop.error_power.mean())),
-            dropouts=self.processor.dropouts,
+            reduction_db=None if loop is None else self.meter.reduction_db(),
+            error_dbfs=self._error_dbfs,
+            c=None if loop is None else loop.c,
+            dropouts=self.ring.dropouts,
             load=self._load,
             switches=supervisor.switches,
             calibration=supervisor.calibration,
             report=supervisor.report,
+            control_started_s=supervisor.control_started_s,
+            mute_tests=self._mute_tests,
             stop=supervisor.stop,
-            events=supervisor.events,
+            events=self._events,
         )

@@ -1,7 +1,11 @@
-"""What happened in a run, and why it stopped. The values are those of the JSON summary."""
+"""What happened in a run, and why it stopped. The enums' values are those of the JSON summary."""
 
 from dataclasses import dataclass
 from enum import StrEnum
+
+from anc_app.engine.commands import Command
+from anc_app.engine.states import Transition
+from anc_app.plant.calibration import Calibration
 
 
 class Reason(StrEnum):
@@ -21,8 +25,9 @@ class Stop:
 class EventKind(StrEnum):
     COMMAND = "command"
     CALIBRATED = "calibrated"
-    TRIAL = "trial"  # the guard turned the speaker off to listen
+    MUTE_TEST = "trial"  # the guard turned the speaker off to listen
     RELEARN = "relearn"
+    UNFROZEN = "unfrozen"
     MEASURE_AGAIN = "measure_again"
     STOP = "stop"
     RECORDING_FAILED = "recording_failed"
@@ -33,3 +38,22 @@ class Event:
     seconds: float
     kind: EventKind
     text: str
+
+
+@dataclass(frozen=True)
+class CommandEvent(Event):
+    command: Command
+
+
+@dataclass(frozen=True)
+class CalibratedEvent(Event):
+    calibration: Calibration
+    taps: int  # of the control filter
+
+
+@dataclass(frozen=True)
+class StopEvent(Event):
+    reason: Reason
+
+
+News = Event | Transition

@@ -10,7 +10,7 @@ from anc_app.realtime.processor import Processor
 
 
 class Rig(Protocol):
-    """Two microphones and a speaker, real or not."""
+    """Microphones and speakers, real or not."""
 
     rate_hz: int
     truth: Meter | None  # the true reduction, where the noise without control is known
@@ -26,7 +26,8 @@ class Rig(Protocol):
 
 
 def run(engine: Engine, rig: Rig) -> None:
-    """Blocks until the run is over. To end it sooner, call `engine.processor.fade_out()` from any thread."""
+    """Blocks until the run is over. To end it sooner, call `engine.fade_out()` from any thread."""
+    engine.prepare()
     rig.start(engine.processor)
     see_through(engine, rig)
 
@@ -40,7 +41,8 @@ def see_through(engine: Engine, rig: Rig) -> None:
         while not engine.finished and rig.advance():
             engine.step()
     except DeviceLostError as error:
-        engine.supervisor.halt(Reason.DEVICE_LOST, str(error))
+        engine.halt(Reason.DEVICE_LOST, str(error))
     finally:
-        engine.processor.fade_out()
+        engine.fade_out()
         rig.close()
+        engine.close()

@@ -10,7 +10,6 @@ from anc_app.errors import InputError, check_range
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 4_000, 192_000
 DEFAULT_MEMORY_S = 2.0
-USUAL_TAPS = 256  # the shortest automatic length, and the only one for algorithms with no block solver
 
 # Setting one of these fields clears the other, which would stand in its way.
 _RIVALS = {"memory_s": "forgetting", "forgetting": "memory_s", "c_scales": "c"}

@@ -1,9 +1,71 @@
-"""What the engine is doing, what happened, and why it stopped. The values are those of the JSON summary."""
+"""The one table of the engine's states. docs/architecture.md draws it."""
 
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
+from typing import NamedTuple
+
+
+class Phase(Enum):
+    """Who has the speakers."""
+
+    LISTENING = auto()
+    RAMPING = auto()
+    PROBING = auto()
+    FITTING = auto()
+    WAITING = auto()  # a replay, while the recorded run was calibrating
+    CONTROLLING = auto()
+    CALIBRATED = auto()  # the end of a run that only calibrates
+    STOPPED = auto()
+
+
+class Trigger(Enum):
+    DONE = auto()  # the phase has what it was for
+    DONE_FOR_GOOD = auto()
+    MEASURE = auto()  # asked for by the user or the guard, or a second try
+    START_OVER = auto()  # the signals have a hole in them, from a mute or a stall
+    AWAIT = auto()
+    RESUME = auto()  # with a path that was given
+    STOP = auto()
+
+
+_MEASURING = {Trigger.MEASURE: Phase.LISTENING, Trigger.STOP: Phase.STOPPED}
+_PLAYING = {**_MEASURING, Trigger.START_OVER: Phase.LISTENING}
+TRANSITIONS: dict[Phase, dict[Trigger, Phase]] = {
+    Phase.LISTENING: {Trigger.DONE: Phase.RAMPING, **_PLAYING},
+    Phase.RAMPING: {Trigger.DONE: Phase.PROBING, **_PLAYING},
+    Phase.PROBING: {Trigger.DONE: Phase.FITTING, **_PLAYING},
+    Phase.FITTING: {Trigger.DONE: Phase.CONTROLLING, Trigger.DONE_FOR_GOOD: Phase.CALIBRATED, **_MEASURING},
+    Phase.WAITING: {
+        Trigger.DONE: Phase.CONTROLLING,
+        Trigger.AWAIT: Phase.WAITING,
+        Trigger.STOP: Phase.STOPPED,
+    },
+    Phase.CONTROLLING: {Trigger.AWAIT: Phase.WAITING, **_MEASURING},
+    Phase.CALIBRATED: {Trigger.STOP: Phase.STOPPED},
+    Phase.STOPPED: {Trigger.AWAIT: Phase.WAITING, Trigger.RESUME: Phase.CONTROLLING, **_MEASURING},
+}
+
+
+class Transition(NamedTuple):
+    seconds: float
+    before: Phase
+    trigger: Trigger
+    after: Phase
+
+
+class Switch(StrEnum):
+    """The user's switches, which hold in every phase."""
+
+    CONTROL = "control"
+    FREEZE = "freeze"
+    MUTE = "mute"
+
+
+FIRST_SWITCHES = frozenset({Switch.CONTROL})
 
 
 class State(StrEnum):
+    """The phase and the switches in one word, for the user. The values are those of the JSON summary."""
+
     CHECKING_LEVELS = "checking_levels"
     CALIBRATING = "calibrating"
     CALIBRATED = "calibrated"
@@ -13,6 +75,23 @@ class State(StrEnum):
     MUTED = "muted"
     STOPPED = "stopped"
 
+    @classmethod
+    def of(cls, phase: Phase, switches: frozenset[Switch]) -> "State":
+        if phase is not Phase.STOPPED and Switch.MUTE in switches:
+            return cls.MUTED
+        if phase is not Phase.CONTROLLING:
+            return _STATES.get(phase, cls.CALIBRATING)
+        if Switch.CONTROL not in switches:
+            return cls.CONTROL_OFF
+        return cls.FROZEN if Switch.FREEZE in switches else cls.CANCELLING
+
     @property
     def words(self) -> str:
         return self.replace("_", " ").capitalize()
+
+
+_STATES = {
+    Phase.LISTENING: State.CHECKING_LEVELS,
+    Phase.CALIBRATED: State.CALIBRATED,
+    Phase.STOPPED: State.STOPPED,
+}

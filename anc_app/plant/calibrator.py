@@ -1,27 +1,30 @@
-"""The steps of a calibration: listen, raise the probe until it is heard well enough, measure."""
+"""The stages of a calibration that listen and play: hear the noise, raise the probe, hold it.
+
+Each takes the stream a hop at a time, says how loud the probe is to be, and returns the next stage when it
+is done. A hop is `late` if it comes from a backlog. Any of them may raise InputError.
+"""
 
 import math
-from collections.abc import Generator
+from collections import deque
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from anc_app.dsp.fir import apply_fir
-from anc_app.dsp.least_squares import Regressor, fit, predict
 from anc_app.dsp.rates import HOP_S, Rates
-from anc_app.dsp.robust import calm_power, calm_weights, local_power
-from anc_app.engine.settings import Settings
-from anc_app.numerics import Samples, ratio_db
+from anc_app.dsp.robust import local_power
+from anc_app.numerics import only, ratio_db
 from anc_app.plant import refusals
-from anc_app.plant.calibration import LONGEST_LATENCY_S, REFERENCE_AHEAD_S, Calibration, Probing, measure
+from anc_app.plant.calibration import LONGEST_LATENCY_S, Calibration
 from anc_app.plant.feedback import find_feedback
+from anc_app.plant.identification import ProbeRecord
+from anc_app.plant.noise_model import NoiseModel
 from anc_app.plant.probe import Echo, find_echo
-from anc_app.realtime.processor import Signals
+from anc_app.realtime.signals import Signals
 
 _START_UP_S = 0.2  # not listened to, because cards start with zeros or a thump
 _LISTEN_S = 0.8
 _FEEDBACK_CHECK_S, _MEASURE_S, _MEASURE_DELAY_S = 0.7, 2.8, 1.2
 _HINT = 4.2  # standard deviations that suggest feedback; a false alarm only makes the probe louder
-_NOISE_PATH_S = 0.07
 
 _FIRST_LEVEL = 10 ** (-78 / 20)
 _LOUDEST_PROBE = 0.2  # its RMS, as a share of the limit
@@ -29,155 +32,154 @@ _ABOVE_EARLIER_DB = 12.0
 _RAMP_DB_PER_S = 30.0
 _RAMP_STEP_S = 0.1
 _ECHO_SPREAD_S = 0.08
-# At the error microphone the probe aims this far above what the reference cannot explain of the noise,
-# but stays within this range of the noise itself.
-_ABOVE_UNEXPLAINED = 10 ** (20 / 10)
-_RANGE_OF_NOISE = 10 ** (-6 / 10), 10 ** (8 / 10)
-
-Steps = Generator[None, None, None]
+_SECOND_TRY = 4.0  # the probe's power, beside that of the first try
+_PROGRESS = 0.15, 0.4, 0.95  # at the end of each stage, or at most
 
 
-class Calibrator:
-    """Takes the stream a hop at a time, and says how loud the probe should be."""
+@dataclass(frozen=True)
+class Attempt:
+    """What one try at a calibration is to do."""
+
+    rates: Rates
+    loudest: float  # the probe's RMS
+    saved: Calibration | None = None  # gives the paths' shape, so that only delay and gain are measured
+    wait_s: float = 0.0
+    asked_for: bool = True  # by the user, and not by the guard
+    is_last: bool = False
+    least_power: float = 0.0  # of the probe, at the error microphone
+
+    @classmethod
+    def first(cls, rates: Rates, limit: float, saved: Calibration | None) -> "Attempt":
+        return cls(rates, _LOUDEST_PROBE * limit, saved)
+
+    @classmethod
+    def unasked(
+        cls, rates: Rates, limit: float, earlier: Calibration, wait_s: float, *, delay_only: bool
+    ) -> "Attempt":
+        """A probe that nobody asked for must not be much louder than the earlier one was."""
+        loudest = min(_LOUDEST_PROBE * limit, 10 ** ((earlier.probe_dbfs + _ABOVE_EARLIER_DB) / 20))
+        return cls(rates, loudest, earlier if delay_only else None, wait_s, asked_for=False, is_last=True)
+
+
+def _hops(seconds: float) -> int:
+    return round(seconds / HOP_S)
+
+
+class Listening:
+    probe_level = 0.0
+
+    def __init__(self, attempt: Attempt) -> None:
+        self.attempt, self._count = attempt, 0
+        self._length = 1 + _hops(attempt.wait_s + _START_UP_S) + _hops(_LISTEN_S)
+        self._heard: deque[Signals] = deque(maxlen=_hops(_LISTEN_S))
+
+    @property
+    def progress(self) -> float:
+        return _PROGRESS[0] * min(1.0, self._count / self._length)
+
+    def process(self, hop: Signals, *, late: bool) -> "Ramping | None":
+        self._heard.append(hop)
+        self._count += 1
+        if self._count < self._length or late:
+            return None
+        heard, attempt = Signals.joined(self._heard), self.attempt
+        refusals.check_microphones(heard)
+        noise = NoiseModel.fitted(heard, attempt.rates.control_hz, attempt.least_power)
+        return Ramping(attempt, noise, list(self._heard))
+
+
+class Ramping:
+    """Raises the probe until the error microphone hears it as loud as wanted."""
+
+    def __init__(self, attempt: Attempt, noise: NoiseModel, heard: list[Signals]) -> None:
+        self.attempt, self._noise, self._heard = attempt, noise, heard
+        self._first_hop = self._stepped_at = len(heard)
+        self._patience_s = LONGEST_LATENCY_S + 3 * _RAMP_STEP_S
+        self.probe_level = min(_FIRST_LEVEL, attempt.loudest)
+
+    @property
+    def progress(self) -> float:
+        return min(_PROGRESS[1], _PROGRESS[0] + 0.0024 * (len(self._heard) - self._first_hop))
+
+    def process(self, hop: Signals, *, late: bool) -> "Probing | None":
+        self._heard.append(hop)
+        # A ramp through a backlog would rise without hearing its own probe.
+        if late or len(self._heard) < self._stepped_at + _hops(_RAMP_STEP_S):
+            return None
+        self._stepped_at, level, loudest = len(self._heard), self.probe_level, self.attempt.loudest
+        heard = Signals.joined(self._heard)
+        if (echo := self._find_echo(heard)) is not None:
+            if (needed := min(math.sqrt(self._noise.wanted_power / echo.gain), loudest)) <= level:
+                return Probing(self.attempt, self._noise, self._heard, echo, needed)
+        elif level == loudest:
+            self._patience_s -= _RAMP_STEP_S
+            if self._patience_s <= 0:
+                raise refusals.unheard_probe(heard, ratio_db(level**2))
+        self.probe_level = min(level * 10 ** (_RAMP_DB_PER_S * _RAMP_STEP_S / 20), loudest)
+        return None
+
+    def _find_echo(self, heard: Signals) -> Echo | None:
+        rates = self.attempt.rates
+        rows = slice(self._first_hop * rates.hop, self._noise.lags.start)
+        left = self._noise.unexplained(heard)[rows]
+        # What is much louder than the probe should be is a bang.
+        weights = np.minimum(1.0, 2 * self._noise.wanted_power / local_power(left, rates.control_hz))
+        lags, spread = (round(each * rates.control_hz) for each in (LONGEST_LATENCY_S, _ECHO_SPREAD_S))
+        return find_echo(only(heard.drive)[rows], left, weights, lags, spread)
+
+
+@dataclass(frozen=True)
+class Probed:
+    """All that is needed to work a calibration out."""
+
+    attempt: Attempt
+    probing: ProbeRecord
+    too_faint: bool  # the probe was, even at its loudest
+    wanted_power: float
+
+    def second_try(self) -> Attempt | None:
+        """A dropout may have spoiled the first, or the noise has grown since its level was taken."""
+        if self.too_faint or self.attempt.is_last:
+            return None
+        latency_s = self.probing.echo_lag / self.attempt.rates.control_hz
+        return replace(
+            self.attempt, wait_s=latency_s, is_last=True, least_power=_SECOND_TRY * self.wanted_power
+        )
+
+
+class Probing:
+    """Holds the probe steady for long enough to fit the paths."""
 
     def __init__(
-        self,
-        rates: Rates,
-        settings: Settings,
-        most_taps: int,
-        saved: Calibration | None = None,
-        earlier: Calibration | None = None,
-        wait_s: float = 0.0,
+        self, attempt: Attempt, noise: NoiseModel, heard: list[Signals], echo: Echo, level: float
     ) -> None:
-        """`saved` gives the path's shape. `earlier` marks a measurement in mid-run, and bounds its probe."""
-        self._rates, self._settings, self._saved, self._wait_s = rates, settings, saved, wait_s
-        self._most_taps = most_taps
-        self._tries = 2 if earlier is None else 1
-        self._loudest = _LOUDEST_PROBE * settings.limit
-        if earlier is not None:
-            self._loudest = min(self._loudest, 10 ** ((earlier.probe_dbfs + _ABOVE_EARLIER_DB) / 20))
-        self._measure_s = _MEASURE_S if saved is None else _MEASURE_DELAY_S
-        self._noise_lags = range(-self._count(REFERENCE_AHEAD_S), self._count(_NOISE_PATH_S))
-        self._noise_path: Samples = np.zeros(len(self._noise_lags))
-        self._wanted = self._most_wanted = 0.0  # the probe's power at the error microphone
-        self.late = False  # the hops are a backlog, not the present
-        self.result: Calibration | None = None
-        self.restart()
+        self.attempt, self._noise, self._heard, self._echo = attempt, noise, heard, echo
+        self.probe_level, self._start = level, len(heard)
+        check_s, self._steady_s = (
+            (0.0, _MEASURE_DELAY_S) if attempt.saved else (_FEEDBACK_CHECK_S, _MEASURE_S)
+        )
+        self._check_at = self._start + _hops(check_s)
+        self._stop = self._check_at + _hops(self._steady_s + echo.lag / attempt.rates.control_hz)
 
-    def restart(self) -> None:
-        self._hops: list[Signals] = []
-        self._steps = self._calibrate()
-        self.listening = True
-        self.progress = self.probe_level = 0.0
+    @property
+    def progress(self) -> float:
+        return float(np.interp(len(self._heard), (self._start, self._stop), _PROGRESS[1:]))
 
-    def process(self, hop: Signals) -> None:
-        """Raises InputError if the rig cannot be calibrated."""
-        self._hops.append(hop)
-        next(self._steps, None)
+    def process(self, hop: Signals, *, late: bool) -> Probed | None:
+        self._heard.append(hop)
+        if len(self._heard) == self._check_at and not late:
+            self._mind_feedback()
+        if len(self._heard) < self._stop:
+            return None
+        attempt, echo, wanted = self.attempt, self._echo, self._noise.wanted_power
+        steady = round(self._steady_s * attempt.rates.control_hz)
+        probing = ProbeRecord(Signals.joined(self._heard), echo.lag, steady, refine=attempt.asked_for)
+        return Probed(attempt, probing, echo.gain * attempt.loudest**2 < wanted, wanted)
 
-    def last_hops(self, count: int) -> list[Signals]:
-        """The latest hops as the controller would have had them, with the feedback subtracted."""
-        heard = self._heard()
-        if self.result is not None and self.result.feedback is not None:
-            heard = heard._replace(reference=heard.reference - apply_fir(self.result.feedback, heard.drive))
-        return [Signals(*hop) for hop in np.split(np.array(heard), len(self._hops), axis=1)[-count:]]
-
-    def _calibrate(self) -> Steps:
-        yield from self._listen(self._wait_s)
-        for tries_left in reversed(range(self._tries)):
-            echo = yield from self._ramp()
-            if self._saved is None:
-                yield from self._mind_feedback(echo)
-            too_faint = echo.gain * self._loudest**2 < self._wanted
-            latency_s = echo.lag / self._rates.control_hz
-            yield from self._wait(self._measure_s + latency_s, 0.95)
-            probing = Probing(self._heard(), echo.lag, self._count(self._measure_s), refine=self._tries > 1)
-            self.probe_level = 0.0
-            yield from self._wait(3 * HOP_S, 1.0)  # so that the probe is off while the fit is worked out
-            found = measure(probing, self._rates, self._settings, self._saved, self._most_taps)
-            refusal = refusals.judge(found, probe_too_faint=too_faint, from_saved=self._saved is not None)
-            if refusal is None:
-                self.result = found
-                return
-            if too_faint or not tries_left or refusals.drifts(found):
-                raise refusal
-            # Once more: a dropout may have spoiled it, or the noise has grown since its level was taken.
-            wanted = self._wanted
-            yield from self._listen(latency_s)
-            self._wanted = max(4 * wanted, self._wanted)
-
-    def _listen(self, wait_s: float) -> Steps:
-        self.listening, self.progress = True, 0.0
-        yield from self._wait(wait_s + _START_UP_S, 0.03)
-        self._hops.clear()
-        yield from self._wait(_LISTEN_S, 0.15)
-        while self.late:  # a ramp through a backlog would rise without hearing its own probe
-            yield
-        heard = self._heard()
-        refusals.check_microphones(heard)
-        self._study_noise(heard)
-        self.listening = False
-
-    def _study_noise(self, heard: Signals) -> None:
-        """Learns to explain the noise away, and from that how loud the probe needs to be."""
-        rate_hz, lags = self._rates.control_hz, self._noise_lags
-        rows = slice(lags.stop, lags.start)
-        weights = np.zeros(len(heard.error))
-        weights[rows] = calm_weights(heard.error[rows], rate_hz)
-        (self._noise_path,) = fit(heard.error, [Regressor(heard.reference, lags)], weights)
-        noise = calm_power(heard.error, rate_hz)
-        unexplained = calm_power(self._without_noise(heard)[rows], rate_hz)
-        softest, self._most_wanted = (noise * share for share in _RANGE_OF_NOISE)
-        self._wanted = min(max(_ABOVE_UNEXPLAINED * unexplained, softest), self._most_wanted)
-
-    def _ramp(self) -> Generator[None, None, Echo]:
-        """Raises the probe until the error microphone hears it as loud as wanted."""
-        first_hop = len(self._hops)
-        level, step = min(_FIRST_LEVEL, self._loudest), 10 ** (_RAMP_DB_PER_S * _RAMP_STEP_S / 20)
-        patience_s = LONGEST_LATENCY_S + 3 * _RAMP_STEP_S
-        while True:
-            self.probe_level = level
-            yield from self._wait(_RAMP_STEP_S, min(0.4, self.progress + 0.012))
-            echo = self._find_echo(first_hop)
-            if echo is not None:
-                needed = min(math.sqrt(self._wanted / echo.gain), self._loudest)
-                if needed <= level:
-                    self.probe_level = needed
-                    return echo
-            elif level == self._loudest:
-                patience_s -= _RAMP_STEP_S
-                if patience_s <= 0:
-                    raise refusals.unheard_probe(self._heard(), ratio_db(level**2), LONGEST_LATENCY_S)
-            level = min(level * step, self._loudest)
-
-    def _mind_feedback(self, echo: Echo) -> Steps:
+    def _mind_feedback(self) -> None:
         """If the reference microphone hears the probe, that path needs it as loud as it may be."""
-        yield from self._wait(_FEEDBACK_CHECK_S, 0.48)
-        heard, lags = self._heard(), echo.lag + self._count(_NOISE_PATH_S)
-        if find_feedback(heard.drive, heard.reference, self._rates.control_hz, lags, _HINT) is not None:
-            self.probe_level = max(
-                self.probe_level, min(math.sqrt(self._most_wanted / echo.gain), self._loudest)
-            )
-
-    def _find_echo(self, first_hop: int) -> Echo | None:
-        heard = self._heard()
-        rows = slice(first_hop * self._rates.hop, self._noise_lags.start)
-        left = self._without_noise(heard)[rows]
-        # What is much louder than the probe should be is a bang.
-        weights = np.minimum(1.0, 2 * self._wanted / local_power(left, self._rates.control_hz))
-        lags, spread = self._count(LONGEST_LATENCY_S), self._count(_ECHO_SPREAD_S)
-        return find_echo(heard.drive[rows], left, weights, lags, spread)
-
-    def _without_noise(self, heard: Signals) -> Samples:
-        return heard.error - predict(Regressor(heard.reference, self._noise_lags), self._noise_path)
-
-    def _wait(self, seconds: float, progress: float) -> Steps:
-        for left in range(round(seconds / HOP_S), 0, -1):
-            self.progress += (progress - self.progress) / left
-            yield
-
-    def _heard(self) -> Signals:
-        return Signals(*np.concatenate(self._hops, axis=1))
-
-    def _count(self, seconds: float) -> int:
-        return round(seconds * self._rates.control_hz)
+        heard, rate_hz = Signals.joined(self._heard), self.attempt.rates.control_hz
+        lags = self._echo.lag + self._noise.lags.stop
+        if find_feedback(only(heard.drive), only(heard.raw_reference), rate_hz, lags, _HINT) is not None:
+            loud = min(math.sqrt(self._noise.most_power / self._echo.gain), self.attempt.loudest)
+            self.probe_level = max(self.probe_level, loud)

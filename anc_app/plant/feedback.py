@@ -8,10 +8,9 @@ import numpy as np
 import scipy
 from scipy import fft, linalg
 
-from anc_app.control.loading import REGULAR
 from anc_app.dsp.fir import apply_fir
 from anc_app.dsp.impulse_responses import trimmed
-from anc_app.dsp.least_squares import Regressor, fit, predict
+from anc_app.dsp.least_squares import REGULAR, Regressor, fit, predict
 from anc_app.dsp.robust import calm_weights
 from anc_app.numerics import TINY_POWER, Samples, power
 from anc_app.plant.probe import SURE, Echo, find_echo

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from anc_app.analysis.diagnosis import same_signal
-from anc_app.analysis.report import SAME_SIGNAL, clipping_advice, gain_change_advice
 from anc_app.errors import InputError
-from anc_app.plant.calibration import LEAST_FIT_DB, Calibration
-from anc_app.realtime.processor import Signals
+from anc_app.plant.calibration import LEAST_FIT_DB, LONGEST_LATENCY_S
+from anc_app.plant.identification import Identification
+from anc_app.plant.inputs import SAME_SIGNAL, clipping_advice, gain_change_advice, same_signal
+from anc_app.realtime.signals import Signals
 
 # At this drift, the phase at 1 kHz is a quarter of a cycle off within a minute.
 _MOST_DRIFT_PPM = 4.0
@@ -30,11 +30,11 @@ def check_microphones(heard: Signals) -> None:
         raise InputError(SAME_SIGNAL)
 
 
-def unheard_probe(heard: Signals, probe_dbfs: float, longest_latency_s: float) -> InputError:
+def unheard_probe(heard: Signals, probe_dbfs: float) -> InputError:
     cause = clipping_advice("error", float(heard.error_clipped.mean())) or (
         "Check that the speaker is on and turned up, that it is on the output chosen with "
         "--speaker-channel, that the system cancels no echoes, and that the round trip is below "
-        f"{1000 * longest_latency_s:.0f} ms."
+        f"{1000 * LONGEST_LATENCY_S:.0f} ms."
     )
     return InputError(
         f"The error microphone does not hear the speaker, even with the probe at {probe_dbfs:.0f} dBFS. "
@@ -42,42 +42,38 @@ def unheard_probe(heard: Signals, probe_dbfs: float, longest_latency_s: float) -
     )
 
 
-def drifts(found: Calibration) -> float:
+def drifts(found: Identification) -> float:
     """The drift in ppm, or zero if it is small enough to live with."""
-    drift_ppm = found.report.time_variance.drift_ppm if found.report and found.report.time_variance else 0.0
+    drift_ppm = found.time_variance.drift_ppm
     return drift_ppm if abs(drift_ppm) > _MOST_DRIFT_PPM else 0.0
 
 
-def judge(found: Calibration, *, probe_too_faint: bool, from_saved: bool) -> InputError | None:
+def judge(found: Identification, *, probe_too_faint: bool, from_saved: bool) -> InputError | None:
     if drift_ppm := drifts(found):
         return InputError(
             f"The clocks of input and output drift apart by {abs(drift_ppm):.0f} ppm, so the round trip "
             f"changes by {abs(drift_ppm) * 0.06:.1f} ms a minute and no model of it lasts. Use one device "
             "for both the microphones and the speaker, or lock the two devices to one clock."
         )
-    if found.fit_db >= LEAST_FIT_DB:
+    if found.calibration.fit_db >= LEAST_FIT_DB:
         return None
     return InputError(
-        f"The calibration fits poorly: {found.fit_db:.1f} dB on held-out samples, where "
+        f"The calibration fits poorly: {found.calibration.fit_db:.1f} dB on held-out samples, where "
         f"{LEAST_FIT_DB:.0f} dB is needed. {_likely_cause(found, probe_too_faint, from_saved)}"
     )
 
 
-def _likely_cause(found: Calibration, probe_too_faint: bool, from_saved: bool) -> str:
-    assert found.report is not None
-    for name, microphone in (("error", found.report.error), ("reference", found.report.reference)):
-        if clipping := clipping_advice(name, microphone.clipped_share):
+def _likely_cause(found: Identification, probe_too_faint: bool, from_saved: bool) -> str:
+    for name, clipped in (("error", found.heard.error_clipped), ("reference", found.heard.reference_clipped)):
+        if clipping := clipping_advice(name, float(clipped.mean())):
             return clipping
     if probe_too_faint:
         return (
             "The probe is too faint beside the noise, even at its loudest. Turn the speaker up, or move it "
             "closer to the error microphone."
         )
-    if found.report.time_variance and found.report.time_variance.gain_change_db > _RUINOUS_GAIN_CHANGE_DB:
-        return (
-            gain_change_advice(found.report.time_variance.gain_change_db)
-            + " If they are off, suspect dropouts."
-        )
+    if found.time_variance.gain_change_db > _RUINOUS_GAIN_CHANGE_DB:
+        return gain_change_advice(found.time_variance.gain_change_db) + " If they are off, suspect dropouts."
     if from_saved:
         return "The rig has probably changed since the calibration was saved. Run `anc calibrate` again."
     return (

@@ -1,7 +1,10 @@
-"""The compiled half of the processor: all that runs inside the audio callback.
+"""All that runs inside the audio callback. For each control sample, with m microphones and k speakers:
 
-Nothing here takes the GIL, allocates, locks or prints. One block of memory holds the whole state.
-The learner reaches it only through the mailbox, the ring and the atomic counters.
+    x[m] = microphone[m] − Σₖ F̂[m, k]∗y[k]          for each microphone that is routed as a reference
+    y[k] = limit(gain·limit(Σₘ w[k, m]∗x[m]) + probe[k])
+
+Nothing here takes the GIL, allocates, locks or prints. Python reaches the state only through the mailbox,
+the ring and the atomic words.
 """
 
 import math
@@ -13,96 +16,67 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
+from anc_app import adaptive
 from anc_app.adaptive import MAX_TAPS
-from anc_app.dsp.rates import CONTROL_NEAR_HZ, LOWPASS_SPAN
-from anc_app.engine.settings import HIGHEST_RATE_HZ
-from anc_app.numerics import Samples, cached, kernel
+from anc_app.numerics import Samples, cached, kernel_using, named_for
+from anc_app.realtime import atomics
+from anc_app.realtime import state as layout
+from anc_app.realtime.atomics import exchange, load
+from anc_app.realtime.state import (
+    CAPPED_FROM,
+    CONTROL_OFF_FROM,
+    DROPOUTS,
+    END,
+    FADE,
+    FEEDBACK_LAGS,
+    FEEDBACK_START,
+    FEEDBACK_STOP,
+    FRESH,
+    GAIN,
+    HIGHPASS,
+    INTERPOLATOR,
+    LIMIT,
+    LOWPASS,
+    MAILBOX,
+    MUTED_FROM,
+    OFFSET,
+    PEAK,
+    PROBE,
+    RING,
+    STATE,
+    STEP_RESPONSE,
+    TAPS,
+    WRITTEN,
+)
 
-RING = 1 << 17  # control samples: 8 to 32 s
-PROBE = 1 << 17  # no calibration lasts long enough to hear the probe repeat within its lags
-FEEDBACK_LAGS = 1 << 14  # a second or more
-_MAX_LOWPASS = LOWPASS_SPAN * HIGHEST_RATE_HZ // CONTROL_NEAR_HZ
+_USED = adaptive, atomics, layout
+kernel = kernel_using(*_USED)
+
 _LARGEST_INPUT = 1e9  # no microphone gives more, and its square is far from overflow
 _DROPOUT_FLAGS = 0b1111  # PortAudio's input and output underflow and overflow
 
-# The ring's rows, in the order of `Signals`.
-REFERENCE, ERROR, DRIVE, ERROR_BEYOND, REFERENCE_PEAK, ERROR_PEAK = range(6)
-# The atomic counters. Each has one writer, except MAIL_WAITING, which the two sides pass back and forth.
-WRITTEN, MAIL_WAITING, END, DROPOUTS = range(4)
 
-_MICROPHONE = np.dtype([("frames", "i8"), ("offset", "f8"), ("peak", "f8"), ("line", "f8", 2 * _MAX_LOWPASS)])
-_ORDERS = np.dtype(
-    [
-        *[(name, "f8") for name in ("gain", "fade", "probe_level", "limit")],
-        *[(name, "i8") for name in ("feedback_start", "feedback_stop")],  # the part that is not zero
-        ("taps", "i8"),
-        ("weights", "f8", MAX_TAPS),
-        # From a lag of one sample. It has the microphone's own precision, since the time that a long path
-        # takes is that of reading it.
-        ("feedback", "f4", FEEDBACK_LAGS),
-    ]
-)
-STATE = np.dtype(
-    [
-        # Set before the stream starts. Times are in control samples, and `offset_frames` in frames.
-        *[(name, "i8") for name in ("factor", "span", "blend", "closing", "lease", "offset_frames")],
-        *[(name, "i8") for name in ("inputs", "outputs", "reference_input", "error_input", "speaker_output")],
-        ("lowpass", "f8", _MAX_LOWPASS),
-        ("highpass", "f8", _MAX_LOWPASS),
-        ("phases", "f8", _MAX_LOWPASS),  # the interpolator, one phase after another
-        ("probe", "f4", PROBE),
-        # Shared.
-        ("counters", "i8", 4),
-        ("mail", _ORDERS),
-        ("ring", "f8", (6, RING)),
-        # The callback's own.
-        ("reference", _MICROPHONE),
-        ("error", _MICROPHONE),
-        ("orders", _ORDERS),
-        *[(name, "i8") for name in ("orders_age", "old_taps")],
-        *[(name, "f8") for name in ("gain", "probe_level", "limit", "alive")],
-        ("old_weights", "f8", MAX_TAPS),
-        ("reference_line", "f8", 2 * MAX_TAPS),
-        ("feedback_line", "f4", 2 * FEEDBACK_LAGS),
-        ("drive_line", "f8", 2 * LOWPASS_SPAN),
-    ],
-    align=True,
-)
+def _emit_row(_typing: Any, table: Any, _index: Any) -> Any:
+    """One row of a table of the state, as an array. A kernel could not return it, having no runtime."""
+    element = table.typeof("element")
+    row_type = types.Array(element, 1, "C")
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        address, columns = (
+            context.get_getattr(table, name)(context, builder, table, arguments[0], name)
+            for name in ("address", "columns")
+        )
+        first = builder.inttoptr(address, context.get_data_type(element).as_pointer())
+        size = context.get_constant(types.intp, element.bitwidth // 8)
+        row = context.make_array(row_type)(context, builder)
+        data = builder.gep(first, [builder.mul(arguments[1], columns)])
+        context.populate_array(row, data=data, shape=[columns], strides=[size], itemsize=size, meminfo=None)
+        return row._getvalue()
+
+    return row_type(table, types.intp), emit
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.gep(array.data, [arguments[1]])
-
-
-def _emit_acquire(_typing: Any, counters: Any, _index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load_atomic(_address(context, builder, signature, arguments), "acquire", 8)
-
-    return types.int64(counters, types.intp), emit
-
-
-def _emit_release(_typing: Any, counters: Any, _index: Any, _value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store_atomic(arguments[2], _address(context, builder, signature, arguments), "release", 8)
-        return context.get_dummy_value()
-
-    return types.void(counters, types.intp, types.int64), emit
-
-
-_acquire, _release = intrinsic(_emit_acquire), intrinsic(_emit_release)
-
-
-@kernel
-def load(counters: Any, index: int) -> int:
-    """Reads a counter, and with it all that its writer wrote before."""
-    return _acquire(counters, index)
-
-
-@kernel
-def store(counters: Any, index: int, value: int) -> None:
-    """Publishes a counter, and with it all that was written before."""
-    _release(counters, index, value)
+_row = intrinsic(_emit_row)
 
 
 @kernel
@@ -114,10 +88,10 @@ def _push(line: Samples, length: int, count: int, value: float) -> None:
 
 @kernel
 def _filter(taps: Samples, line: Samples, length: int, count: int) -> float:
-    """The newest samples of a line of `length`, up to number `count`, through as many of the taps."""
+    """The newest samples of a line of `length`, up to number `count`, through the taps."""
     window = line[length - 1 - count % length :]
     total = 0.0
-    for i in range(min(length, len(taps))):
+    for i in range(len(taps)):
         total += taps[i] * window[i]
     return total
 
@@ -134,123 +108,177 @@ def _eased(share: float) -> float:
 
 
 @kernel
-def _capture(state: Any, microphone: Any, sample: float, row: int, peak_row: int) -> bool:
-    """Takes one frame, less its DC offset. True if that put a new control sample into the ring."""
-    frame = microphone.frames
-    microphone.frames += 1
+def _capture(state: Any, microphone: int, frame: int, sample: float) -> None:
+    """Takes one frame, less its DC offset. Each `factor` frames put a control sample into the ring."""
+    tracker, line = _row(state.trackers, microphone), _row(state.microphone_lines, microphone)
     if not abs(sample) <= _LARGEST_INPUT:
-        sample = microphone.offset
-    if abs(sample) > abs(microphone.peak):
-        microphone.peak = sample
-    microphone.offset += (sample - microphone.offset) / min(frame + 1, state.offset_frames)
-    sample -= microphone.offset
-    length = state.span * state.factor
-    _push(microphone.line, length, frame, sample)
+        sample = tracker[OFFSET]
+    if abs(sample) > abs(tracker[PEAK]):
+        tracker[PEAK] = sample
+    tracker[OFFSET] += (sample - tracker[OFFSET]) / min(frame + 1, state.offset_frames)
+    length = state.filters.columns
+    _push(line, length, frame, sample - tracker[OFFSET])
     if frame % state.factor:
-        return False
-    slot = frame // state.factor % RING
-    state.ring[row, slot] = _filter(state.lowpass, microphone.line, length, frame)
-    state.ring[peak_row, slot] = microphone.peak
-    if row == ERROR:
-        state.ring[ERROR_BEYOND, slot] = _filter(state.highpass, microphone.line, length, frame)
-    microphone.peak = 0.0
-    return True
-
-
-@kernel
-def _take_orders(state: Any) -> None:
-    state.orders_age += 1
-    if state.orders_age < state.blend or not load(state.counters, MAIL_WAITING):
         return
-    mail, orders = state.mail, state.orders
-    state.old_taps, orders.taps = orders.taps, mail.taps
-    for i in range(state.old_taps):
-        state.old_weights[i] = orders.weights[i]
-    for i in range(mail.taps):
-        orders.weights[i] = mail.weights[i]
-    orders.feedback_start, orders.feedback_stop = mail.feedback_start, mail.feedback_stop
-    for i in range(mail.feedback_start, mail.feedback_stop):
-        orders.feedback[i] = mail.feedback[i]
-    orders.gain, orders.fade = mail.gain, mail.fade
-    orders.probe_level, orders.limit = mail.probe_level, mail.limit
-    state.orders_age = 0
-    store(state.counters, MAIL_WAITING, 0)
+    at = frame // state.factor % RING
+    _row(state.microphones, microphone)[at] = _filter(_row(state.filters, LOWPASS), line, length, frame)
+    _row(state.peaks, microphone)[at] = tracker[PEAK]
+    tracker[PEAK] = 0.0
+    error = microphone - state.microphones.rows + state.out_of_band.rows
+    if error >= 0:
+        _row(state.out_of_band, error)[at] = _filter(_row(state.filters, HIGHPASS), line, length, frame)
 
 
 @kernel
-def _fed_back(state: Any, count: int) -> float:
-    """What the reference microphone hears of the speaker at sample number `count`."""
-    start, stop = state.orders.feedback_start, state.orders.feedback_stop
-    taps = state.orders.feedback[start:stop]
-    window = state.feedback_line[FEEDBACK_LAGS - 1 - (count - 1) % FEEDBACK_LAGS + start :]
+def _follow_parameters(state: Any, count: int) -> None:
+    """Takes new parameters, and glides toward them. The overrides act here, without the learner."""
+    state.slot_age += 1
+    if state.slot_age >= state.blend and load(state.words, MAILBOX) >= FRESH:
+        fresh = exchange(state.words, MAILBOX, state.old_slot) - FRESH
+        state.old_slot, state.slot, state.slot_age = state.slot, fresh, 0
+    wanted, muted = _row(state.scalars, state.slot), count >= load(state.words, MUTED_FROM)
+    if muted or count >= load(state.words, CONTROL_OFF_FROM):
+        state.gain = _toward(state.gain, 0.0, 1.0 / state.blend)
+    else:
+        state.gain = _toward(state.gain, wanted[GAIN], 1.0 / wanted[FADE])
+    limit = min(wanted[LIMIT], state.cap) if count >= load(state.words, CAPPED_FROM) else wanted[LIMIT]
+    state.limit = _toward(state.limit, limit, 1.0 / state.blend)
+    levels = _row(state.probe_levels_now, 0)
+    for speaker in range(len(levels)):
+        level = 0.0 if muted else _row(state.probe_levels, state.slot)[speaker]
+        levels[speaker] = _toward(levels[speaker], level, max(levels[speaker], level, 1e-3) / state.blend)
+    # Parameters expire, so that a learner that has died or stalled leaves silence behind.
+    state.alive = _toward(state.alive, 1.0 if state.slot_age < state.lease else 0.0, 1.0 / state.closing)
+
+
+@kernel
+def _fed_back(state: Any, microphone: int, count: int) -> float:
+    """What the model says that a microphone hears of the speakers at sample number `count`."""
+    row, speakers = state.slot * state.microphones.rows + microphone, state.drive.rows
+    start, stop = _row(state.routes, row)[FEEDBACK_START], _row(state.routes, row)[FEEDBACK_STOP]
     total = np.float32(0.0)
-    for i in range(len(taps)):
-        total += taps[i] * window[i]
+    for speaker in range(speakers):
+        taps = _row(state.feedback, row * speakers + speaker)[start:stop]
+        window = _row(state.drive_lines, speaker)[FEEDBACK_LAGS - 1 - (count - 1) % FEEDBACK_LAGS + start :]
+        for i in range(len(taps)):
+            total += taps[i] * window[i]
     return float(total)
 
 
 @kernel
-def _drive(state: Any, count: int) -> float:
-    """The speaker's sample number `count`: subtract the feedback, filter, probe, limit, fade."""
-    _take_orders(state)
-    orders = state.orders
-    state.ring[REFERENCE, count % RING] -= _fed_back(state, count)
-    _push(state.reference_line, MAX_TAPS, count, state.ring[REFERENCE, count % RING])
-    anti_noise = _filter(orders.weights[: orders.taps], state.reference_line, MAX_TAPS, count)
-    if state.orders_age < state.blend:
-        old = _filter(state.old_weights[: state.old_taps], state.reference_line, MAX_TAPS, count)
-        anti_noise = old + (anti_noise - old) * _eased((state.orders_age + 1) / state.blend)
+def _anti_noise(state: Any, slot: int, speaker: int, count: int) -> float:
+    total = 0.0
+    for microphone in range(state.microphones.rows):
+        row = slot * state.microphones.rows + microphone
+        weights = _row(state.weights, row * state.drive.rows + speaker)[: _row(state.routes, row)[TAPS]]
+        total += _filter(weights, _row(state.reference_lines, microphone), MAX_TAPS, count)
+    return total
 
-    state.gain = _toward(state.gain, orders.gain, 1.0 / orders.fade)
-    state.limit = _toward(state.limit, orders.limit, 1.0 / state.blend)
-    glide = max(state.probe_level, orders.probe_level, 1e-3) / state.blend
-    state.probe_level = _toward(state.probe_level, orders.probe_level, glide)
+
+@kernel
+def _wanted_drive(state: Any, speaker: int, count: int) -> float:
+    """Filter, limit, probe, fade."""
+    anti_noise = _anti_noise(state, state.slot, speaker, count)
+    if state.slot_age < state.blend:
+        old = _anti_noise(state, state.old_slot, speaker, count)
+        anti_noise = old + (anti_noise - old) * _eased((state.slot_age + 1) / state.blend)
     if not math.isfinite(anti_noise):
         anti_noise = 0.0
     # Limited before the gain, so that a fade takes effect at once however hard the limiter works.
     drive = _eased(state.gain) * _toward(0.0, anti_noise, state.limit)
-    drive = _toward(0.0, drive + state.probe_level * state.probe[count % PROBE], state.limit)
-
-    # Parameters expire, so that a learner that has died or stalled leaves silence behind.
-    state.alive = _toward(state.alive, 1.0 if state.orders_age < state.lease else 0.0, 1.0 / state.closing)
-    left = (load(state.counters, END) - state.span - count) / state.closing
-    return drive * _eased(max(0.0, min(state.alive, left)))
+    probe = _row(state.probe_levels_now, 0)[speaker] * _row(state.probe, speaker)[count % PROBE]
+    left = (load(state.words, END) - state.span - count) / state.closing
+    return _toward(0.0, drive + probe, state.limit) * _eased(max(0.0, min(state.alive, left)))
 
 
 @kernel
-def respond(state: Any, reference: Samples, speaker: Samples) -> None:
-    """Turns a block of the reference microphone into the speaker's block, with no added delay."""
-    for n in range(len(reference)):
-        count, phase = divmod(state.reference.frames, state.factor)
-        if _capture(state, state.reference, np.float64(reference[n]), REFERENCE, REFERENCE_PEAK):
-            drive = _drive(state, count)
-            state.ring[DRIVE, count % RING] = drive
-            _push(state.feedback_line, FEEDBACK_LAGS, count, drive)
-            _push(state.drive_line, state.span, count, drive)
-        smooth = _filter(state.phases[phase * state.span :], state.drive_line, state.span, count)
-        speaker[n] = _toward(0.0, smooth, state.limit)
+def _governed(wanted: float, last: float, coming: Samples, step_response: Samples, limit: float) -> float:
+    """The drive nearest to `wanted` that could be held for ever with no frame of the card beyond the limit.
+
+    Interpolation overshoots, and clipping its frames would play something that the ring does not hold. This
+    is a reference governor: holding the last drive is always possible, so there is always an answer.
+    `coming` is what the earlier samples add to the next frames.
+    """
+    sign, way = math.copysign(1.0, wanted - last), abs(wanted - last)
+    for i in range(len(step_response)):
+        room = max(0.0, limit - sign * (coming[i] + last * step_response[i]))
+        if way * step_response[i] > room:
+            way = room / step_response[i]
+    return wanted if way == abs(wanted - last) else last + sign * way
 
 
 @kernel
-def hear(state: Any, error: Samples) -> None:
-    """Takes the error microphone's frames for the same block, and publishes them to the learner."""
-    for n in range(len(error)):
-        _capture(state, state.error, np.float64(error[n]), ERROR, ERROR_PEAK)
-    store(state.counters, WRITTEN, (state.error.frames + state.factor - 1) // state.factor)
+def _play(state: Any, speaker: int, count: int) -> None:
+    """Logs a speaker's sample number `count`, and adds its share to the card's coming frames."""
+    interpolator, line, length = (
+        _row(state.filters, INTERPOLATOR),
+        _row(state.speaker_lines, speaker),
+        state.filters.columns,
+    )
+    if count % state.span == 0:
+        for i in range(length):
+            line[i], line[length + i] = line[length + i], 0.0
+    coming = line[count % state.span * state.factor :]
+    drive = wanted = _wanted_drive(state, speaker, count)
+    if state.factor > 1:
+        last = _row(state.drive, speaker)[(count - 1) % RING]
+        drive = _governed(wanted, last, coming, _row(state.filters, STEP_RESPONSE), state.limit)
+    for i in range(length):
+        coming[i] += drive * interpolator[i]
+    _row(state.drive, speaker)[count % RING] = drive
+    _row(state.drive_peaks, speaker)[count % RING] = abs(drive) if drive == wanted else state.limit
+    _push(_row(state.drive_lines, speaker), FEEDBACK_LAGS, count, drive)
 
 
+@kernel
+def respond(state: Any, heard: Samples, known: int, played: Samples) -> None:
+    """Fills the speakers' channels of a block from its first `known` microphones, with no added delay.
+
+    Both blocks are (frame, channel of the stream).
+    """
+    inputs, outputs = _row(state.inputs, 0), _row(state.outputs, 0)
+    for n in range(len(heard)):
+        frame = state.frames_answered
+        state.frames_answered += 1
+        for microphone in range(known):
+            _capture(state, microphone, frame, np.float64(heard[n, inputs[microphone]]))
+        count, phase = divmod(frame, state.factor)
+        if phase == 0:
+            _follow_parameters(state, count)
+            for microphone in range(known):
+                sample = _row(state.microphones, microphone)[count % RING] - _fed_back(
+                    state, microphone, count
+                )
+                _push(_row(state.reference_lines, microphone), MAX_TAPS, count, sample)
+            for speaker in range(len(outputs)):
+                _play(state, speaker, count)
+        for speaker in range(len(outputs)):
+            played[n, outputs[speaker]] = _row(state.speaker_lines, speaker)[frame % state.filters.columns]
+
+
+@kernel
+def hear(state: Any, heard: Samples, known: int) -> None:
+    """Takes the microphones that `respond` left out of the same block, and publishes the block."""
+    inputs = _row(state.inputs, 0)
+    for microphone in range(known, len(inputs)):
+        for n in range(len(heard)):
+            _capture(state, microphone, state.frames_heard + n, np.float64(heard[n, inputs[microphone]]))
+    state.frames_heard += len(heard)
+    exchange(state.words, WRITTEN, (state.frames_heard + state.factor - 1) // state.factor)
+
+
+@named_for(*_USED)
 def _callback(inputs: Any, outputs: Any, frames: int, _time: Any, flags: int, block: Any) -> int:
     state = numba.carray(block, 1)[0]
-    shape = np.intp(frames), state.outputs
-    played = numba.carray(outputs, shape)
+    played = numba.carray(outputs, (np.intp(frames), state.stream_outputs))
     played[:] = 0.0
     if flags & _DROPOUT_FLAGS:
-        store(state.counters, DROPOUTS, load(state.counters, DROPOUTS) + 1)
-    heard = numba.carray(inputs, (shape[0], state.inputs))
+        exchange(state.words, DROPOUTS, load(state.words, DROPOUTS) + 1)
+    heard = numba.carray(inputs, (np.intp(frames), state.stream_inputs))
     if heard.ctypes.data == 0:  # a host may have no input to give after a dropout
         return 0
-    respond(state, heard[:, state.reference_input], played[:, state.speaker_output])
-    hear(state, heard[:, state.error_input])
+    respond(state, heard, state.microphones.rows, played)
+    hear(state, heard, state.microphones.rows)
     return 0  # paContinue
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from anc_app.dsp.levels import Level, PeakMeter
 from anc_app.errors import InputError
-from anc_app.realtime.processor import CLIPPING_PEAK
+from anc_app.realtime.signals import CLIPPING_PEAK
 from anc_app.rigs.closing import close_stream
 from anc_app.rigs.devices import Device, portaudio
 

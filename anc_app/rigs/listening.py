@@ -9,7 +9,7 @@ import numpy as np
 from scipy import signal
 
 from anc_app.errors import InputError
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, only
 from anc_app.rigs.closing import close_stream
 from anc_app.rigs.devices import list_devices, portaudio
 from anc_app.rigs.offline import Played
@@ -70,9 +70,10 @@ class Listener:
         if self._pacer is not None:
             self._pacer(block)
             return
-        fade_in = np.minimum(1, (self._heard + np.arange(len(block.residual))) / (_FADE_S * self._rate_hz))
-        self._heard += len(block.residual)
-        samples = np.append(self._tail, self._resampler.process(fade_in * block.residual))
+        heard = only(block.residual)
+        fade_in = np.minimum(1, (self._heard + np.arange(len(heard))) / (_FADE_S * self._rate_hz))
+        self._heard += len(heard)
+        samples = np.append(self._tail, self._resampler.process(fade_in * heard))
         self._tail = samples[-len(self._ramp) :]
         self._send(samples[: -len(self._ramp)])
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from anc_app.analysis.metrics import Meter
-from anc_app.dsp.fir import FirFilter
+from anc_app.dsp.fir import FirMatrix
 from anc_app.dsp.rates import Rates
 from anc_app.numerics import Samples
 from anc_app.realtime.processor import Processor
 
 
 class Played(NamedTuple):
-    """One block of a run, at the card's rate."""
+    """One block of a run, at the card's rate. Each array is (channel, frame)."""
 
     reference: Samples
     disturbance: Samples
@@ -37,38 +37,40 @@ class Reblocker:
 
 
 class Feedback:
-    """The speaker's sound at the reference microphone. The path must begin with some latency."""
+    """The speakers' sound at the reference microphones."""
 
-    def __init__(self, path: Samples) -> None:
-        self._latency = int(np.flatnonzero(path)[0])
-        self._path = FirFilter(path[self._latency :])
-        self._on_its_way: Samples = np.zeros(self._latency)
+    def __init__(self, paths: Samples) -> None:
+        """They are (microphone, speaker, tap), and must begin with some latency."""
+        self._latency = int(np.flatnonzero(paths.any(axis=(0, 1)))[0])
+        self._paths = FirMatrix(paths[..., self._latency :])
+        self._on_its_way: Samples = np.zeros((len(paths), self._latency))
 
     def respond(self, processor: Processor, reference: Samples) -> Samples:
         """Closes the loop in pieces no longer than the latency."""
         drives = []
-        for start in range(0, len(reference), self._latency):
-            piece = reference[start : start + self._latency]
-            drives.append(processor.respond(piece + self._on_its_way[: len(piece)]))
-            self._on_its_way = np.append(self._on_its_way[len(piece) :], self._path.process(drives[-1]))
-        return np.concatenate(drives)
+        for start in range(0, reference.shape[1], self._latency):
+            piece = reference[:, start : start + self._latency]
+            arriving, later = np.split(self._on_its_way, [piece.shape[1]], axis=1)
+            drives.append(processor.respond(piece + arriving))
+            self._on_its_way = np.hstack([later, self._paths.process(drives[-1])])
+        return np.hstack(drives)
 
 
 class OfflineRig:
     """Takes turns with the learner, a hop each, so that a run repeats exactly."""
 
     def __init__(self, rate_hz: int, microphones: Callable[[int], Samples], secondary: Samples) -> None:
-        """`microphones(n)` gives the next n frames with the speaker off, as (reference, error).
+        """`microphones(n)` gives the next n frames with the speakers off, as (microphone, frame).
 
-        A third row is what the error microphone heard above this rate's band. Only its power counts.
+        Further rows are what the error microphones heard above this rate's band. Only their power counts.
+        `secondary` is (error microphone, speaker, tap).
         """
         self.rate_hz = rate_hz
         self._rates = Rates(rate_hz)
         self._microphones = microphones
         self.secondary = secondary
-        self.through_speaker: Callable[[Samples], Samples] = FirFilter(secondary).process
-        self.beyond: Samples = np.zeros(0)  # in the last block
-        self._meter = Meter(rate_hz, self._rates.control_hz)
+        self.through_speaker: Callable[[Samples], Samples] = FirMatrix(secondary).process
+        self._meter = Meter(rate_hz, self._rates.control_hz, len(secondary))
         self.truth: Meter | None = self._meter
         self.feedback: Feedback | None = None
         self.listeners: list[Callable[[Played], None]] = []
@@ -77,20 +79,21 @@ class OfflineRig:
         self._processor = processor
 
     def advance(self) -> bool:
-        processor, factor = self._processor, self._rates.factor
-        wanted = min(self._rates.hop, processor.end - processor.written) * factor
-        before_fade = (processor.fade_start - processor.written) * factor
-        if wanted <= 0:
+        processor, ring, factor = self._processor, self._processor.ring, self._rates.factor
+        wanted = min(self._rates.hop, ring.end - ring.written) * factor
+        before_fade = (ring.fade_start - ring.written) * factor
+        if wanted <= 0 or not (heard := self._microphones(wanted)).size:
             return False
-        reference, disturbance, *beyond = self._microphones(wanted)
-        if not len(reference):
-            return False
-        self.beyond = beyond[0] if beyond else np.zeros(len(reference))
+        channels = processor.channels
+        reference, disturbance = heard[channels.reference_rows], heard[channels.error_rows]
+        out_of_band = heard[channels.microphones :]
         drive = self.feedback.respond(processor, reference) if self.feedback else processor.respond(reference)
         residual = disturbance + self.through_speaker(drive)
-        processor.hear(residual)
+        processor.hear(residual, out_of_band if len(out_of_band) else None)
         if before_fade > 0:
-            self._meter.add(disturbance[:before_fade], residual[:before_fade], self.beyond[:before_fade] ** 2)
+            measured = np.s_[:, :before_fade]
+            power_above = out_of_band[measured] ** 2 if len(out_of_band) else None
+            self._meter.add(disturbance[measured], residual[measured], power_above)
         for listener in self.listeners:
             listener(Played(reference, disturbance, drive, residual))
         return True

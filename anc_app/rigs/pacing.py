@@ -17,5 +17,5 @@ class Pacer:
     def __call__(self, block: Played) -> None:
         now = time.monotonic()
         began = now if self._due is None else max(self._due, now - _LONGEST_DEBT_S)
-        self._due = began + len(block.residual) / self._rate_hz
+        self._due = began + block.residual.shape[1] / self._rate_hz
         time.sleep(max(0.0, self._due - now))

@@ -1,22 +1,21 @@
 """A recorded run as a rig, with an engine that controls it anew."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from anc_app.analysis.diagnosis import RECORDING_S, diagnose
 from anc_app.analysis.report import Report
 from anc_app.control import length
-from anc_app.engine import commands
-from anc_app.engine.commands import Command
+from anc_app.engine.commands import Schedule
 from anc_app.engine.engine import Engine
-from anc_app.engine.replay_schedule import Stage, StagedSupervisor
+from anc_app.engine.plan import Plan, Recorded, Stage
 from anc_app.engine.settings import Settings
-from anc_app.engine.supervisor import Plan
+from anc_app.engine.states import Switch
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
-from anc_app.realtime.processor import Signals
+from anc_app.plant.model import PlantModel
+from anc_app.realtime.signals import Signals
 from anc_app.rigs.offline import OfflineRig, Reblocker
 from anc_app.rigs.speaker_removal import ChangingPath, unknown_opening, without_speaker
 from anc_app.storage.recordings.reader import Recording
@@ -30,7 +29,7 @@ _LISTENING_S = 1.0
 def rerun(
     recording: Recording,
     settings: Settings,
-    schedule: tuple[tuple[float, Command], ...] = (),
+    schedule: Schedule = (),
     secondary: Samples | None = None,
     model: Samples | None = None,
 ) -> tuple[Engine, OfflineRig]:
@@ -47,22 +46,21 @@ def rerun(
     rate_hz = recording.audio.rate_hz
     earliest = round(_LISTENING_S * rate_hz) * recording.began_in_mid_run
     stages = [_with_path(stage, secondary) for stage in recording.history.stages]
-    last_path, taps = stages[-1].calibration.secondary, settings.taps
+    last_path, taps = stages[-1].calibration.model.secondary, settings.taps
     if taps is None and recording.settings.taps is not None:
         taps = _automatic_length(recording, last_path, settings)
     true = [
         stage._replace(controlled_from=max(stage.controlled_from, earliest), taps=taps or stage.taps)
         for stage in stages
     ]
-    believed = [_with_path(stage, model) for stage in true]
+    believed = tuple(_without_feedback(_with_path(stage, model)) for stage in true)
 
     rig = OfflineRig(rate_hz, Reblocker(without_speaker(recording)).take, last_path)
-    rig.through_speaker = ChangingPath([(s.measured_from, s.calibration.secondary) for s in true]).process
+    rig.through_speaker = ChangingPath(
+        [(s.measured_from, s.calibration.model.secondary) for s in true]
+    ).process
     report = _report(recording, last_path, replace(settings, taps=true[-1].taps))
-    plan = Plan(model=believed[0].calibration.secondary, report=report, schedule=schedule)
-    engine = Engine(rate_hz, settings, plan, partial(StagedSupervisor, believed))
-    engine.completed = lambda hop: hop._replace(out_of_band=rig.beyond)
-    return engine, rig
+    return Engine(rate_hz, settings, Plan(Recorded(believed, report), schedule=schedule)), rig
 
 
 def caveats(recording: Recording) -> list[str]:
@@ -86,17 +84,31 @@ def caveats(recording: Recording) -> list[str]:
             f"The run had to measure again, first at {history.doubts[0] / rate_hz:.1f} s. In the seconds "
             "before that its path was wrong, so some of the speaker's sound passes for noise."
         )
-    if unknown := sorted({command.name for _, command in history.changes} - set(commands.ALL)):
+    if unknown := sorted(history.unknown_changes):
         texts.append(
             f"The recording has changes that this anc does not know, and skips: {', '.join(unknown)}."
         )
-    if "freeze" in recording.switches:
+    if Switch.FREEZE in recording.switches:
         texts.append("The recording began with a frozen filter, which is not stored. The replay learns one.")
     return texts
 
 
 def _with_path(stage: Stage, path: Samples | None) -> Stage:
-    return stage if path is None else stage._replace(calibration=replace(stage.calibration, secondary=path))
+    return stage if path is None else _with_paths(stage, path, stage.calibration.model.feedback)
+
+
+def _without_feedback(stage: Stage) -> Stage:
+    """It is out of the reference already. A silent path leaves the controller as wary as it was."""
+    model = stage.calibration.model
+    return _with_paths(
+        stage, model.secondary, None if model.feedback is None else 0 * model.feedback[..., :1]
+    )
+
+
+def _with_paths(stage: Stage, secondary: Samples, feedback: Samples | None) -> Stage:
+    model = stage.calibration.model
+    other = PlantModel.of(secondary, model.rate_hz, feedback, uncertainty=model.secondary_uncertainty)
+    return stage._replace(calibration=replace(stage.calibration, model=other))
 
 
 def _automatic_length(recording: Recording, secondary: Samples, settings: Settings) -> int:
@@ -114,6 +126,8 @@ def _report(recording: Recording, secondary: Samples, settings: Settings) -> Rep
     start = max(unknown_opening(recording), after_probe, frames - round(RECORDING_S * rate_hz))
     if frames - start < max(_SHORTEST_REPORT_S * rate_hz, 4 * (settings.taps or 0)):
         return None
-    reference, noise, beyond = np.hstack(list(without_speaker(recording, start)))
-    heard = Signals(reference, noise, np.zeros(len(noise)), beyond, reference, noise)
-    return diagnose(heard, reference, noise, secondary, rate_hz, settings)
+    reference, noise, out_of_band = np.hstack(list(without_speaker(recording, start)))[:, None]
+    heard = Signals.of(reference, noise, np.zeros_like(noise))._replace(out_of_band=out_of_band)
+    return diagnose(
+        heard, reference, noise, secondary, rate_hz, length.candidates(settings, rate_hz), settings.limit
+    )

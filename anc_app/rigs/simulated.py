@@ -8,7 +8,7 @@ from scipy import fft, signal
 
 from anc_app.analysis.report import SOUND_M_PER_S
 from anc_app.dsp.fir import FirFilter
-from anc_app.engine.commands import Command
+from anc_app.engine.commands import OF_SCENE, ChangeNoise, Command, MoveSource
 from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError
 from anc_app.numerics import TINY_POWER, Samples, power
@@ -36,6 +36,8 @@ class Scene:
     Their gains are set as a user would set them, from the first few seconds of the first noise.
     """
 
+    commands = OF_SCENE
+
     def __init__(self, scenario: Scenario, paths: RigPaths) -> None:
         self._scenario, self._paths = scenario, paths
         # Apart from each other, and from the probe, which takes the seed as it is.
@@ -58,16 +60,16 @@ class Scene:
         return heard + _HISS_RMS * self._hiss_rng.standard_normal((frames, 2)).T
 
     def check(self, command: Command) -> None:
-        if command.name == "noise" and command.value not in self.noises:
+        if isinstance(command, ChangeNoise) and command.noise not in self.noises:
             raise InputError(
-                f"There is no noise called {command.value}. Give one of: {', '.join(self.noises)}."
+                f"There is no noise called {command.noise}. Give one of: {', '.join(self.noises)}."
             )
 
     def obey(self, command: Command) -> None:
-        """Carries out one of `commands.SCENE`, on the thread that plays the scene."""
-        if command.name == "noise":
-            self._noise.switch(self._source(str(command.value))[0].take)
-        elif command.name == "move":
+        """Carries out one of its commands, on the thread that plays the scene."""
+        if isinstance(command, ChangeNoise):
+            self._noise.switch(self._source(command.noise)[0].take)
+        elif isinstance(command, MoveSource):
             self._place = (self._place + 1) % acoustics.PLACES
             self._primary.switch(FirFilter(self._moved_primary()).process)
         else:  # by the listener, so the reference gives no warning of it
@@ -110,7 +112,7 @@ def simulated_rig(scenario: Scenario) -> SimulatedRig:
     loudest = np.abs(fft.rfft(paths.secondary, 4 * len(paths.secondary))).max()
     latency = round(latency_ms * paths.rate_hz / 1000)
     secondary = np.pad(paths.secondary * _SPEAKER_PEAK_GAIN / loudest, (latency, 0))
-    return SimulatedRig(paths.rate_hz, Scene(scenario, paths), secondary, measured)
+    return SimulatedRig(paths.rate_hz, Scene(scenario, paths), secondary[None, None], measured)
 
 
 def measured_paths(scenario: Scenario) -> dict[str, Response]:

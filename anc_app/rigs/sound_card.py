@@ -68,11 +68,7 @@ class SoundCard:
         self._processor, self._lost = processor, False
         self._seen = self._last_sound = 0
         callback, state = processor.native_callback(
-            wiring.reference_channel - 1,
-            wiring.error_channel - 1,
-            wiring.speaker_channel - 1,
-            wiring.inputs,
-            card.outputs,
+            wiring.microphones, [wiring.speaker_channel - 1], wiring.inputs, card.outputs
         )
         self._stream = None
         try:
@@ -99,7 +95,7 @@ class SoundCard:
         # Waits are counted, not timed, so that a process that was suspended does not blame the card.
         for _ in range(round((_SILENT_CARD_S if self._seen else _FIRST_SAMPLE_S) / (HOP_S / 2))):
             time.sleep(HOP_S / 2)
-            if (written := self._processor.written) > self._seen:
+            if (written := self._processor.ring.written) > self._seen:
                 self._check_input(written)
                 self._seen = written
                 return True
@@ -112,7 +108,7 @@ class SoundCard:
     def _check_input(self, written: int) -> None:
         """A sound server goes on delivering zeros for a device that has gone. A microphone always hisses."""
         processor = self._processor
-        if np.ptp(processor.read(max(self._seen - 1, processor.oldest), written).error_peak):
+        if np.ptp(processor.ring.read(max(self._seen - 1, processor.ring.oldest), written).error_peak):
             self._last_sound = written
         elif self._last_sound and written - self._last_sound > _SILENT_CARD_S * processor.rates.control_hz:
             raise DeviceLostError(
@@ -122,7 +118,7 @@ class SoundCard:
 
     def close(self) -> None:
         for _ in range(0 if self._lost else round(4 * CLOSING_FADE_S / HOP_S)):
-            if self._processor.written >= self._processor.end:
+            if self._processor.ring.written >= self._processor.ring.end:
                 break
             time.sleep(HOP_S)
         if self._stream is not None and not close_stream(self._stream):

@@ -9,11 +9,11 @@ from enum import Enum, auto
 
 import numpy as np
 
-from anc_app.control.learner import Estimates
+from anc_app.control.controller import Estimates
 from anc_app.dsp.averages import Average, Streak
 from anc_app.dsp.rates import HOP_S
 from anc_app.numerics import TINY_POWER, power
-from anc_app.realtime.processor import Signals
+from anc_app.realtime.signals import Signals
 from anc_app.safety.howl import HowlWatch
 from anc_app.safety.lasting import LastingExcess
 
@@ -25,7 +25,7 @@ _PROBATION_S = 0.8  # after the drive comes on, an excess needs less evidence
 _FOLLOWS = 0.4  # the share of the error's power that is the anti-noise itself
 _MODEL_GAIN_ERROR = 1.5  # the most by which a healthy speaker is louder than its model
 _BANG_RINGS_S = 0.3
-_LOOSENING = 10 ** (2 * HOP_S / 10)  # a lowered yardstick returns by 2 dB a second
+_LOOSENING = 10 ** (2 * HOP_S / 10)  # a lowered baseline returns by 2 dB a second
 _SWELL = 3.0  # a hop with more than a third of the long average's energy is a swell
 _QUIET, _HELPING_S = 10 ** (-6 / 10), 0.2
 _LASTING_S = 4.0  # an excess without a break for so long is tried, whatever it is like
@@ -49,8 +49,8 @@ class Levels:
     hops: int = 0
     ratios: list[float] = field(default_factory=list)
 
-    def add(self, hop: Signals, rebuilt: Estimates) -> None:
-        error, reference = power(hop.error) + TINY_POWER, power(rebuilt.filtered_reference) + TINY_POWER
+    def add(self, hop: Signals, estimates: Estimates) -> None:
+        error, reference = power(hop.error) + TINY_POWER, power(estimates.filtered_reference) + TINY_POWER
         self.error += error
         self.reference += reference
         self.hops += 1
@@ -93,21 +93,24 @@ class DivergenceDetector:
         self.foreseen = False  # the model agrees that the speaker does harm, so the model is not at fault
         self.accused = Levels()  # the levels that the last charge rests on
 
-    def watch(self, hop: Signals, rebuilt: Estimates, limit: float) -> Fault | None:
-        now = power(rebuilt.filtered_reference)
+    def watch(self, hop: Signals, estimates: Estimates, limit: float) -> Fault | None:
+        now = power(estimates.filtered_reference)
         # A room rings on after the reference has died down. A wider allowance would hide a wrong model.
         recent = self._reference.add(now)
         ringing = min(max(self._slow_reference.add(now) / recent, 1.0), _MOST_RINGING)
         reference = ringing * recent
-        off = self._yardstick(hop, rebuilt, now) * reference
-        error, anti_noise = self._error.add(power(hop.error)), self._anti_noise.add(power(rebuilt.anti_noise))
+        off = self._baseline(hop, estimates, now) * reference
+        error, anti_noise = (
+            self._error.add(power(hop.error)),
+            self._anti_noise.add(power(estimates.anti_noise)),
+        )
         self.excess, self.accused = error > _EXCESS * off, Levels(error, self._reference.value, 1)
-        self.foreseen = error > self._disturbance.add(power(rebuilt.disturbance))
+        self.foreseen = error > self._disturbance.add(power(estimates.disturbance))
         self.helps = self._quiet.add(power(hop.error) < _QUIET * self._off_relative * now) >= _HELPING_S
         if error < _QUIET * off:
             self._working_drive = anti_noise / reference
 
-        if self._howl.howls(hop, rebuilt, limit, error):
+        if self._howl.howls(hop, estimates, limit, error):
             return Fault.FEEDBACK
         if error < self._inaudible:
             self._window.forget()
@@ -115,9 +118,9 @@ class DivergenceDetector:
         if self._futile.add(anti_noise > _FUTILE * max(off, error) and error > _QUIET * off) >= _FUTILE_S:
             return Fault.FUTILE
         grown = anti_noise > _EXCESS * max(off, self._working_drive * reference)
-        if self._points_to_speaker(hop, rebuilt, off, grown):
+        if self._points_to_speaker(hop, estimates, off, grown):
             return Fault.LOUDER
-        if self._window.follows_drive(hop, rebuilt, _MILD_EXCESS * self._off_relative * ringing):
+        if self._window.follows_drive(hop, estimates, _MILD_EXCESS * self._off_relative * ringing):
             self.accused = Levels(*self._window.powers, 1)
             return Fault.LOUDER
         return None
@@ -125,21 +128,23 @@ class DivergenceDetector:
     def renew_probation(self) -> None:
         self._driven.seconds = HOP_S
 
-    def _yardstick(self, hop: Signals, rebuilt: Estimates, reference: float) -> float:
+    def _baseline(self, hop: Signals, estimates: Estimates, reference: float) -> float:
         """The relative level with control off. The model may lower it, but never above what was heard."""
         self._off_relative = min(self._off_relative * _LOOSENING, self._heard_relative)
-        # A knock on the reference microphone, which the model knows to do harm, is no yardstick.
-        if power(hop.error) < _MILD_EXCESS * (disturbance := power(rebuilt.disturbance)):
+        # A knock on the reference microphone, which the model knows to do harm, is no baseline.
+        if power(hop.error) < _MILD_EXCESS * (disturbance := power(estimates.disturbance)):
             modelled = self._long_disturbance.add(disturbance) / self._long_reference.add(reference)
             # Nor is a swell that has yet to reach the error microphone.
             if self._long_reference.value > _SWELL * reference * HOP_S / _LONG_S:
                 self._off_relative = min(self._off_relative, modelled)
         return self._off_relative
 
-    def _points_to_speaker(self, hop: Signals, rebuilt: Estimates, off: float, drive_grew: bool) -> bool:
+    def _points_to_speaker(self, hop: Signals, estimates: Estimates, off: float, drive_grew: bool) -> bool:
         """A bang leaves the drive as it was, has nothing in common with it, and dies away."""
         error, anti_noise, newest = self._error.value, self._anti_noise.value, power(hop.error)
-        shared = self._product.add(float(np.mean(hop.error * rebuilt.anti_noise))) ** 2 / (error * anti_noise)
+        shared = self._product.add(float(np.mean(hop.error * estimates.anti_noise))) ** 2 / (
+            error * anti_noise
+        )
         mild = error > _MILD_EXCESS * off
         driven_s = self._driven.add(bool(self._driven.seconds or hop.drive.any()))
         probation = 0 < driven_s < _PROBATION_S

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from anc_app.control.learner import Estimates
+from anc_app.control.controller import Estimates
 from anc_app.dsp.delay_line import DelayLine
 from anc_app.dsp.least_squares import Regressor, held_out_gain
 from anc_app.dsp.rates import HOP_S
-from anc_app.numerics import TINY_POWER, power
-from anc_app.realtime.processor import Signals
+from anc_app.numerics import TINY_POWER, only, power
+from anc_app.realtime.signals import Signals
 
 _WINDOW_HOPS, _EVERY_HOPS = 30, 8
 _LAGS_S = 0.025  # either way, for a model that is early or late
@@ -30,11 +30,11 @@ class LastingExcess:
     def forget(self) -> None:
         self._hops = 0
 
-    def follows_drive(self, hop: Signals, rebuilt: Estimates, most_relative: float) -> bool:
+    def follows_drive(self, hop: Signals, estimates: Estimates, most_relative: float) -> bool:
         """True if the relative level has been above `most_relative`, and the anti-noise explains it."""
-        self._error.add(hop.error)
-        self._anti_noise.add(rebuilt.anti_noise)
-        self._reference.add(rebuilt.filtered_reference)
+        self._error.add(only(hop.error))
+        self._anti_noise.add(only(estimates.anti_noise))
+        self._reference.add(only(estimates.filtered_reference))
         self._hops += 1
         if self._hops < _WINDOW_HOPS or self._hops % _EVERY_HOPS:
             return False

@@ -13,8 +13,7 @@ from anc_app.dsp.delay_line import DelayLine
 from anc_app.dsp.fir import apply_fir
 from anc_app.dsp.rates import HOP_S
 from anc_app.dsp.robust import robust_variance
-from anc_app.numerics import Samples
-from anc_app.realtime.processor import Signals
+from anc_app.numerics import Samples, only
 
 _HOPS, _PLAYED_HOPS = 8, 150
 _HEADROOM, _CREST = 1.3, 3.5
@@ -41,9 +40,9 @@ class AdaptiveLimiter:
         """What a howl that is now coming back was held to, a few hops ago."""
         return min(self._for_howls, self._for_climbs) / _RISE**_HOPS
 
-    def add(self, hop: Signals) -> None:
-        self._reference.add(hop.reference)
-        self._played_peaks.append(float(np.abs(hop.drive).max()))
+    def add(self, reference: Samples, drive: Samples) -> None:
+        self._reference.add(only(reference))
+        self._played_peaks.append(float(np.abs(drive).max()))
         self._for_howls = self._for_howls * _RISE if self._for_howls < 1 else math.inf
         self._for_climbs *= _RISE
 
@@ -85,4 +84,4 @@ class AdaptiveLimiter:
             self._for_spikes = max(usual * _RISE ** (_DISTRUSTED_HOPS - self._distrusted_hops), _LOWEST)
 
     def _drive(self, weights: Samples) -> Samples:
-        return apply_fir(weights, self._reference.samples)[len(weights) :]
+        return apply_fir(only(weights), self._reference.samples)[weights.shape[-1] :]

@@ -1,8 +1,7 @@
 """What follows when the guard gives up on a model: measure again, wait and measure again, or stop."""
 
-from anc_app.engine.events import Reason
 from anc_app.safety.divergence import Fault
-from anc_app.safety.guard import Guard
+from anc_app.safety.guard import Judgement
 
 _WAITS_S = (0.0, 2.0, 8.0)  # before each new probe; when they are used up, the run stops
 _FORGIVEN_S = 20.0  # control that lasted this long shows that measuring again did help
@@ -20,21 +19,20 @@ class Recovery:
         return _WAITS_S[self.attempts - 1] if self.attempts <= len(_WAITS_S) else None
 
 
-def finding(guard: Guard) -> str:
-    """What the last trial showed."""
-    if guard.charge is Fault.FUTILE:
+def finding(judgement: Judgement) -> str:
+    """What the last mute test showed."""
+    if judgement.fault is Fault.FUTILE:
         return "The speaker had no effect at the error microphone"
-    return f"The speaker made the error microphone {guard.excess_db:.0f} dB louder than with control off"
+    return f"The speaker made the error microphone {judgement.excess_db:.0f} dB louder than with control off"
 
 
-def last_word(guard: Guard, *, measured_again: bool) -> tuple[Reason, str]:
-    tried = (
-        f"{finding(guard)}, and {'measuring again' if measured_again else 'learning afresh'} did not help."
-    )
-    if guard.charge is Fault.FUTILE:
+def last_word(judgement: Judgement, *, measured_again: bool) -> str:
+    remedy = "measuring again" if measured_again else "learning afresh"
+    tried = f"{finding(judgement)}, and {remedy} did not help."
+    if judgement.fault is Fault.FUTILE:
         advice = "Check that the speaker is on, and that the model of its path has the right gain."
-        return Reason.SPEAKER_NOT_HEARD, f"{tried} {advice}"
-    if guard.charge is Fault.FEEDBACK:
+        return f"{tried} {advice}"
+    if judgement.fault is Fault.FEEDBACK:
         advice = "It probably howls through the reference microphone. Move that away from the speaker."
     elif measured_again:
         advice = (
@@ -43,4 +41,4 @@ def last_word(guard: Guard, *, measured_again: bool) -> tuple[Reason, str]:
         )
     else:
         advice = "The model of its path is probably wrong, in sign or in delay. Measure the path again."
-    return Reason.SPEAKER_MADE_IT_LOUDER, f"{tried} {advice}"
+    return f"{tried} {advice}"

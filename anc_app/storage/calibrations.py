@@ -35,14 +35,16 @@ def unused_name(wanted: Path | None = None) -> Path:
 
 
 def save(calibration: Calibration, path: Path, device: str) -> None:
+    model = calibration.model
     content = {
         "format": _FORMAT,
         "version": _VERSION,
         "created": datetime.now().astimezone().isoformat(timespec="seconds"),
         "device": device,
-        **{name: getattr(calibration, name) for name in _FIGURES},
-        "secondary": [[calibration.secondary.tolist()]],  # microphone, speaker, tap
-        "feedback": None if calibration.feedback is None else [[calibration.feedback.tolist()]],
+        "rate_hz": model.rate_hz,
+        **{name: getattr(calibration, name) for name in _FIGURES[1:]},
+        "secondary": model.secondary.tolist(),  # microphone, speaker, tap
+        "feedback": None if model.feedback is None else model.feedback.tolist(),
     }
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
     with replacing(path) as draft:
@@ -84,7 +86,7 @@ def load(path: Path) -> Calibration:
     if feedback is not None:
         feedback = _path(f"feedback in {path}", feedback, rate_hz)
     secondary = _path(f"secondary in {path}", secondary, rate_hz)
-    return Calibration(secondary, rate_hz, latency_ms, fit_db, probe_dbfs, feedback)
+    return Calibration.of(secondary, rate_hz, latency_ms, fit_db, probe_dbfs, feedback)
 
 
 def _figure(name: str, value: Any) -> float:
@@ -98,4 +100,4 @@ def _path(label: str, stored: Samples, rate_hz: float) -> Samples:
     taps = checked_taps(label, stored)
     check_length(label, len(taps), rate_hz)
     check_gain(label, taps)
-    return taps
+    return taps[None, None]

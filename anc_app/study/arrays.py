@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 from anc_app.adaptive.filter import checked_count, checked_pair
 from anc_app.engine import session
 from anc_app.engine.engine import Engine
+from anc_app.engine.plan import Given, Plan
 from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Settings
-from anc_app.engine.summary import summarise
-from anc_app.engine.supervisor import Plan
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig, Played, Reblocker
@@ -52,14 +51,14 @@ def cancel(
     if not microphones.size:
         raise InputError("reference and disturbance are empty. Give at least one sample.")
     rate_hz = checked_count("rate_hz", rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
-    true_path = checked_taps("secondary", np.asarray(secondary))
-    believed = true_path if model is None else checked_taps("model", np.asarray(model))
+    true_path = checked_taps("secondary", np.asarray(secondary))[None, None]
+    believed = true_path if model is None else checked_taps("model", np.asarray(model))[None, None]
 
     rig = OfflineRig(rate_hz, Reblocker(iter([microphones])).take, true_path)
     blocks: list[Played] = []
     rig.listeners.append(blocks.append)
-    engine = Engine(rate_hz, settings or Settings(), Plan(model=believed))
+    engine = Engine(rate_hz, settings or Settings(), Plan(Given(believed)))
     session.run(engine, rig)
-    summary = summarise(engine, rig.truth)
-    residual, drive = np.concatenate([(block.residual, block.drive) for block in blocks], axis=1)
+    summary = engine.summary(rig.truth)
+    residual, drive = np.concatenate([(block.residual, block.drive) for block in blocks], axis=2)[:, 0]
     return Outcome(residual, drive, summary["reduction_db"], summary["reason"])

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anc_app.control.learner import Learner
+from anc_app.control.controller import Controller
 from anc_app.dsp.delay_line import DelayLine
 from anc_app.dsp.fir import FirFilter, apply_fir
 from anc_app.dsp.rates import Rates
 from anc_app.engine.settings import Settings
-from anc_app.numerics import Samples
-from anc_app.realtime.processor import Signals
+from anc_app.numerics import Samples, only
+from anc_app.plant.model import PlantModel
+from anc_app.realtime.signals import Signals
 from anc_app.rigs import acoustics
 from anc_app.rigs.acoustics import RigPaths
 from anc_app.storage.paths.reader import Response
@@ -86,22 +87,18 @@ class Cancellation:
     def default_curve_db(self, draw: Heard) -> Samples:
         """The program's own learner at its default settings, which hands over weights once a hop."""
         rates, settings = Rates(self.paths.rate_hz), Settings(taps=self.taps)
-        learner = Learner(self.paths.secondary, rates, self.taps, settings.algorithm)
+        model = PlantModel.of(self.paths.secondary[None, None], rates.control_hz)
+        controller = Controller(model, rates, self.taps, settings.algorithm)
         speaker, past = FirFilter(self.paths.secondary), DelayLine(self.taps - 1 + rates.hop)
         whole_hops = np.pad(_FAINT * np.array(draw), [(0, 0), (0, -len(draw.reference) % rates.hop)])
         residual = []
         for x, d in zip(*whole_hops.reshape(2, -1, rates.hop), strict=True):
             past.add(x)
-            drive = np.convolve(past.samples, learner.weights, "valid")
+            drive = np.convolve(past.samples, only(controller.weights), "valid")
             residual.append(d + speaker.process(drive))
-            learner.rebuild(_signals(reference=x, error=residual[-1], drive=drive))
-            learner.learn(settings)
+            controller.estimate(Signals.of(x[None], residual[-1][None], drive[None]))
+            controller.learn(settings)
         return _anr_db(np.concatenate(residual)[: len(draw.reference)] / _FAINT, draw)
-
-
-def _signals(**known: Samples) -> Signals:
-    """A hop in which nothing else happens: no probe, and no clipping."""
-    return Signals(*(known.get(name, np.zeros(len(known["error"]))) for name in Signals._fields))
 
 
 def _anr_db(residual: Samples, draw: Heard) -> Samples:

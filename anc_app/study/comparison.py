@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from joblib import Parallel, delayed
 
-from anc_app.engine.summary import Summary, summarise
+from anc_app.analysis.summary import Summary
 from anc_app.errors import InputError
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, only
 from anc_app.rigs.offline import Played
 from anc_app.study.course import WINDOW_S, Course
 from anc_app.study.sources import Simulated, Source
@@ -38,22 +38,22 @@ def score(source: Source, entry: Entry) -> Score:
     course, cpu_s = Course(rig.rate_hz), 0.0
 
     def controlling() -> bool:
-        started = engine.supervisor.control_started_s is not None
-        return started and engine.processor.written <= engine.processor.fade_start
+        started = engine.snapshot.control_started_s is not None
+        return started and engine.ring.written <= engine.ring.fade_start
 
     def listen(block: Played) -> None:
         if controlling():
-            course.add(block.disturbance, block.residual)
+            course.add(only(block.disturbance), only(block.residual))
 
     rig.listeners.append(listen)
     # Loading the kernel is no part of an algorithm's cost. Nor are the calibration and the rig.
-    engine.compile()
+    engine.prepare()
     rig.start(engine.processor)
     while not engine.finished and rig.advance():
         counts, start = controlling(), time.thread_time()
         engine.step()
         cpu_s += counts * (time.thread_time() - start)
-    summary = summarise(engine, rig.truth)
+    summary = engine.summary(rig.truth)
     if not course:
         remedy = "Give more --seconds." if isinstance(source, Simulated) else "Record for longer."
         why = summary["message"] or f"The run ended before its calibration did. {remedy}"

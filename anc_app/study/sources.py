@@ -1,14 +1,12 @@
 """What an offline command runs on. Each can be opened again and again, in any process."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from anc_app.engine import commands
-from anc_app.engine.commands import Command
+from anc_app.engine.commands import Schedule
 from anc_app.engine.engine import Engine
+from anc_app.engine.plan import Given, Plan
 from anc_app.engine.settings import Settings
-from anc_app.engine.supervisor import Plan
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig
 from anc_app.rigs.plain_audio import plain_report, plain_rig
@@ -25,7 +23,6 @@ class Run(NamedTuple):
     rig: OfflineRig
     engine: Engine
     seconds: float
-    checks: list[Callable[[Command], None]]  # each refuses a command that this run could not carry out
 
 
 @dataclass(frozen=True)
@@ -34,31 +31,31 @@ class Simulated:
 
     scenario: Scenario
     seconds: float
-    schedule: tuple[tuple[float, Command], ...] = ()
+    schedule: Schedule = ()
 
     def open(self, settings: Settings) -> Run:
         rig = simulated_rig(self.scenario)
         plan = Plan(seconds=self.seconds, seed=self.scenario.seed, schedule=self.schedule)
         engine = Engine(rig.rate_hz, settings, plan)
-        engine.rig_commands |= dict.fromkeys(commands.SCENE, rig.scene.obey)
-        return Run(rig, engine, self.seconds, [engine.check, rig.scene.check])
+        engine.attach(rig.scene)
+        return Run(rig, engine, self.seconds)
 
 
 @dataclass(frozen=True)
 class PlainAudio:
-    """Both microphones with control off, and a path."""
+    """Both microphones with control off, and paths of (error microphone, speaker, tap)."""
 
     microphones: Microphones
     secondary: Samples
     model: Samples
-    schedule: tuple[tuple[float, Command], ...] = ()
+    schedule: Schedule = ()
     with_report: bool = False
 
     def open(self, settings: Settings) -> Run:
         rig = plain_rig(self.microphones, self.secondary)
         report = plain_report(self.microphones, self.secondary, settings) if self.with_report else None
-        engine = Engine(rig.rate_hz, settings, Plan(model=self.model, report=report, schedule=self.schedule))
-        return Run(rig, engine, self.microphones.seconds, [engine.check])
+        engine = Engine(rig.rate_hz, settings, Plan(Given(self.model, report), schedule=self.schedule))
+        return Run(rig, engine, self.microphones.seconds)
 
 
 @dataclass(frozen=True)
@@ -66,13 +63,13 @@ class RecordedRun:
     """A folder that `--record` made. The fields are those of `rerun`."""
 
     recording: Recording
-    schedule: tuple[tuple[float, Command], ...] = ()
+    schedule: Schedule = ()
     secondary: Samples | None = None
     model: Samples | None = None
 
     def open(self, settings: Settings) -> Run:
         engine, rig = rerun(self.recording, settings, self.schedule, self.secondary, self.model)
-        return Run(rig, engine, self.recording.audio.frames / rig.rate_hz, [engine.check])
+        return Run(rig, engine, self.recording.audio.frames / rig.rate_hz)
 
 
 Source = Simulated | PlainAudio | RecordedRun

@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from anc_app.adaptive.algorithms import ALGORITHMS
-from anc_app.engine.settings import USUAL_TAPS, Settings, changed
+from anc_app.adaptive.algorithms import ALGORITHMS, USUAL_TAPS
+from anc_app.engine.settings import Settings, changed
 from anc_app.errors import InputError
 
 _MOST_RUNS = 500

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from anc_app.engine.engine import Snapshot
 from anc_app.engine.events import EventKind
 from anc_app.engine.scope import Trace
+from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import State
 
 _MOSTLY_REJECTED = 0.5

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from anc_app.analysis.metrics import Meter
+from anc_app.analysis.summary import Summary
 from anc_app.dsp.spectra import spectrum_db
-from anc_app.engine.summary import Summary
+from anc_app.numerics import only
 from anc_app.storage.files import replacing
 from anc_app.view import colours
 from anc_app.view.terminal import quieter
@@ -86,7 +87,7 @@ def _draw_trend(
 def _draw_spectra(axes: Axes, meter: Meter) -> None:
     styles = ("Without control", colours.BEFORE), ("With control", colours.AFTER)
     for samples, (label, colour) in zip(meter.recent(), styles, strict=True):
-        hz, density_db = spectrum_db(samples, meter.rate_hz)
+        hz, density_db = spectrum_db(only(samples), meter.rate_hz)
         shown = hz >= _LOWEST_HZ
         axes.plot(hz[shown], density_db[shown], color=colour, label=label, linewidth=1)
     axes.set(title="Spectra over the last 2 s", xlabel="Frequency (Hz)", ylabel="Density (dBFS/Hz)")

@@ -10,6 +10,7 @@ from matplotlib.ticker import EngFormatter
 from scipy import signal
 
 from anc_app.analysis.report import Report
+from anc_app.numerics import only
 from anc_app.plant.calibration import Calibration
 from anc_app.view import colours
 from anc_app.view.report import add_title, save
@@ -18,9 +19,7 @@ _SHOWN_MS = 60  # of the paths, after the round trip
 _LINE = 125  # characters
 
 
-def draw_calibration(path: Path, device: str, calibration: Calibration) -> None:
-    report = calibration.report
-    assert report is not None
+def draw_calibration(path: Path, device: str, calibration: Calibration, report: Report) -> None:
     figure = Figure(figsize=(10, 9), layout="constrained")
     add_title(figure, device, report.verdict)
     axes = figure.subplot_mosaic([["time", "frequency"], ["bands", "bands"]])
@@ -37,13 +36,14 @@ def draw_calibration(path: Path, device: str, calibration: Calibration) -> None:
 
 
 def _draw_paths(time: Axes, frequency: Axes, calibration: Calibration) -> None:
-    rate_hz = calibration.rate_hz
+    rate_hz = calibration.model.rate_hz
     hz = np.geomspace(20, rate_hz / 2, 1000)
-    for taps, label, colour in (
-        (calibration.secondary, "To the error microphone", colours.AFTER),
-        (calibration.feedback, "To the reference microphone", colours.BEFORE),
+    for paths, label, colour in (
+        (calibration.model.secondary, "To the error microphone", colours.AFTER),
+        (calibration.model.feedback, "To the reference microphone", colours.BEFORE),
     ):
-        if taps is not None:
+        if paths is not None:
+            taps = only(paths)
             time.plot(1000 * np.arange(len(taps)) / rate_hz, taps, color=colour, label=label, linewidth=1)
             gain_db = 20 * np.log10(np.abs(signal.freqz(taps, worN=hz, fs=rate_hz)[1]) + 1e-12)
             frequency.semilogx(hz, gain_db, color=colour, linewidth=1)

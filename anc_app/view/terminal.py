@@ -9,10 +9,10 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from anc_app import numerics
 from anc_app.adaptive.algorithms import ALGORITHMS
-from anc_app.engine.engine import Snapshot
+from anc_app.analysis.summary import Summary
 from anc_app.engine.events import EventKind
+from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import State
-from anc_app.engine.summary import Summary
 from anc_app.view.path_files import path_lines
 from anc_app.view.text import plain, say
 
@@ -87,7 +87,12 @@ class _News:
     def since_last(self, now: Snapshot) -> list[str]:
         lines = []
         for news in (news for news in now.events if news.seconds > self._told_s):
-            if news.kind in (EventKind.RELEARN, EventKind.MEASURE_AGAIN, EventKind.RECORDING_FAILED):
+            if news.kind in (
+                EventKind.RELEARN,
+                EventKind.UNFROZEN,
+                EventKind.MEASURE_AGAIN,
+                EventKind.RECORDING_FAILED,
+            ):
                 lines.append(f"{news.seconds:5.1f} s  {news.text}")
             elif news.kind is EventKind.CALIBRATED and now.report and now.state is not State.CALIBRATED:
                 lines += [

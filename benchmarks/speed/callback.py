@@ -6,15 +6,15 @@ import time
 import numpy as np
 
 from anc_app.dsp.rates import HOP_S, Rates
-from anc_app.realtime import kernels
 from anc_app.realtime.processor import Parameters, Processor
+from anc_app.realtime.state import FEEDBACK_LAGS
 from benchmarks.speed import table
 
 RATE_HZ, FRAMES, TAPS = 48_000, 64, 2048
 _CALLS = 20_000
 _OTHER_WORK_BYTES = 2 << 20  # read before each call, to push the callback's data out of the core's caches
 # None; a little more than calibration measures; and the most that the processor holds.
-_FEEDBACK_LAGS = 0, 1024, kernels.FEEDBACK_LAGS
+_FEEDBACK_LAGS = 0, 1024, FEEDBACK_LAGS
 _POINTER = ctypes.c_void_p
 _CALLBACK = ctypes.CFUNCTYPE(
     ctypes.c_int, _POINTER, _POINTER, ctypes.c_ulong, _POINTER, ctypes.c_ulong, _POINTER
@@ -25,15 +25,15 @@ class _Stream:
     def __init__(self, feedback_lags: int, frames: int = FRAMES) -> None:
         self._frames = frames
         rng = np.random.default_rng(0)
-        weights, feedback = (1e-3 * rng.standard_normal(length) for length in (TAPS, feedback_lags))
-        self._orders = Parameters(weights, gain=1.0, feedback=feedback)
+        weights, feedback = (1e-3 * rng.standard_normal((1, 1, length)) for length in (TAPS, feedback_lags))
+        self._parameters = Parameters(weights, gain=1.0, feedback=feedback, limit=0.9)
         self._processor = Processor(Rates(RATE_HZ))
-        address, self._state = self._processor.native_callback(0, 1, 0, inputs=2, outputs=2)
+        address, self._state = self._processor.native_callback([0, 1], [0], 2, 2)
         self._callback = _CALLBACK(address)
         self._heard, self._played = 0.1 * rng.standard_normal((2, FRAMES, 2), np.float32)
 
     def send(self) -> None:
-        self._processor.send(self._orders, limit=0.9)
+        self._processor.send(self._parameters)
 
     def call_ns(self) -> int:
         arguments = self._heard.ctypes.data, self._played.ctypes.data, self._frames, None, 0, self._state

@@ -73,11 +73,14 @@ def _dropped(stream: Any, counts: Callable[[], Any], each_hop: Callable[[], None
 
 
 def _processor_turn() -> Samples:
-    processor, orders = Processor(Rates(RATE_HZ)), Parameters(np.full(TAPS, 1e-3), gain=1.0)
+    processor, parameters = (
+        Processor(Rates(RATE_HZ)),
+        Parameters(np.full((1, 1, TAPS), 1e-3), gain=1.0, limit=0.9),
+    )
     return _dropped(
-        _native_stream(*processor.native_callback(0, 1, 0, inputs=2, outputs=2)),
-        lambda: (processor.written * processor.rates.factor, processor.dropouts),
-        partial(processor.send, orders, limit=0.9),
+        _native_stream(*processor.native_callback([0, 1], [0], 2, 2)),
+        lambda: (processor.ring.written * processor.rates.factor, processor.ring.dropouts),
+        partial(processor.send, parameters),
     )
 
 

@@ -8,7 +8,7 @@ from anc_app.analysis.metrics import Meter
 def filled(before, after, rate_hz=1000, block=20):
     meter = Meter(rate_hz, rate_hz)
     for start in range(0, len(before), block):
-        meter.add(before[start : start + block], after[start : start + block])
+        meter.add(before[None, start : start + block], after[None, start : start + block])
     return meter
 
 

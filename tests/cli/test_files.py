@@ -136,7 +136,11 @@ def test_a_mistake_is_refused_before_anything_runs_or_is_written(anc, files, wor
     [("a.wav", "12"), ("a.CSV", ("secondary", "feedback")), ("a.mat", ("secondary", "feedback"))],
 )
 def test_a_calibrations_paths_come_back_from_each_format(anc, name, parts):
-    calibrations.save(Calibration(PRIMARY, 88_200 / 11, 6.5, 40, -38, SECONDARY), Path("c.json"), "Card")
+    calibrations.save(
+        Calibration.of(PRIMARY[None, None], 88_200 / 11, 6.5, 40, -38, SECONDARY[None, None]),
+        Path("c.json"),
+        "Card",
+    )
 
     assert anc.json("export", "c.json", name)["files"] == {"export": name}
 
@@ -210,7 +214,9 @@ def test_exported_weights_are_doubted_as_a_path_but_may_be_converted(anc, files,
 
 
 def test_an_output_that_is_given_to_the_wrong_command_is_named_with_what_to_give(anc):
-    calibrations.save(Calibration(PRIMARY, RATE, 6.5, 40, -38, None), Path("take/calibration-1.json"), "Card")
+    calibrations.save(
+        Calibration.of(PRIMARY[None, None], RATE, 6.5, 40, -38, None), Path("take/calibration-1.json"), "Card"
+    )
     Path("scene").mkdir()
     for name in ("input", "secondary"):
         Path(f"scene/{name}.wav").touch()

@@ -31,7 +31,7 @@ def test_one_command_calibrates_and_makes_the_room_quieter(jack_room, tmp_path):
         16,
         True,
     )
-    assert summary["control_started_s"] < 8
+    assert jack_room.probe_s()[1] < min(8, summary["control_started_s"])
     assert jack_room.stray_peak == 0
     assert list(tmp_path.iterdir()) == []
 
@@ -43,7 +43,7 @@ def test_a_saved_calibration_finds_a_new_delay_on_other_channels_and_ctrl_c_fade
         assert done.returncode == 0, done.stderr
         first = json.loads(done.stdout)
         (saved,) = (tmp_path / "calibration").glob("*.json")
-        room.extra_latency = 50
+        room.extra_latency, between_s = 50, room.seconds
 
         with room.start(*RUN, *wiring, "--calibration", saved) as process:
             room.wait_until(lambda: room.is_quieter_by(20), process)
@@ -52,7 +52,7 @@ def test_a_saved_calibration_finds_a_new_delay_on_other_channels_and_ctrl_c_fade
 
     assert process.returncode == 0
     assert second["latency_ms"] - first["latency_ms"] == pytest.approx(50 / 44.1, abs=0.05)
-    assert second["control_started_s"] < first["seconds"] - 1.5
+    assert np.ptp(room.probe_s(between_s)) < np.ptp(room.probe_s()) - 1.5
     assert room.stray_peak == 0
     end = np.flatnonzero(room.speaker)[-1]
     last, before = room.speaker[end - 441 : end], room.speaker[end - 13_230 : end - 8_820]
@@ -117,9 +117,9 @@ room = choose(list_devices(), "room", "input")
 card, processor = SoundCard(Card(room, room, Wiring(), 48_000)), Processor(Rates(48_000))
 card.start(processor)
 card.advance()
-before = processor.written
+before = processor.ring.written
 ctypes.PyDLL(None).usleep(1_000_000)  # PyDLL keeps the GIL for the whole call
-print(processor.written - before)
+print(processor.ring.written - before)
 processor.fade_out()
 card.close()
 """

@@ -86,7 +86,7 @@ def test_a_recording_too_short_for_a_report_still_gets_an_automatic_length(anc):
 
 def test_another_model_is_tried_against_the_recorded_speaker(anc, take):
     found = calibrations.load(take / "calibration-1.json")
-    soundfile.write("m.wav", -found.secondary, round(found.rate_hz), subtype="FLOAT")
+    soundfile.write("m.wav", -found.model.secondary[0, 0], round(found.model.rate_hz), subtype="FLOAT")
 
     assert anc.json("replay", take, "--model", "m.wav")["guard_trials"] > 0
     assert anc.json("replay", take, "--secondary", "m.wav")["reduction_db"] > 15

@@ -126,7 +126,7 @@ def test_a_files_name_stays_text(anc, scene):
 
 @pytest.mark.parametrize("words", [REPLAY, ("simulate", "--rate", RATE, "--seconds", 3)])
 def test_an_interrupted_run_says_how_far_it_came(anc, scene, monkeypatch, words):
-    monkeypatch.setattr(Engine, "compile", lambda _: raise_signal(SIGINT))
+    monkeypatch.setattr(Engine, "prepare", lambda _: raise_signal(SIGINT))
 
     summary = anc.json(*words)
 

@@ -7,12 +7,13 @@ import sys
 UP_TO_THE_OPENING = """
 import sys
 from anc_app.cli import card, display, record, run, running, weights
-from anc_app.control.engine import Engine, Plan
-from anc_app.control.settings import Settings
+from anc_app.engine.engine import Engine
+from anc_app.engine.plan import Plan
+from anc_app.engine.settings import Settings
 from anc_app.storage import calibrations
 import anc_app.rigs.sound_card
 
-Engine(48_000, Settings(), Plan(real_time=True)).compile()
+Engine(48_000, Settings(), Plan(real_time=True)).prepare()
 print(*sys.modules)
 """
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from anc_app.engine.commands import Command
+from anc_app.engine.commands import Tunable, Tune
 from tests.bench import RATE, RMS, TAPS, Scene, at, bangs, between, delayed, duct, noise, voice
 
 
@@ -118,7 +118,7 @@ def test_a_pure_tone_is_cancelled_with_small_weights_at_any_latency():
     run = scene.but(secondary=delayed(scene.secondary, at(0.1))).replay()
 
     assert run.reduction_db(4) > 60
-    assert np.abs(run.engine.supervisor.controller.learner.weights).sum() < 3
+    assert np.abs(run.engine.weights).sum() < 3
 
 
 def test_a_gliding_tone_is_followed():
@@ -152,7 +152,7 @@ def test_weights_that_a_fixed_c_keeps_from_changing_are_dropped_once_they_do_har
     moved = 0.3 * scene.disturbance - 0.5 * np.roll(scene.disturbance, 40)
 
     run = scene.but(disturbance=np.where(between(0, 3, 6), scene.disturbance, moved)).replay(
-        schedule=((2, Command("c", 1e-3)),)
+        schedule=((2, Tune(Tunable.C, 1e-3)),)
     )
 
     assert run.reduction_db(4.5) > -0.5

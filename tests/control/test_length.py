@@ -36,7 +36,7 @@ def test_a_hum_needs_no_long_filter():
 def test_a_given_path_gets_a_length_by_its_ringing_and_not_its_delay(ringing, taps):
     path = delayed(np.exp(-np.arange(4000) / ringing), 500)
 
-    assert length.for_path(path, RATE, Settings()) == taps
+    assert length.for_path(path[None, None], RATE, Settings()) == taps
 
 
 def test_a_given_length_and_an_algorithm_with_no_block_solver_leave_no_choice():

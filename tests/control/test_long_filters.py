@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from anc_app.engine.commands import Command
+from anc_app.engine.commands import Tunable, Tune
 from tests.bench import RATE, RMS, Scene, at, bangs, between, delayed, noise, voice
 
 TAPS = 512
@@ -50,7 +50,8 @@ def test_a_new_c_takes_effect_in_mid_run():
     spiked = Scene.of().but(other_sound=5 * RMS * (np.arange(at(6)) % 400 == 0) * between(2, 6, 6))
 
     kept, changed = (
-        spiked.replay(taps=TAPS, schedule=each).reduction_db(4) for each in ((), ((3, Command("c", np.inf)),))
+        spiked.replay(taps=TAPS, schedule=each).reduction_db(4)
+        for each in ((), ((3, Tune(Tunable.C, np.inf)),))
     )
 
     assert changed < kept - 10
@@ -62,7 +63,7 @@ def test_a_shorter_memory_in_mid_run_follows_a_drifting_path_better():
 
     kept, changed = (
         drifting.replay(taps=TAPS, schedule=each).reduction_db(4)
-        for each in ((), ((2, Command("memory_s", 0.3)),))
+        for each in ((), ((2, Tune(Tunable.MEMORY, 0.3)),))
     )
 
     assert changed > kept + 1

@@ -10,6 +10,7 @@ FLIGHT_MS = 1000 * 0.5 / 343  # the duct's speaker is half a metre from its erro
 
 
 def accuracy_db(found, true):
+    found = found[0, 0]
     size = max(len(found), len(true))
     miss = np.pad(found, (0, size - len(found))) - np.pad(true, (0, size - len(true)))
     return 10 * np.log10(true @ true / (miss @ miss))
@@ -26,11 +27,11 @@ def refusal(scene, **options):
 def test_the_path_and_the_round_trip_are_found_with_the_noise_on(source, extra_ms):
     true = delayed(SECONDARY, at(extra_ms / 1000))
 
-    found = Scene.of(source, 9).but(secondary=true).calibrate()
+    found = Scene.of(source, 9).but(secondary=true).calibrate().calibration
 
-    assert accuracy_db(found.secondary, true) > 35
+    assert accuracy_db(found.model.secondary, true) > 35
     assert found.latency_ms == pytest.approx(1000 * LATENCY / RATE + FLIGHT_MS + extra_ms, abs=0.5)
-    assert found.feedback is None
+    assert found.model.feedback is None
 
 
 @pytest.mark.parametrize("gain", [0.03, 1, 30])
@@ -46,13 +47,13 @@ def test_the_probe_is_louder_where_the_reference_explains_little():
     run = Scene.of(seconds=9).but(other_sound=noise("broadband", 9, seed=4)).live()
 
     assert 6 < run.loudest_second_db() < 13  # at most 10 dB above the two noises together
-    assert accuracy_db(run.engine.supervisor.calibration.secondary, SECONDARY) > 20
+    assert accuracy_db(run.engine.snapshot.calibration.model.secondary, SECONDARY) > 20
 
 
 def test_bangs_during_the_probe_do_not_spoil_it():
-    found = Scene.of(seconds=9).but(other_sound=bangs(9, np.arange(0.6, 8, 0.9), 0.8)).calibrate()
+    found = Scene.of(seconds=9).but(other_sound=bangs(9, np.arange(0.6, 8, 0.9), 0.8)).calibrate().calibration
 
-    assert accuracy_db(found.secondary, SECONDARY) > 25
+    assert accuracy_db(found.model.secondary, SECONDARY) > 25
 
 
 def test_microphones_at_minus_84_dbfs_work():
@@ -70,7 +71,7 @@ def test_a_saved_path_gets_its_new_delay_gain_and_sign_in_less_time():
         np.fft.rfft(SECONDARY, 999) * np.exp(-2j * np.pi * np.fft.rfftfreq(999) * 20.3)
     )
 
-    second = scene.but(secondary=true).live(first.engine.supervisor.calibration)
+    second = scene.but(secondary=true).live(first.engine.snapshot.calibration)
 
     assert second.summary["latency_ms"] - first.summary["latency_ms"] == pytest.approx(20.3 / 4, abs=0.1)
     assert second.summary["fit_db"] > 25
@@ -80,7 +81,9 @@ def test_a_saved_path_gets_its_new_delay_gain_and_sign_in_less_time():
 def test_a_saved_path_of_another_rig_is_refused():
     scene, other = Scene.of(seconds=14), delayed(np.random.default_rng(0).standard_normal(60) / 4, LATENCY)
 
-    assert "Run `anc calibrate` again" in refusal(scene.but(secondary=other), saved=scene.calibrate())
+    assert "Run `anc calibrate` again" in refusal(
+        scene.but(secondary=other), saved=scene.calibrate().calibration
+    )
 
 
 def test_a_dropout_during_the_probe_leads_to_a_second_try():
@@ -88,9 +91,9 @@ def test_a_dropout_during_the_probe_leads_to_a_second_try():
         lag = 9 * (span.start > at(4.4))
         return drive[span.start - lag : span.stop - lag]
 
-    found = Scene.of(seconds=14).but(speaker=slips).calibrate()
+    found = Scene.of(seconds=14).but(speaker=slips).calibrate().calibration
 
-    assert accuracy_db(found.secondary, delayed(SECONDARY, 9)) > 35
+    assert accuracy_db(found.model.secondary, delayed(SECONDARY, 9)) > 35
 
 
 def test_the_speaker_is_subtracted_from_the_reference():
@@ -98,7 +101,7 @@ def test_the_speaker_is_subtracted_from_the_reference():
 
     run = scene.live()
 
-    assert accuracy_db(run.engine.supervisor.calibration.feedback, scene.feedback) > 10
+    assert accuracy_db(run.engine.snapshot.calibration.model.feedback, scene.feedback) > 10
     assert run.reduction_db(8) > 25 > scene.replay().reduction_db(8)
     assert run.summary["reduction_db"] == pytest.approx(run.reduction_db(8), abs=2)
     assert "hears the speaker" in run.summary["report"]["findings"][-1]

@@ -85,7 +85,7 @@ def test_the_pacer_keeps_to_the_clock_and_does_not_race_after_a_stall(monkeypatc
     clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
     clock.sleep = lambda seconds: setattr(clock, "now", clock.now + seconds + 0.003)  # it oversleeps
     monkeypatch.setattr(pacing, "time", clock)
-    pacer, block = pacing.Pacer(8000), Played(*np.zeros((4, 160)))
+    pacer, block = pacing.Pacer(8000), Played(*np.zeros((4, 1, 160)))
 
     for expected_s in (2, 12 + 1.8):
         for _ in range(100):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from anc_app.engine.commands import Command
+from anc_app.engine.commands import Bang, ChangeNoise, MoveSource
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.simulated import simulated_rig
 from anc_app.storage.selectors import Selector
@@ -17,7 +17,7 @@ def test_a_new_noise_comes_at_the_same_level_and_with_no_click_even_if_switched_
     playing = scene(noise="hum")
     blocks = [playing.microphones(4000)[0]]
     for frames in (800, 8000):
-        playing.obey(Command("noise", "hum"))  # in new phases
+        playing.obey(ChangeNoise("hum"))  # in new phases
         blocks.append(playing.microphones(frames)[0])
 
     assert blocks[2][-4000:].std() == pytest.approx(blocks[0].std(), rel=0.01)
@@ -33,7 +33,7 @@ def test_moving_changes_only_the_error_microphone_and_comes_round(rig, tmp_path)
 
     differences = []
     for _ in range(3):
-        moving.obey(Command("move"))
+        moving.obey(MoveSource())
         differences.append((moving.microphones(8000) - still.microphones(8000))[:, 4000:].std(axis=1))
 
     reference, error = np.transpose(differences)
@@ -44,7 +44,7 @@ def test_moving_changes_only_the_error_microphone_and_comes_round(rig, tmp_path)
 
 def test_a_bang_is_brief_and_reaches_only_the_error_microphone():
     still, banged = scene(), scene()
-    banged.obey(Command("bang"))
+    banged.obey(Bang())
 
     reference, error = np.hstack([banged.microphones(160) - still.microphones(160) for _ in range(25)])
 

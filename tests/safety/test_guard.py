@@ -39,7 +39,7 @@ def test_a_model_with_the_wrong_gain_works(gain):
     assert run.summary["guard_trials"] == 0
 
 
-def test_bangs_cause_no_trial():
+def test_bangs_cause_no_mute_test():
     run = Scene.of().but(other_sound=bangs(6, np.arange(0.3, 5.5, 0.45), 0.9)).replay()
 
     assert run.summary["guard_trials"] == 0
@@ -56,7 +56,7 @@ def test_a_loud_voice_does_not_make_the_guard_give_up(reference_share):
 
 
 @pytest.mark.parametrize("source", ["broadband", "impulsive"])
-def test_a_noise_that_grows_30_db_causes_no_trial(source):
+def test_a_noise_that_grows_30_db_causes_no_mute_test(source):
     run = Scene.of(noise(source, 6) * np.where(between(0, 3, 6), 0.1, 3)).replay(taps=16)
 
     assert run.summary["guard_trials"] == 0
@@ -92,7 +92,7 @@ def test_a_changed_speaker_path_is_measured_again_and_control_resumes(fault):
 
 def test_a_slip_with_feedback_moves_both_paths():
     scene = Scene.of(seconds=9).but(feedback=delayed(0.5 * SECONDARY, 36))
-    saved = scene.calibrate()
+    saved = scene.calibrate().calibration
 
     run = scene.but(secondary=delayed(SECONDARY, 7), feedback=delayed(scene.feedback, 7)).live(saved)
 

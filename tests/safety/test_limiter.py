@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from anc_app.realtime.processor import Signals
 from anc_app.safety.limiter import AdaptiveLimiter
 from tests.bench import RMS, Scene, at, noise
 
@@ -16,13 +15,13 @@ def spiked(seconds):
 
 
 def play(wanted_peaks):
-    """The peaks that get through, and the ceiling at the end."""
-    ceiling, played = AdaptiveLimiter(1, 4), []
+    """The peaks that get through, and the limiter's level at the end."""
+    limiter, played = AdaptiveLimiter(1, 4), []
     for peak in wanted_peaks:
-        played.append(min(peak, ceiling.level))
-        ceiling.add(Signals(*np.full((6, 4), played[-1])))
-        ceiling.mind_climb()
-    return np.array(played), ceiling.level
+        played.append(min(peak, limiter.level))
+        limiter.add(*np.full((2, 1, 4), played[-1]))
+        limiter.mind_climb()
+    return np.array(played), limiter.level
 
 
 def test_a_spike_is_not_amplified_by_a_model_that_is_still_untried():

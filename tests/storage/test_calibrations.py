@@ -10,7 +10,7 @@ from anc_app.plant.calibration import Calibration
 from anc_app.storage import calibrations
 from anc_app.storage.files import replacing
 
-SAMPLE = Calibration(np.array([0, 0.1, -1 / 3]), 7350.0, 6.5, 40.25, -38.0, np.array([0, 0, 0.2]))
+SAMPLE = Calibration.of(np.array([[[0, 0.1, -1 / 3]]]), 7350.0, 6.5, 40.25, -38.0, np.array([[[0, 0, 0.2]]]))
 VERSION_1 = Path(__file__).with_name("calibration-v1.json")
 
 
@@ -19,15 +19,21 @@ def test_a_calibration_comes_back_whole(tmp_path):
 
     loaded = calibrations.load(tmp_path / "new" / "a.json")
 
-    np.testing.assert_array_equal([loaded.secondary, loaded.feedback], [SAMPLE.secondary, SAMPLE.feedback])
-    assert replace(loaded, secondary=None, feedback=None) == replace(SAMPLE, secondary=None, feedback=None)
+    np.testing.assert_equal(vars(loaded.model), vars(SAMPLE.model))
+    assert replace(loaded, model=None) == replace(SAMPLE, model=None)
 
 
 def test_version_1_keeps_opening():
     loaded = calibrations.load(VERSION_1)
 
-    assert (loaded.secondary.tolist(), loaded.feedback.tolist()) == ([0, 0.1, -1 / 3], [0, 0, 0.2])
-    assert (loaded.rate_hz, loaded.latency_ms, loaded.fit_db, loaded.probe_dbfs) == (7350, 6.5, 40.25, -38)
+    assert loaded.model.secondary.tolist() == [[[0, 0.1, -1 / 3]]]
+    assert loaded.model.feedback.tolist() == [[[0, 0, 0.2]]]
+    assert (loaded.model.rate_hz, loaded.latency_ms, loaded.fit_db, loaded.probe_dbfs) == (
+        7350,
+        6.5,
+        40.25,
+        -38,
+    )
 
 
 @pytest.mark.parametrize(

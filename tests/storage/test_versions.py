@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from anc_app.engine.commands import Command
+from anc_app.engine.commands import Toggle, Tunable, Tune
 from anc_app.engine.settings import Settings
+from anc_app.engine.states import Switch
 from anc_app.errors import InputError
 from anc_app.rigs.choice import Choice, recall
 from anc_app.rigs.devices import Device
@@ -43,13 +44,18 @@ def test_a_recording_of_version_1_keeps_opening():
     assert (recording.audio.rate_hz, recording.began_in_mid_run) == (8018, True)
     assert recording.settings == Settings(taps=64, c=0.01, memory_s=0.5)
     assert recording.switches == {"control", "freeze"}
-    assert history.changes == [(160, Command("freeze", False)), (160, Command("forgetting", 0.999))]
+    assert history.changes == [(160, Toggle(Switch.FREEZE, False)), (160, Tune(Tunable.FORGETTING, 0.999))]
     assert (history.gaps, history.doubts) == ([range(160, 320)], [480])
     assert (history.end, history.reduction_db) == (800, 12.5)
     assert [stage[1:] for stage in history.stages] == [(0, 0, 64), (480, 640, 64)]
     first, second = (stage.calibration for stage in history.stages)
-    assert (first.secondary.tolist(), first.feedback.tolist()) == ([0, 0.5, -0.25], [0, 0, 0.125])
-    assert (second.secondary.tolist(), second.feedback, second.fit_db) == ([0, 0, 0.5], None, 39)
+    assert first.model.secondary.tolist() == [[[0, 0.5, -0.25]]]
+    assert first.model.feedback.tolist() == [[[0, 0, 0.125]]]
+    assert (second.model.secondary.tolist(), second.model.feedback, second.fit_db) == (
+        [[[0, 0, 0.5]]],
+        None,
+        39,
+    )
 
 
 @pytest.mark.parametrize(

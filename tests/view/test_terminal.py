@@ -4,9 +4,8 @@ import pytest
 from anc_app import numerics
 from anc_app.engine import session
 from anc_app.engine.engine import Engine
+from anc_app.engine.plan import Plan
 from anc_app.engine.settings import Settings
-from anc_app.engine.summary import summarise
-from anc_app.engine.supervisor import Plan
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.simulated import simulated_rig
 from anc_app.view.terminal import summary_lines, telling_of_compilation
@@ -16,7 +15,7 @@ def printed(settings, plan):
     rig = simulated_rig(Scenario(rate_hz=4000))
     engine = Engine(rig.rate_hz, settings, plan)
     session.run(engine, rig)
-    summary = summarise(engine, rig.truth)
+    summary = engine.summary(rig.truth)
     return summary, "\n".join(summary_lines(summary))
 
 

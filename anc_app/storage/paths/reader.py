@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anc_app.errors import InputError, check_range
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, only
 from anc_app.storage import calibrations
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.exports import WEIGHTS
@@ -203,10 +203,12 @@ def _contents(path: Path) -> Contents:
 
 
 def _calibration_contents(path: Path) -> Contents:
-    saved = calibrations.load(path)
+    saved = calibrations.load(path).model
     paths = {"secondary": saved.secondary, "feedback": saved.feedback}
     return Contents(
-        [Stored.of(name, taps) for name, taps in paths.items() if taps is not None], "path", saved.rate_hz
+        [Stored.of(name, only(taps)) for name, taps in paths.items() if taps is not None],
+        "path",
+        saved.rate_hz,
     )
 
 

@@ -1,7 +1,7 @@
 """One recording while it is being made, on a thread of its own.
 
 That thread reads the processor's ring itself. So the ring is the backlog, a slow disk holds up nobody, and
-a learner that is busy with a calibration does not hold up the recording.
+a learner that is busy does not hold up the recording.
 """
 
 import threading
@@ -12,10 +12,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from anc_app.errors import InputError
 from anc_app.plant.calibration import Calibration
+from anc_app.realtime.ring import Ring
 from anc_app.storage.recordings.layout import Mark
-from anc_app.storage.recordings.ring_reader import RingReader
 from anc_app.storage.recordings.writer import Opening, RecordingWriter
 
 _BLOCK_HOPS = 10
@@ -27,7 +29,7 @@ _GAP_MARGIN_HOPS = 50  # a gap ends this far inside the ring, or the next block 
 class ActiveRecording:
     """Any thread may read the attributes. Samples count from the start of the run."""
 
-    def __init__(self, ring: RingReader, parent: Path, opening: Opening) -> None:
+    def __init__(self, ring: Ring, parent: Path, opening: Opening) -> None:
         self._ring, self._parent, self._opening, self._rates = ring, parent, opening, opening.rates
         self._next = opening.sample
         self._lines: deque[Callable[[RecordingWriter], None]] = deque()
@@ -48,6 +50,11 @@ class ActiveRecording:
     def seconds(self) -> float:
         return (self._next - self._opening.sample) / self._rates.control_hz
 
+    @property
+    def heard(self) -> int:
+        """The end of what the run is measured on so far: whole hops, and not the closing fade."""
+        return min(self._ring.written, self._ring.fade_start) // self._rates.hop * self._rates.hop
+
     def log(self, sample: int, kind: str, **details: Any) -> None:
         self._lines.append(lambda writer: writer.log(sample - self._opening.sample, kind, **details))
 
@@ -57,13 +64,13 @@ class ActiveRecording:
 
     def catch_up(self) -> None:
         """Waits for the disk. This is for a rig that has no clock, and would outrun the ring."""
-        while self._thread.is_alive() and self._ring.ready - self._next > _AHEAD_S * self._rates.control_hz:
+        while self._thread.is_alive() and self.heard - self._next > _AHEAD_S * self._rates.control_hz:
             self._wake.set()
             time.sleep(0.001)
 
     def end(self, reduction_db: float | None) -> None:
         """Returns at once. The thread goes on until it has written all that was heard until now."""
-        self._end = self._ring.ready, reduction_db
+        self._end = self.heard, reduction_db
         self._wake.set()
 
     def wait(self, timeout_s: float | None) -> bool:
@@ -73,7 +80,7 @@ class ActiveRecording:
 
     def _run(self) -> None:
         try:
-            while self._end is None and self._ring.ready <= self._next:
+            while self._end is None and self.heard <= self._next:
                 self._pause()
             if self._ready > self._next:
                 with closing(RecordingWriter(self._parent, self._opening)) as writer:
@@ -84,7 +91,7 @@ class ActiveRecording:
 
     @property
     def _ready(self) -> int:
-        ready = self._ring.ready
+        ready = self.heard
         return ready if self._end is None else self._end[0]
 
     def _pause(self) -> None:
@@ -108,10 +115,12 @@ class ActiveRecording:
     def _write_block(self, writer: RecordingWriter, ready: int) -> None:
         hop = self._rates.hop
         stop = min(ready, self._next + _BLOCK_HOPS * hop)
-        if (block := self._ring.read(self._next, stop)) is not None:
+        signals = self._ring.read(self._next, stop)
+        if self._next >= self._ring.oldest:  # asked last, since this thread may have been held up meanwhile
+            block = np.concatenate([signals.microphones, signals.drive, signals.out_of_band])
             writer.audio.append(block[: len(self._opening.roles)])
         else:
-            stop = min(ready, (self._ring.processor.oldest // hop + _GAP_MARGIN_HOPS) * hop)
+            stop = min(ready, (self._ring.oldest // hop + _GAP_MARGIN_HOPS) * hop)
             writer.log(writer.audio.frames, Mark.GAP, frames=stop - self._next)
             writer.audio.append_silence(stop - self._next)
             self.lost_s += (stop - self._next) / self._rates.control_hz

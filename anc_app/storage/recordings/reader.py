@@ -11,10 +11,11 @@ from typing import Any
 from anc_app.adaptive import MAX_TAPS
 from anc_app.dsp.rates import OWN_RATE_UP_TO_HZ
 from anc_app.engine import commands
-from anc_app.engine.commands import Command
+from anc_app.engine.commands import Command, Tune, UnknownCommandError
 from anc_app.engine.events import EventKind
-from anc_app.engine.replay_schedule import Stage
+from anc_app.engine.plan import Stage
 from anc_app.engine.settings import LOWEST_RATE_HZ, Settings
+from anc_app.engine.states import Switch
 from anc_app.errors import InputError, check_range
 from anc_app.plant.calibration import Calibration
 from anc_app.storage import calibrations, settings_files
@@ -42,6 +43,7 @@ class History:
 
     stages: list[Stage] = field(default_factory=list)
     changes: list[tuple[int, Command]] = field(default_factory=list)
+    unknown_changes: set[str] = field(default_factory=set)  # by name; a later release made them
     gaps: list[range] = field(default_factory=list)
     doubts: list[int] = field(default_factory=list)  # where the guard gave up on a calibration
     end: int | None = None  # None if the recording was cut off
@@ -55,7 +57,7 @@ class Recording:
     channels: list[int]  # of the audio, counted from 0, in the order of `ROLES`
     began_in_mid_run: bool
     settings: Settings
-    switches: frozenset[str]  # those that were on at the first frame
+    switches: frozenset[Switch]  # those that were on at the first frame
     history: History
 
     @property
@@ -96,7 +98,7 @@ def load(folder: Path) -> Recording:
         channels=[roles.index(role) for role in ROLES if role in roles],
         began_in_mid_run=first_frame > 0,
         settings=settings_files.load(folder / SETTINGS),
-        switches=frozenset(name for name in commands.SWITCHES if name in switches),
+        switches=frozenset(each for each in Switch if each in switches),
         history=_history(folder, rate_hz),
     )
 
@@ -125,7 +127,10 @@ def _history(folder: Path, rate_hz: float) -> History:
         with _blaming(place):
             frame, kind = _count(line, "frame"), _value(line, "kind", str).strip().casefold()
             if kind == Mark.COMMAND:
-                history.changes.append((frame, _command(line)))
+                try:
+                    history.changes.append((frame, _command(line)))
+                except UnknownCommandError as unknown:
+                    history.unknown_changes.add(unknown.name)
             elif kind == Mark.MEASURING:
                 measuring = frame
             elif kind == Mark.CALIBRATION:
@@ -173,8 +178,8 @@ def _text(path: Path) -> str:
 
 def _command(line: Any) -> Command:
     command = commands.parse(_value(line, "text", str))
-    if command.name in commands.TUNINGS:
-        commands.tuned(Settings(), command)
+    if isinstance(command, Tune):
+        command.applied_to(Settings())
     return command
 
 
@@ -183,8 +188,10 @@ def _calibration(folder: Path, line: Any, rate_hz: float) -> Calibration:
     if Path(name).name != name:
         raise ValueError(f"{name} is not a file of this folder")
     calibration = calibrations.load(folder / name)
-    if not math.isclose(calibration.rate_hz, rate_hz):
-        raise ValueError(f"{name} has a rate of {calibration.rate_hz:g} Hz, and the audio {rate_hz:g} Hz")
+    if not math.isclose(calibration.model.rate_hz, rate_hz):
+        raise ValueError(
+            f"{name} has a rate of {calibration.model.rate_hz:g} Hz, and the audio {rate_hz:g} Hz"
+        )
     return calibration
 
 

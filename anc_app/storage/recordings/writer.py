@@ -13,6 +13,7 @@ from typing import Any
 from anc_app import __version__
 from anc_app.dsp.rates import Rates
 from anc_app.engine.settings import Settings
+from anc_app.engine.states import Switch
 from anc_app.plant.calibration import Calibration
 from anc_app.storage import calibrations, settings_files
 from anc_app.storage.files import make_folder, replacing
@@ -28,7 +29,7 @@ class Opening:
     rates: Rates
     sample: int  # at the control rate, since the run began
     settings: Settings
-    switches: frozenset[str]
+    switches: frozenset[Switch]
 
     @property
     def roles(self) -> tuple[str, ...]:

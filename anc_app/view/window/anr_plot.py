@@ -19,7 +19,7 @@ _ONE_GESTURE_S = 1.0  # a slider that is dragged sends many commands, and gets o
 _ROWS = 4  # of the marks' words
 _LINE_OPACITY = "80"  # in hexadecimal, so that the words can be read across other marks
 _SYMBOLS = {"forgetting": "λ", "eta": "η", "step": "μ"}
-_WORDS = {EventKind.TRIAL: "guard listens", EventKind.RELEARN: "relearn", EventKind.STOP: "stopped"}
+_WORDS = {EventKind.MUTE_TEST: "guard listens", EventKind.RELEARN: "relearn", EventKind.STOP: "stopped"}
 
 
 class AnrPlot(Plot):

@@ -3,8 +3,8 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QProgressBar, QWidget
 
-from anc_app.engine.engine import Snapshot
 from anc_app.engine.scope import Trace
+from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import State
 from anc_app.view.advice import advise, latest_intervention
 from anc_app.view.window import theme

@@ -8,7 +8,7 @@ from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QLineEdit, QSlider, QWidget
 
-from anc_app.engine.commands import Command
+from anc_app.engine.commands import Command, Tunable, Tune
 from anc_app.errors import InputError
 from anc_app.view.window import theme
 from anc_app.view.window.parts import Label, column, row
@@ -19,11 +19,11 @@ _DRAG_MS = 100  # a slider that is dragged sends no more often than this
 
 
 class Entry(QLineEdit):
-    """A typed value for the command `name`."""
+    """A typed value for a tunable."""
 
-    def __init__(self, name: str, title: str, width: int = 64) -> None:
+    def __init__(self, tunable: Tunable, title: str, width: int = 64) -> None:
         super().__init__()
-        self.name, self.title = name, title
+        self.tunable, self.title = tunable, title
         self.setAccessibleName(title)
         self.setFixedWidth(width)
         self.setAlignment(Qt.AlignmentFlag.AlignRight)
@@ -71,7 +71,7 @@ class Knob(QWidget):
         heading = row(Label(title, "heading"), None, *parts, spacing=4)
         self.setLayout(column(heading, self.slider, self.refusal, spacing=2))
         self.slider.valueChanged.connect(self._slide)
-        self.dragged.timeout.connect(lambda: self.send(Command(self.entries[-1].name, self._slid)))
+        self.dragged.timeout.connect(lambda: self.send(Tune(self.entries[-1].tunable, self._slid)))
         for entry in self.entries:
             entry.editingFinished.connect(lambda entry=entry: self._enter(entry))
 
@@ -106,7 +106,7 @@ class Knob(QWidget):
         typed = entry.text()
         try:
             # A comma can only be a decimal one here, unless it might group thousands.
-            self.send(Command(entry.name, float(re.sub(r"^(0|\d+(?!,\d{3}$)),", r"\1.", typed.strip()))))
+            self.send(Tune(entry.tunable, float(re.sub(r"^(0|\d+(?!,\d{3}$)),", r"\1.", typed.strip()))))
         except InputError as error:
             self._refuse(entry, re.sub(r"^--\S+", entry.title, str(error)))
         except ValueError:

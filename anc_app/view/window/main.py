@@ -7,9 +7,11 @@ from PySide6.QtCore import QEventLoop, Qt
 from PySide6.QtGui import QKeySequence, QPixmap, QShortcut
 from PySide6.QtWidgets import QApplication, QGridLayout, QSizePolicy, QTabWidget, QWidget
 
-from anc_app.engine.engine import Engine, Snapshot
+from anc_app.engine.engine import Engine
+from anc_app.engine.plan import Given
 from anc_app.engine.scope import Scope, Trace
-from anc_app.engine.states import State
+from anc_app.engine.snapshot import Snapshot
+from anc_app.engine.states import State, Switch
 from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view.text import plain
 from anc_app.view.window.anr_plot import AnrPlot
@@ -21,7 +23,7 @@ from anc_app.view.window.paths_tab import PathsTab
 from anc_app.view.window.record_button import RecordButton
 from anc_app.view.window.saving import SaveButtons
 from anc_app.view.window.sound_plots import SpectrumPlot, WavePlot
-from anc_app.view.window.switches import ControlButtons, SceneButtons, Switch
+from anc_app.view.window.switches import ControlButtons, SceneButtons, SwitchButton
 from anc_app.view.window.tukey_plot import TukeyPlot
 from anc_app.view.window.tuning import Tuning
 
@@ -42,17 +44,21 @@ class Window(QWidget):
         """Of the engine it uses only `snapshot`, `submit` and what never changes."""
         super().__init__()
         self._engine, self._scope, self._recorder, self._frame = engine, scope, recorder, 0
-        send, rates, model = engine.submit, engine.rates, engine.plan.model
+        send, rates, paths = engine.submit, engine.rates, engine.plan.paths
         self.headline, self.bridge = Headline(scope.is_estimate), MeterBridge()
         self.wave, self.spectrum = (
             WavePlot(scope.is_estimate),
             SpectrumPlot(scope.is_estimate, rates.control_hz / 2),
         )
         self.anr, self.tukey = AnrPlot(), TukeyPlot()
-        self.paths = PathsTab(rates.control_hz, None if model is None else rates.as_controlled(model))
-        self.mute = Switch(send, "mute", ("Mute (space)", "Unmute (space)"), "Silence the speaker.")
+        self.paths = PathsTab(
+            rates.control_hz, rates.as_controlled(paths.secondary) if isinstance(paths, Given) else None
+        )
+        self.mute = SwitchButton(
+            send, Switch.MUTE, ("Mute (space)", "Unmute (space)"), "Silence the speaker."
+        )
         self.tuning = Tuning(send, engine.snapshot.settings, rates.control_hz)
-        self.buttons = ControlButtons(send, can_calibrate=model is None)
+        self.buttons = ControlButtons(send, can_calibrate=engine.plan.can_probe)
         self.scene = SceneButtons(send, noises)
         self.record = RecordButton(send)
         self.saving = SaveButtons(lambda: engine.snapshot.settings)
@@ -100,7 +106,7 @@ class Window(QWidget):
             self.bridge.show_run(now)
             self.scene.show_events(now.events)
             self.journal.show_events(now.events)
-            self.record.show_takes(self._recorder.takes if self._recorder else ())
+            self.record.show_recordings(self._recorder.recordings if self._recorder else ())
         if trace is not None:
             self.bridge.show_levels(trace.levels)
             self._draw_plots(now, trace, turns)

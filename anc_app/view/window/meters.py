@@ -5,7 +5,7 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from anc_app.dsp.levels import SILENCE_DBFS, Level
-from anc_app.engine.engine import Snapshot
+from anc_app.engine.snapshot import Snapshot
 from anc_app.view import colours
 from anc_app.view.window import theme
 from anc_app.view.window.parts import Label, Panel, column

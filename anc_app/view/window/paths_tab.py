@@ -4,8 +4,8 @@ import numpy as np
 from PySide6.QtWidgets import QGridLayout, QWidget
 from scipy import fft
 
-from anc_app.engine.engine import Snapshot
-from anc_app.numerics import Samples
+from anc_app.engine.snapshot import Snapshot
+from anc_app.numerics import Samples, only
 from anc_app.plant.calibration import Calibration
 from anc_app.view import colours
 from anc_app.view.window import theme
@@ -66,7 +66,7 @@ class PathsTab(QWidget):
         if (calibration := now.calibration) is not None and calibration is not self._calibration:
             self._calibration = calibration
             figures = f"fit {calibration.fit_db:.1f} dB, round trip {calibration.latency_ms:.1f} ms"
-            self._show_secondary(calibration.secondary, figures)
+            self._show_secondary(calibration.model.secondary, figures)
         if now.report is None:
             self.findings.say("There is no report on the rig.")
         elif findings := now.report.findings:
@@ -74,7 +74,8 @@ class PathsTab(QWidget):
         else:
             self.findings.say("Nothing is wrong with the rig, as far as it was measured.")
 
-    def _show_secondary(self, path: Samples, note: str) -> None:
+    def _show_secondary(self, paths: Samples, note: str) -> None:
+        path = only(paths)
         energy = np.cumsum(path**2)
         self.secondary.show_taps(path, int(np.searchsorted(energy, _SHOWN_ENERGY * energy[-1])) + 16)
         self.secondary.in_time.note.say(note, theme.TEXT)

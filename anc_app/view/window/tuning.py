@@ -5,7 +5,7 @@ import math
 from PySide6.QtWidgets import QCheckBox
 
 from anc_app.adaptive.algorithms import ALGORITHMS
-from anc_app.engine.commands import Command
+from anc_app.engine.commands import Tunable, Tune
 from anc_app.engine.settings import Settings
 from anc_app.view.window.knob import Entry, Knob, Send
 from anc_app.view.window.parts import Label, Panel, column
@@ -27,7 +27,7 @@ class Tuning(Panel):
             "Larger errors are not learned from. Automatic, c is a multiple of the error's robust\n"
             "standard deviation. Fixed, it is a share of full scale (FS).",
             self.automatic,
-            Entry("c", "c", 70),
+            Entry(Tunable.C, "c", 70),
             self._c_unit,
         )
         self.forgetting = Knob(
@@ -35,18 +35,20 @@ class Tuning(Panel):
             "λ",
             "The forgetting factor, per sample, and the same as a time.\n"
             "A short memory follows changes sooner. A long one cancels steady noise more deeply.",
-            Entry("forgetting", "λ", 92),
+            Entry(Tunable.FORGETTING, "λ", 92),
             Label(" memory", "faint"),
-            Entry("memory", "The memory"),
+            Entry(Tunable.MEMORY, "The memory"),
             Label("s", "faint"),
         )
-        self.eta = Knob(send, "Step η", "The share of a full step that each sample takes.", Entry("eta", "η"))
-        self.step = Knob(send, "Step μ", "The LMS algorithms' normalised step.", Entry("step", "μ"))
+        self.eta = Knob(
+            send, "Step η", "The share of a full step that each sample takes.", Entry(Tunable.ETA, "η")
+        )
+        self.step = Knob(send, "Step μ", "The LMS algorithms' normalised step.", Entry(Tunable.STEP, "μ"))
         self.limit = Knob(
             send,
             "Output limit",
             "The speaker's largest sample, as a share of full scale.",
-            Entry("limit", "The limit"),
+            Entry(Tunable.LIMIT, "The limit"),
             Label("of FS", "faint"),
         )
         algorithm = ALGORITHMS[settings.algorithm]
@@ -73,7 +75,7 @@ class Tuning(Panel):
     def _show(self, settings: Settings) -> None:
         self._settings = settings
         self.automatic.setChecked(settings.c is None)
-        self.c.entries[0].name = "c_scales" if settings.c is None else "c"
+        self.c.entries[0].tunable = Tunable.C_SCALES if settings.c is None else Tunable.C
         self._c_unit.say("× scale" if settings.c is None else "of FS")
         if settings.c is None:
             self.c.show_value(settings.c_scales, *_C_SCALES)
@@ -88,4 +90,4 @@ class Tuning(Panel):
     def _switch_c(self, automatic: bool) -> None:
         """A fixed c starts from where the automatic one stands."""
         standing = float(f"{self._c_now:.3g}") if 0 < self._c_now < math.inf else _C_FIXED[1]
-        self.c.send(Command("c", None if automatic else standing))
+        self.c.send(Tune(Tunable.C, None if automatic else standing))

@@ -28,10 +28,10 @@ class Studio(Stepper):
         return self.recorder.added_to({"warnings": []})
 
     def recording(self, index=0):
-        return reader.load(self.recorder.takes[index].folder)
+        return reader.load(self.recorder.recordings[index].folder)
 
     def audio(self, index=0):
-        return soundfile.read(self.recorder.takes[index].folder / "audio.wav")[0].T
+        return soundfile.read(self.recorder.recordings[index].folder / "audio.wav")[0].T
 
 
 def until(holds):
@@ -48,8 +48,8 @@ def error_db(found, true):
 
 def test_the_file_holds_the_microphones_and_the_speakers_share_comes_out_across_a_new_path(tmp_path):
     studio = Studio(tmp_path, calibrate=True)
-    feedback = 0.3 * np.pad(studio.rig.secondary, (40, 0))
-    studio.rig.feedback = Feedback(feedback)
+    feedback = 0.3 * np.pad(studio.rig.secondary[0, 0], (40, 0))
+    studio.rig.feedback = Feedback(feedback[None, None])
     studio.play(7)
     studio.play(0.6, "calibrate")
     speaker = studio.rig.through_speaker
@@ -72,7 +72,7 @@ def test_the_file_holds_the_microphones_and_the_speakers_share_comes_out_across_
     np.testing.assert_allclose(later, rebuilt[:, 100_000:], atol=1e-12)
 
 
-def test_each_take_has_its_own_folder_and_the_run_as_it_stood(tmp_path):
+def test_each_recording_has_its_own_folder_and_the_run_as_it_stood(tmp_path):
     studio = Studio(tmp_path, wanted=False)
     studio.play(0.2, "eta=0.3", "record=on", "control=off")
     studio.play(0.2, "c=0.01", "record=on")
@@ -104,7 +104,7 @@ def test_it_is_written_while_the_learner_stands_still(tmp_path):
     for _ in range(100):
         studio.rig.advance()
 
-    until(lambda: studio.recorder.takes[0].seconds == 2)
+    until(lambda: studio.recorder.recordings[0].seconds == 2)
 
     assert (studio.recording().audio.frames, studio.recording().history.end) == (16_000, None)
     studio.finish()
@@ -123,9 +123,9 @@ def test_a_disk_that_hangs_holds_nothing_up_and_leaves_a_marked_gap(tmp_path, mo
     studio.play(0.2, "freeze=on")
     until(hanging.is_set)
     studio.play(14)  # longer than the ring holds
-    assert studio.recorder.takes[0].seconds == 0
+    assert studio.recorder.recordings[0].seconds == 0
     answered.set()
-    until(lambda: studio.recorder.takes[0].seconds == 14.2)
+    until(lambda: studio.recorder.recordings[0].seconds == 14.2)
     (warning,) = studio.finish()["warnings"]
 
     (gap,), error = studio.recording().history.gaps, studio.audio()[1]

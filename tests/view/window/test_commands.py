@@ -41,7 +41,7 @@ def test_simulate_runs_until_the_window_is_closed_and_then_exits_0(anc, user):
 def test_closing_the_window_of_a_replay_fades_the_speaker_out(anc, user):
     stepper = Stepper()
     soundfile.write("input.wav", stepper.rig.scene.microphones(8000 * 60).T, 8000, "FLOAT")
-    soundfile.write("secondary.wav", stepper.rig.secondary, 8000, "FLOAT")
+    soundfile.write("secondary.wav", stepper.rig.secondary[0, 0], 8000, "FLOAT")
     user(lambda window: window.anr.anr.getData()[1][-1:].sum() < -15 and window.close())
 
     summary = anc.json("replay", "input.wav", "--secondary", "secondary.wav", "--gui", "--out", "out")

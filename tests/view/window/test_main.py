@@ -126,7 +126,7 @@ def test_a_drag_gets_one_mark_and_words_that_would_overlap_are_left_out(desk):
 
 def test_a_stop_shows_its_reason_as_text_and_fits_the_screen(desk):
     message = 'The device "<h1>card</h1>\x1b" stopped. ' + "Check the cable and start again. " * 8
-    desk.engine.supervisor.halt(Reason.SPEAKER_NOT_HEARD, message)
+    desk.engine.halt(Reason.SPEAKER_NOT_HEARD, message)
     desk.play(0.1)
 
     headline = desk.window.headline
@@ -147,7 +147,7 @@ def test_the_buttons_save_the_settings_and_a_picture_and_report_a_failure(desk, 
     desk.play(0.1, "c-scales=4", "memory=0.5")
 
     assert save(saving.settings, tmp_path / "mine") == "Saved mine.toml."
-    assert settings_files.load(tmp_path / "mine.toml") == desk.engine.settings
+    assert settings_files.load(tmp_path / "mine.toml") == desk.engine.snapshot.settings
     assert save(saving.picture, tmp_path / "mine.png") == "Saved mine.png."
     assert QImage(str(tmp_path / "mine.png")).size().toTuple() == (1280, 720)
     assert "ends in .png" in save(saving.picture, tmp_path / "mine.doc")

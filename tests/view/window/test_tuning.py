@@ -13,15 +13,15 @@ from tests.stepper import Stepper
 def test_sliding_a_fixed_c_down_locks_learning_out_and_automatic_lets_it_in_again(desk):
     tuning = desk.window.tuning
     desk.play(1.5)
-    standing = desk.engine.supervisor.controller.learner.c
+    standing = desk.engine.snapshot.c
     desk.click(tuning.automatic)
     desk.play(0.1)
-    assert desk.engine.settings.c == pytest.approx(standing, rel=0.01)
+    assert desk.engine.snapshot.settings.c == pytest.approx(standing, rel=0.01)
 
     desk.slide(tuning.c, Qt.Key.Key_Home)
     desk.click(desk.window.buttons.reset)
     desk.play(3)
-    assert (desk.engine.settings.c, tuning.c.entries[0].text()) == (1e-5, "1e-05")
+    assert (desk.engine.snapshot.settings.c, tuning.c.entries[0].text()) == (1e-5, "1e-05")
     assert desk.reduction_db(1) < 1
     assert float(desk.window.tukey.note.text().split()[0]) > 90
     assert "Raise c" in desk.window.headline.diagnosis.text()
@@ -33,20 +33,21 @@ def test_sliding_a_fixed_c_down_locks_learning_out_and_automatic_lets_it_in_agai
 
 
 def test_a_typed_automatic_c_sets_the_share_of_samples_that_the_learner_rejects(desk):
-    learner = desk.engine.supervisor.controller.learner
+    results = []
+    desk.engine.observe(lambda turn: results.append(turn.result))
     desk.play(2)
-    assert learner.rejected_share == 0
+    assert results[-1].rejected_share == 0
 
     desk.type(desk.window.tuning.c.entries[0], "1.5")
     shares = []
     for _ in range(round(ERRORS_S / HOP_S)):
         Stepper.play(desk, HOP_S)
-        shares.append(learner.rejected_share)
+        shares.append(results[-1].rejected_share)
     desk.window.refresh()
 
     assert 0.05 < np.mean(shares) < 0.25  # 13 % of a Gaussian lies beyond 1.5 deviations
     assert float(desk.window.tukey.note.text().split()[0]) == pytest.approx(100 * np.mean(shares), abs=3)
-    assert desk.window.tukey.bounds[0].getData()[1][-1] == learner.c
+    assert desk.window.tukey.bounds[0].getData()[1][-1] == results[-1].c
     assert len(desk.window.tukey.rejected.getData()[0]) > 100
 
 
@@ -71,7 +72,7 @@ def test_a_typed_lambda_shows_as_a_memory_and_moves_the_slider(desk):
     desk.type(knob.entries[0], "0,999875")
     desk.play(0.1)
 
-    assert desk.engine.settings.forgetting == 0.999875
+    assert desk.engine.snapshot.settings.forgetting == 0.999875
     assert float(knob.entries[1].text()) == pytest.approx(1, abs=0.001)
     assert knob.slider.value() == knob.slider.maximum() // 2  # of 0.01 s to 100 s
 
@@ -99,7 +100,7 @@ def test_the_limit_bounds_the_speaker_and_its_meter_says_so(desk):
     ],
 )
 def test_a_bad_value_is_refused_in_place_until_escape(desk, name, typed, expected):
-    knob, settings = getattr(desk.window.tuning, name), desk.engine.settings
+    knob, settings = getattr(desk.window.tuning, name), desk.engine.snapshot.settings
     entry, shown = knob.entries[0], knob.entries[0].text()
 
     desk.type(entry, typed)
@@ -107,7 +108,7 @@ def test_a_bad_value_is_refused_in_place_until_escape(desk, name, typed, expecte
     assert knob.refusal.isVisible()
     assert expected in knob.refusal.text()
     assert knob.refusal.textFormat() is Qt.TextFormat.PlainText
-    assert (desk.engine.settings, entry.text()) == (settings, typed)
+    assert (desk.engine.snapshot.settings, entry.text()) == (settings, typed)
 
     desk.qtbot.keyClick(entry, Qt.Key.Key_Escape)
     assert (knob.refusal.isVisible(), entry.text()) == (False, shown)
@@ -119,7 +120,7 @@ def test_an_algorithm_gets_only_the_knobs_that_it_has(open_desk):
     desk.type(tuning.step.entries[0], "0.02")
     desk.play(0.1)
 
-    assert desk.engine.settings.step == 0.02
+    assert desk.engine.snapshot.settings.step == 0.02
     assert not any([tuning.c.isEnabled(), tuning.forgetting.isEnabled(), tuning.eta.isVisible()])
 
 

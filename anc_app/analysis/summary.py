@@ -1,0 +1,40 @@
+"""Measured figures in the form of the JSON summary."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from anc_app.analysis.prediction import Band
+from anc_app.analysis.report import Microphone, Report
+
+Summary = dict[str, Any]
+
+
+def report_figures(report: Report) -> Summary:
+    prediction, time_variance = report.prediction, report.time_variance
+    return {
+        "verdict": report.verdict,
+        "findings": list(report.findings),
+        "predicted_reduction_db": figure(prediction.reduction_db),
+        "limited_by": report.obstacle.value,
+        "bands": [_figures(band) for band in prediction.bands],
+        "reference": _figures(report.reference),
+        "error": _figures(report.error),
+        "coherence": figure(prediction.coherence, digits=5),
+        "causality_margin_ms": figure(report.margin_ms),
+        "causality_margin_m": figure(report.margin_m),
+        "feedback_db": figure(report.feedback_db),
+        "drift_ppm": time_variance and figure(time_variance.drift_ppm),
+        "gain_change_db": time_variance and figure(time_variance.gain_change_db),
+    }
+
+
+def _figures(record: Band | Microphone) -> Summary:
+    return {name: figure(value, digits=4) for name, value in asdict(record).items()}
+
+
+def figure(value: float | None, digits: int | None = None) -> float | None:
+    """Two decimals, or so many significant digits."""
+    if value is None or not math.isfinite(value):
+        return None
+    return round(float(value), 2) if digits is None else float(f"{value:.{digits}g}")

@@ -1,0 +1,181 @@
+"""The whole engine, for a caller who has their own simulator or audio loop."""
+
+import threading
+import weakref
+from collections import deque
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from anc_app.adaptive.filter import checked_count
+from anc_app.dsp.rates import HOP_S
+from anc_app.engine import commands
+from anc_app.engine.engine import Engine
+from anc_app.engine.plan import Plan
+from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Settings
+from anc_app.errors import InputError
+from anc_app.numerics import Samples
+from anc_app.realtime.channels import Channels
+
+_MOST_CHANNELS = 8
+_INTEGER_FULL_SCALE = {2: 2.0**15, 4: 2.0**31}  # by the bytes of a signed sample
+
+
+class Canceller:
+    """Calibrates by itself, with a few seconds of hiss, and then cancels. It is what `anc run` runs.
+
+    Args:
+        rate_hz: the rate of the caller's blocks, from 4,000 to 192,000.
+        references, speakers, errors: how many reference microphones, speakers and error microphones there
+            are. Only one of each is supported.
+        settings: the controller's, if not the defaults.
+        background: gives the learner a thread of its own, for a loop that runs in real time. Otherwise it
+            takes turns with `process`, and the same samples always give the same drive.
+
+    One thread at a time may call `process`. Any thread may call the rest. Raises ValueError for an argument
+    that cannot be used.
+    """
+
+    def __init__(
+        self,
+        rate_hz: int,
+        *,
+        references: int = 1,
+        speakers: int = 1,
+        errors: int = 1,
+        settings: Settings | None = None,
+        background: bool = False,
+    ) -> None:
+        rate_hz = checked_count("rate_hz", rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
+        self._channels = Channels(references, speakers, errors)
+        for name, count in self._channels._asdict().items():
+            if checked_count(name, count, 0, _MOST_CHANNELS) != 1:
+                raise InputError(f"{name} is {count}, and this version of anc supports only one. Give 1.")
+        if not isinstance(settings, Settings | None):
+            raise InputError(f"settings is a {type(settings).__name__}. Give an anc_app.Settings, or None.")
+        self._engine = Engine(rate_hz, settings or Settings(), Plan(real_time=bool(background)))
+        self._engine.prepare()
+        self._engine.processor.process(np.zeros((self._channels.microphones, 0)))  # loads the kernels
+        self._learner = _Learner(self._engine, background=background)
+        self._frames = 0
+        self._close = weakref.finalize(self, self._learner.stop)
+
+    def process(self, microphones: ArrayLike) -> Samples:
+        """Takes (frames, references + errors), with the references first, and returns (frames, speakers).
+
+        Any number of frames will do. Full scale is 1, or that of int16 or int32 for an array of those.
+        Raises ValueError, and takes none of the frames, if they have another shape or are not finite.
+        Raises ValueError once, with the cause, if the first calibration fails. Later calls return silence.
+        """
+        block, engine = self._checked(microphones), self._engine
+        hop, drive, start = (
+            engine.rates.hop * engine.rates.factor,
+            np.empty((len(block), self._channels.speakers)),
+            0,
+        )
+        while start < len(block):
+            stop = min(len(block), start + hop - self._frames % hop)
+            now = engine.snapshot
+            drive[start:stop] = engine.processor.process(block[start:stop].T).T
+            if now.stop is not None and now.calibration is None:  # the probe's fade went with the refusal
+                drive[start:stop] = 0
+            self._frames, start = self._frames + stop - start, stop
+            if self._frames % hop == 0:
+                self._learner.take_turn()
+        self._learner.raise_failure()
+        return drive
+
+    def send(self, command: str) -> None:
+        """Makes a change, written as for `anc run --at`, such as "c=0.1", "mute=on" or "12:reset".
+
+        With no time it acts within 20 ms of sound. Raises ValueError for anything else, and for recording.
+        """
+        if not isinstance(command, str):
+            raise InputError(f'The command is {command!r}. Give a text, such as "c=0.1".')
+        try:
+            if ":" in command.partition("=")[0]:
+                seconds, change = commands.parse_timed(command, commands.OF_ENGINE)
+            else:
+                seconds, change = 0.0, commands.parse(command, commands.OF_ENGINE)
+            self._engine.submit(change, seconds)
+        except InputError as error:
+            raise InputError(f"{command!r}: {str(error).removeprefix('--')}") from None
+
+    def summary(self) -> dict[str, Any]:
+        """What `anc run --json` prints, for the run so far."""
+        with self._learner.between_turns:
+            return self._engine.summary()
+
+    def close(self) -> None:
+        """Ends the run and any thread of its own. Later calls of `process` fade out to silence."""
+        self._close()
+        self._learner.join()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    def _checked(self, microphones: ArrayLike) -> Samples:
+        block, columns = np.asarray(microphones), self._channels.microphones
+        if block.dtype.kind not in "fi":
+            raise InputError(f"microphones holds {block.dtype}. Give floats, int16 or int32.")
+        if block.ndim != 2 or block.shape[1] != columns:
+            raise InputError(
+                f"microphones has the shape {block.shape}. Give (frames, {columns}), references first."
+            )
+        if block.dtype.kind == "i" and not isinstance(microphones, list | tuple):
+            return block / _INTEGER_FULL_SCALE.get(block.itemsize, 1.0)
+        if not np.abs(block).max(initial=0) <= np.finfo(np.float32).max:
+            raise InputError("microphones holds NaN or infinity, or a value near it. Give finite samples.")
+        return block
+
+
+class _Learner:
+    """Steps an engine at the end of each hop: on the caller's thread, or on one of its own."""
+
+    def __init__(self, engine: Engine, *, background: bool) -> None:
+        self._engine, self.between_turns = engine, threading.Lock()
+        self._failures: deque[Exception] = deque()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="learner", daemon=True)
+        self._background = background
+        if background:
+            import scipy.signal  # noqa: F401 (slow to import, and the import holds the GIL)
+
+            self._thread.start()
+
+    def take_turn(self) -> None:
+        if not self._background:
+            self._step()
+
+    def raise_failure(self) -> None:
+        if self._failures:
+            raise self._failures.popleft()
+
+    def stop(self) -> None:
+        """Returns at once."""
+        self._engine.fade_out()
+        self._stopping.set()
+
+    def join(self) -> None:
+        if self._background:
+            self._thread.join()
+
+    def _run(self) -> None:
+        # It polls, since waking it would have `process` take a lock.
+        while not self._stopping.wait(HOP_S / 2):
+            self._step()
+        self._engine.close()
+
+    def _step(self) -> None:
+        try:
+            with self.between_turns:
+                self._engine.step()
+        except InputError as refusal:
+            self._failures.append(refusal)
+        except Exception as failure:
+            self._failures.append(failure)
+            self.stop()

@@ -1,0 +1,80 @@
+"""The commands that wait for the learner, and what the callback does about them meanwhile."""
+
+import bisect
+import math
+import threading
+from typing import NamedTuple
+
+from anc_app.engine.commands import Command, Toggle, Tunable, Tune
+from anc_app.engine.settings import Settings
+from anc_app.engine.states import FIRST_SWITCHES, Switch
+from anc_app.realtime.processor import Overrides, Processor
+from anc_app.realtime.state import NEVER
+
+_LATEST_S = 1e12
+
+
+class _Entry(NamedTuple):
+    due: int  # the end of a hop
+    command: Command
+
+
+class Inbox:
+    """Any thread may `add`. The learner's thread calls the rest.
+
+    A command acts from the end of a hop. One that makes the speakers quieter does so even if the learner has
+    stalled, since the callback is told of it at once. Only the learner lifts such a restraint.
+    """
+
+    def __init__(self, processor: Processor, settings: Settings) -> None:
+        self._processor, self._lock = processor, threading.Lock()
+        self._entries: list[_Entry] = []
+        self._switches, self._limit = FIRST_SWITCHES, settings.limit
+
+    def add(self, *timed: tuple[float, Command]) -> None:
+        """A second that has passed means now."""
+        with self._lock:
+            for seconds, command in timed:
+                entry = _Entry(max(self._hop_end(seconds), self._next_hop_end), command)
+                bisect.insort(self._entries, entry, key=lambda each: each.due)
+            self._restrain()
+
+    def due(self, sample: int) -> list[Command]:
+        """They stay in the inbox until `done`."""
+        with self._lock:
+            count = bisect.bisect(self._entries, sample, key=lambda each: each.due)
+            return [entry.command for entry in self._entries[:count]]
+
+    def done(self, count: int, switches: frozenset[Switch], limit: float) -> None:
+        """Call it once the callback has parameters that obey the commands, with what is then in force."""
+        with self._lock:
+            del self._entries[:count]
+            self._switches, self._limit = switches, limit
+            self._restrain()
+
+    @property
+    def _next_hop_end(self) -> int:
+        hop = self._processor.rates.hop
+        return (self._processor.ring.written // hop + 1) * hop
+
+    def _hop_end(self, seconds: float) -> int:
+        rates, seconds = self._processor.rates, min(seconds, _LATEST_S)
+        end = math.floor(seconds * rates.control_hz / rates.hop) * rates.hop
+        return end if end / rates.control_hz >= seconds else end + rates.hop
+
+    def _restrain(self) -> None:
+        def first(toggle: Toggle) -> int:
+            if (toggle.switch in self._switches) == toggle.on:
+                return 0
+            return next((due for due, command in self._entries if command == toggle), NEVER)
+
+        limits = [
+            (due, command.value)
+            for due, command in self._entries
+            if isinstance(command, Tune) and command.tunable is Tunable.LIMIT and command.value is not None
+        ] or [(0, self._limit)]
+        capped_from = limits[0][0]
+        horizon = max(capped_from, self._next_hop_end)
+        cap = min(self._limit, *(limit for due, limit in limits if due <= horizon))
+        muted_from, off_from = first(Toggle(Switch.MUTE, True)), first(Toggle(Switch.CONTROL, False))
+        self._processor.override(Overrides(muted_from, off_from, capped_from, cap))

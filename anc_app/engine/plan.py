@@ -1,0 +1,58 @@
+"""How a run gets its plant model, and how it ends."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from anc_app.analysis.report import Report
+from anc_app.engine.commands import Schedule
+from anc_app.numerics import Samples
+from anc_app.plant.calibration import Calibration
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The run probes for its paths."""
+
+    saved: Calibration | None = None  # with it, the first probe only finds the delay and the gain again
+
+
+@dataclass(frozen=True)
+class Given:
+    """The run is told its secondary paths, and never probes."""
+
+    secondary: Samples  # (error microphone, speaker, tap), at the card's rate
+    report: Report | None = None  # made beforehand, and only passed on to the summary
+
+
+class Stage(NamedTuple):
+    """A calibration, and its place in a recording."""
+
+    calibration: Calibration
+    measured_from: int  # the frame from which the speaker's paths are taken to be these
+    controlled_from: int
+    taps: int  # of the control filter
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """A replay's schedule: it is silent while the recorded run measured, and takes what that found."""
+
+    stages: tuple[Stage, ...]
+    report: Report | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    paths: Measured | Given | Recorded = Measured()
+    calibrate_only: bool = False
+    seconds: float | None = None  # from the first sample to the end of the closing fade
+    end_on_stop: bool = False  # a stop ends the run
+    # The sound does not wait for the learner. Slow fits then get a thread of their own, and the machine's
+    # speed bounds an automatic length.
+    real_time: bool = False
+    seed: int = 0  # of the probe
+    schedule: Schedule = ()
+
+    @property
+    def can_probe(self) -> bool:
+        return isinstance(self.paths, Measured)

@@ -1,0 +1,44 @@
+"""What the engine shows of itself."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from anc_app.analysis.report import Report
+from anc_app.engine.control_loop import ControlResult
+from anc_app.engine.events import Event, Stop
+from anc_app.engine.settings import Settings
+from anc_app.engine.states import FIRST_SWITCHES, Phase, State, Switch
+from anc_app.plant.calibration import Calibration
+from anc_app.realtime.signals import Signals
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The run at one moment. Any thread may keep it."""
+
+    settings: Settings
+    seconds: float = 0.0
+    taps: int | None = None  # the length in force, once it is known
+    state: State = State.CHECKING_LEVELS
+    phase: Phase = Phase.LISTENING
+    progress: float = 0.0  # of the calibration
+    reduction_db: float | None = None  # estimated, while there is a model to estimate it with
+    error_dbfs: float | None = None
+    c: float | None = None  # in force, while there is a filter
+    dropouts: int = 0
+    load: float = 0.0  # the learner's processor time, as a share of the audio's
+    switches: frozenset[Switch] = FIRST_SWITCHES  # those that are on
+    calibration: Calibration | None = None  # the last
+    report: Report | None = None
+    control_started_s: float | None = None
+    mute_tests: int = 0
+    stop: Stop | None = None
+    events: tuple[Event, ...] = ()
+
+
+class Turn(NamedTuple):
+    """One hop, as observers get it on the learner's thread."""
+
+    signals: Signals
+    result: ControlResult | None  # None while there is no model
+    snapshot: Snapshot

@@ -1,0 +1,80 @@
+"""What was heard and played."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anc_app.numerics import Samples
+
+CLIPPING_PEAK = 0.99
+
+
+class Signals(NamedTuple):
+    """A stretch of the run at the control rate. Each array is (channel, sample).
+
+    The signals are raw: no model has touched them, so any model can be applied to them later.
+    """
+
+    microphones: Samples  # without their DC offsets
+    peaks: Samples  # of each microphone: the card's frame of the largest magnitude, with its sign
+    out_of_band: Samples  # of each error microphone; it is aliased, so only its power counts
+    drive: Samples  # as played: after the probe, the limiter and any fade
+    drive_peaks: Samples  # its magnitude, or the limit where the card's frames between the samples met that
+
+    @classmethod
+    def of(cls, reference: Samples, error: Samples, drive: Samples) -> "Signals":
+        """Signals that never had a higher rate."""
+        microphones = np.concatenate([reference, error])
+        return cls(microphones, microphones, np.zeros_like(error), drive, np.abs(drive))
+
+    @classmethod
+    def joined(cls, stretches: Sequence["Signals"]) -> "Signals":
+        return cls(*(np.concatenate(parts, axis=1) for parts in zip(*stretches, strict=True)))
+
+    @property
+    def length(self) -> int:
+        return self.drive.shape[1]
+
+    @property
+    def raw_reference(self) -> Samples:
+        """The reference microphones, with the speakers' sound still in them."""
+        return self.microphones[: -len(self.out_of_band)]
+
+    @property
+    def error(self) -> Samples:
+        return self.microphones[-len(self.out_of_band) :]
+
+    @property
+    def reference_peak(self) -> Samples:
+        return self.peaks[: -len(self.out_of_band)]
+
+    @property
+    def error_peak(self) -> Samples:
+        return self.peaks[-len(self.out_of_band) :]
+
+    @property
+    def error_power(self) -> Samples:
+        """The square over the card's whole band."""
+        return self.error**2 + self.out_of_band**2
+
+    @property
+    def clipped(self) -> NDArray[np.bool_]:
+        return np.abs(self.peaks) >= CLIPPING_PEAK
+
+    @property
+    def reference_clipped(self) -> NDArray[np.bool_]:
+        return np.abs(self.reference_peak) >= CLIPPING_PEAK
+
+    @property
+    def error_clipped(self) -> NDArray[np.bool_]:
+        return np.abs(self.error_peak) >= CLIPPING_PEAK
+
+    @property
+    def unplayed(self) -> slice:
+        """The samples before any speaker's first."""
+        return slice(int(np.argmax(self.drive.any(axis=0))) or None)
+
+    def limited(self, limit: float) -> NDArray[np.bool_]:
+        return self.drive_peaks >= 0.999 * limit
