@@ -1,7 +1,11 @@
-"""How loud random rigs get, wrong models included, and how often the guard gives up on a healthy one.
+"""Physical rigs drawn at random, half of which change in mid-run: how loud they get, and how they recover.
 
 python -m benchmarks.random_rigs [COUNT] [FIRST_SEED]
 """
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does; it must precede NumPy
 
 import sys
 from dataclasses import dataclass
@@ -9,120 +13,163 @@ from dataclasses import dataclass
 import numpy as np
 from joblib import Parallel, delayed
 from rich.progress import track
-from scipy import signal
 
-from anc_app.dsp.fir import apply_fir
+from anc_app.dsp.rates import HOP_S
 from anc_app.engine import session
+from anc_app.engine.commands import Command, MoveListener, Schedule, Slip, Toggle, TurnAmplifier
 from anc_app.engine.engine import Engine
 from anc_app.engine.events import EventKind
-from anc_app.engine.plan import Given, Measured, Plan
+from anc_app.engine.plan import Plan
 from anc_app.engine.settings import Settings
+from anc_app.engine.snapshot import Snapshot
+from anc_app.engine.states import Switch
 from anc_app.errors import InputError
-from anc_app.numerics import Samples, only
-from anc_app.rigs import noises
-from anc_app.rigs.offline import Feedback, OfflineRig, Played, Reblocker
-from anc_app.rigs.scenario import NOISES
+from anc_app.numerics import Samples, power, ratio_db
+from anc_app.rigs.acoustics import Duct, Layout, Room
+from anc_app.rigs.geometry import Physical
+from anc_app.rigs.output_chain import slips_every_s
+from anc_app.rigs.scenario import DEFAULT_RATE_HZ, NOISES, Scenario
+from anc_app.rigs.simulated import SimulatedRig
 
-RATE_HZ = 4000
-CONTROL_S, CALIBRATION_S = 6, 7
-# How the controller gets its model. The first three are healthy.
-MODELS = ("true", "calibrated", "calibrated with feedback", "inverted", "late", "wrong gain", "another rig's")
-HEALTHY = MODELS[:3]
+CHANGES = ("move", "slip", "drift", "gain")
+CHANGE_S, RECOVERY_S, JUDGED_S = 11.0, 10.0, 2.0
+WITHIN_DB, LOUDEST_DB = 3.0, 6.0
 
 
 @dataclass(frozen=True)
 class Outcome:
     seed: int
-    model: str
-    noise: str
+    change: str
+    description: str
     refused: bool = False
-    loudest_second_db: float = -np.inf
-    at_any_hop_db: float = -np.inf
-    trials: int = 0
-    gave_up: bool = False
+    loudest_db: float = -np.inf
+    reduction_db: float = 0.0
+    fresh_db: float = 0.0
+    measured_again: bool = False
+    stopped: bool = False
 
 
-def random_path(rng: np.random.Generator, delay_ms: float) -> Samples:
-    """A direct sound and a tail of 2 to 40 ms, with an energy of one."""
-    count = np.arange(RATE_HZ // 8)
-    taps = rng.standard_normal(len(count)) * np.exp(-count / (rng.uniform(0.002, 0.04) * RATE_HZ))
-    taps *= rng.uniform(0.1, 1.0) / np.linalg.norm(taps)
-    taps[0] += 1
-    return np.pad(taps / np.linalg.norm(taps), (round(delay_ms * RATE_HZ / 1000), 0))
+def random_layout(rng: np.random.Generator) -> Layout:
+    if rng.random() < 0.5:
+        length = rng.uniform(3, 7)
+        duct = Duct(length, rng.uniform(0.05, 0.12), rng.uniform(0.1, 0.6), rng.uniform(0.5, 2))
+        listener = length - rng.uniform(0.4, 0.8)
+        return Layout(
+            duct, ((0.0,),), (rng.uniform(0.1, 0.6),), (listener - rng.uniform(0.3, 0.7),), (listener,)
+        )
+
+    def near(point: Samples, low_m: float, high_m: float) -> Samples:
+        direction = rng.standard_normal(3)
+        return point + rng.uniform(low_m, high_m) * direction / np.linalg.norm(direction)
+
+    size = np.array([3.5, 3, 2.4]) + np.array([2.5, 2, 0.6]) * rng.random(3)
+    source, listener = 0.5 + 0.5 * rng.random(3), size - 0.8 - 0.5 * rng.random(3)
+    places = (tuple(each) for each in (near(source, 0.1, 0.3), near(listener, 0.25, 0.5), listener))
+    return Layout(Room(tuple(size), rng.uniform(0.3, 0.7)), (tuple(source),), *places)
+
+
+def play(scenario: Scenario, layout: Layout, schedule: Schedule, seconds: float) -> tuple[Samples, Snapshot]:
+    """The energies of each hop, without control and with it."""
+    rig = SimulatedRig(scenario, Physical(layout, scenario.rate_hz or DEFAULT_RATE_HZ))
+    engine = Engine(
+        rig.rate_hz, Settings(), Plan(seconds=seconds + 0.2, seed=scenario.seed, schedule=schedule)
+    )
+    engine.attach(rig)
+    hops: list[tuple[float, float]] = []
+    rig.listeners.append(lambda block: hops.append((power(block.disturbance), power(block.residual))))
+    session.run(engine, rig)
+    return np.array(hops[: round(seconds / HOP_S)]).T, engine.snapshot
+
+
+def draw(seed: int) -> tuple[Scenario, Layout, str, list[Command]]:
+    rng = np.random.default_rng(seed)
+    layout, change = random_layout(rng), str(rng.choice(CHANGES)) if seed % 2 else "none"
+    sign, latency_ms = rng.choice([-1, 1]), rng.uniform(3, 12)
+    scenario = Scenario(
+        noise=str(rng.choice(NOISES)),
+        rate_hz=int(rng.choice([4000, 8000, 48_000])),
+        latency_ms=latency_ms,
+        drift_ppm=sign * rng.uniform(5, 200) * (change == "drift"),
+        seed=seed,
+    )
+    changes: dict[str, Command] = {
+        "move": MoveListener(sign * rng.uniform(2, 15)),
+        "slip": Slip(max(sign * rng.uniform(0.3, 6), 1 - latency_ms)),
+        "gain": TurnAmplifier(sign * rng.uniform(2, 10)),
+    }
+    return scenario, layout, change, [changes[change]] if change in changes else []
 
 
 def try_rig(seed: int) -> Outcome:
-    rng = np.random.default_rng(seed)
-    kind, name = str(rng.choice(MODELS)), str(rng.choice(NOISES))
-    frames = (CONTROL_S + CALIBRATION_S * kind.startswith("calibrated")) * RATE_HZ
-    latency_ms = rng.uniform(3, 30)
-    speaker = signal.butter(2, rng.uniform(30, 150), "highpass", fs=RATE_HZ)
-    secondary = signal.lfilter(*speaker, random_path(rng, latency_ms))
-    source = Reblocker(getattr(noises, name)(RATE_HZ, rng)).take(frames)
-    # One rig in five answers too late for random noise.
-    sounds = np.array([source, apply_fir(random_path(rng, max(0, latency_ms + rng.uniform(-3, 12))), source)])
-    sounds += rng.standard_normal(sounds.shape) * source.std() * 10 ** (rng.uniform(-60, -15) / 20)
-    gains = 10 ** (rng.uniform(-70, -30, 2) / 20) / source.std()
-    drive_gain = 10 ** (rng.uniform(-45, -25) / 20) / source.std()
-    rig = OfflineRig(
-        RATE_HZ,
-        Reblocker(iter([gains[:, None] * sounds])).take,
-        secondary[None, None] * gains[1] / drive_gain,
-    )
-    if kind == "calibrated with feedback":
-        path = signal.lfilter(*speaker, random_path(rng, latency_ms + rng.uniform(2, 12)))
-        rig.feedback = Feedback(path[None, None] * rng.uniform(0.1, 0.8) * gains[0] / drive_gain)
-    model = {
-        "true": rig.secondary,
-        "inverted": -rig.secondary,
-        "late": np.pad(rig.secondary, [(0, 0), (0, 0), (int(rng.integers(1, 40)), 0)]),
-        "wrong gain": rig.secondary * 10 ** (rng.uniform(-20, 20) / 20),
-        "another rig's": random_path(rng, latency_ms)[None, None] * gains[1] / drive_gain,
-    }.get(kind)
-
-    engine = Engine(
-        RATE_HZ,
-        Settings(taps=int(rng.choice([32, 64, 128, 256, 512, 1024]))),
-        Plan(Measured() if model is None else Given(model), seed=seed),
-    )
-    blocks = []
-
-    def listen(block: Played) -> None:
-        heard = block.disturbance if engine.snapshot.c is None else block.residual  # probes aside
-        blocks.append((only(block.disturbance), only(heard)))
-
-    rig.listeners.append(listen)
+    scenario, layout, change, changes = draw(seed)
+    change_s = CHANGE_S
+    if (
+        scenario.drift_ppm
+        and (slip_s := slips_every_s(scenario.drift_ppm)) < CHANGE_S + RECOVERY_S + JUDGED_S
+    ):
+        change_s = slip_s
+    schedule, end_s = tuple((change_s, each) for each in changes), change_s + RECOVERY_S + JUDGED_S
+    what = f"{type(layout.space).__name__.lower()}, {scenario.noise}, {scenario.rate_hz} Hz"
+    what += "".join(f", {each}" for each in changes) + f", {scenario.drift_ppm:.0f} ppm" * (change == "drift")
     try:
-        session.run(engine, rig)
+        energies, end = play(scenario, layout, schedule, end_s)
+        fresh = energies
+        if change != "none":  # the same rig and noise, calibrated only once the change is over
+            waiting = (0.0, Toggle(Switch.MUTE, True)), (change_s + 0.5, Toggle(Switch.MUTE, False))
+            fresh, _ = play(scenario, layout, (*schedule, *waiting), end_s)
     except InputError:
-        return Outcome(seed, kind, name, refused=True)
-    energies = np.cumsum(np.pad(np.hstack(blocks) ** 2, [(0, 0), (1, 0)]), axis=1)
-    before, after = energies[:, RATE_HZ:] - energies[:, :-RATE_HZ]
-    quarters_db, hops_db = (
-        float(10 * np.log10((after / before)[::step].max())) for step in (RATE_HZ // 4, engine.rates.hop)
+        return Outcome(seed, change, what, refused=True)
+    controlled = energies[:, round((end.control_started_s or end_s - 1) / HOP_S) :]
+    before, after = np.lib.stride_tricks.sliding_window_view(controlled, round(1 / HOP_S), axis=1).sum(axis=2)
+    reduction_db, fresh_db = (
+        ratio_db(*each[:, -round(JUDGED_S / HOP_S) :].sum(axis=1)) for each in (energies, fresh)
     )
-    gave_up = any(event.kind in (EventKind.MEASURE_AGAIN, EventKind.STOP) for event in engine.snapshot.events)
-    return Outcome(seed, kind, name, False, quarters_db, hops_db, engine.snapshot.mute_tests, gave_up)
+    kinds = {event.kind for event in end.events}
+    loudest_db = ratio_db((after / before).max())
+    return Outcome(
+        seed,
+        change,
+        what,
+        False,
+        loudest_db,
+        reduction_db,
+        fresh_db,
+        EventKind.MEASURE_AGAIN in kinds,
+        EventKind.STOP in kinds,
+    )
 
 
-def main(count: int = 1000, first_seed: int = 0) -> None:
+def main(count: int = 200, first_seed: int = 0) -> None:
     jobs = Parallel(-1, return_as="generator")(delayed(try_rig)(first_seed + k) for k in range(count))
     outcomes: list[Outcome] = list(track(jobs, "Rigs", count, transient=True))
-    counts = f"{'Model':26}{'Rigs':>5}{'Refused':>9}{'Trials':>8}{'Gave up':>9}"
-    print(f"{counts}  {'Loudest second':42}The same, starting at any hop")
-    for title, kinds in (*((kind, (kind,)) for kind in MODELS), ("healthy", HEALTHY), ("all", MODELS)):
-        if some := [each for each in outcomes if each.model in kinds]:
-            print(
-                f"{title:26}{len(some):5}{sum(each.refused for each in some):9}"
-                f"{sum(each.trials > 0 for each in some):8}{sum(each.gave_up for each in some):9}"
-                f"  {_worst(some, 'loudest_second_db'):42}{_worst(some, 'at_any_hop_db')}"
+    print("Change  Rigs  Refused  Measured again  Stopped  Within 3 dB  Loudest second  Over 6 dB")
+    for title in ("none", *CHANGES, "all"):
+        if some := [each for each in outcomes if title in (each.change, "all")]:
+            judged = [each for each in some if each.change != "none" and not each.refused]
+            within = (
+                f"{sum(each.reduction_db >= each.fresh_db - WITHIN_DB for each in judged)} of {len(judged)}"
             )
-
-
-def _worst(outcomes: list[Outcome], figure: str) -> str:
-    levels_db = np.array([getattr(each, figure) for each in outcomes])
-    worst = outcomes[int(levels_db.argmax())]
-    return f"{levels_db.max():+.1f} dB (seed {worst.seed}, {worst.noise}), {(levels_db > 6).sum()} > 6"
+            print(
+                f"{title:6}{len(some):6}{sum(each.refused for each in some):9}"
+                f"{sum(each.measured_again for each in some):16}{sum(each.stopped for each in some):9}"
+                f"{within:>13}"
+                f"{max(each.loudest_db for each in some):+16.1f}"
+                f"{sum(each.loudest_db > LOUDEST_DB for each in some):11}"
+            )
+    print("\nMisses:")
+    for each in outcomes:
+        disturbed = each.change == "none" and (each.measured_again or each.stopped)
+        if (
+            each.refused
+            or disturbed
+            or each.loudest_db > LOUDEST_DB
+            or each.reduction_db < each.fresh_db - WITHIN_DB
+        ):
+            print(
+                f"Seed {each.seed} ({each.description}): {each.reduction_db:.1f} dB, "
+                f"fresh {each.fresh_db:.1f}, "
+                f"loudest {each.loudest_db:+.1f}{', measured again' * disturbed}{', refused' * each.refused}"
+            )
 
 
 if __name__ == "__main__":

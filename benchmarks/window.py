@@ -50,7 +50,7 @@ def main(seconds: int) -> None:
     times = enumerate(range(_SETTLED_S, seconds, 5))
     schedule = tuple((float(at), commands.parse(_CHANGES[k % len(_CHANGES)])) for k, at in times)
     engine = Engine(rig.rate_hz, Settings(), Plan(seconds=seconds, schedule=schedule))
-    engine.attach(rig.scene)
+    engine.attach(rig)
     platform = theme.application().platformName()
     window, paints, process = (
         Window(engine, Scope(engine, rig.truth), "benchmark"),

@@ -110,7 +110,7 @@ class Run:
     def __init__(self, scene, plan, settings):
         self.scene, self._now = scene, 0
         self._path = FirFilter(scene.secondary)
-        self._feedback = None if scene.feedback is None else Feedback(scene.feedback[None, None])
+        self._feedback = None if scene.feedback is None else Feedback(scene.feedback[None, None], RATE)
         self._other = np.broadcast_to(scene.other_sound, scene.reference.shape)
         self.drive, self.residual = np.zeros(len(scene.reference)), scene.disturbance.copy()
         self.engine = Engine(RATE, Settings(**{"taps": TAPS} | settings), plan)

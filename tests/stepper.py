@@ -22,18 +22,20 @@ class Stepper:
         schedule=(),
         latency_ms=2,
         real_time=False,
+        scenario=None,
         **settings,
     ):
         """Unless it is to calibrate, it is given the true path. `live` hides the truth from the scope."""
-        self.rig = simulated_rig(Scenario(noise="broadband", rate_hz=8000, latency_ms=latency_ms))
+        usual = {"noise": "broadband", "rate_hz": 8000, "latency_ms": latency_ms, "ideal": True}
+        self.rig = simulated_rig(Scenario(**usual | (scenario or {})))
         plan = Plan(
             Measured() if calibrate else Given(self.rig.secondary),
             seconds=seconds,
             real_time=real_time,
             schedule=schedule,
         )
-        self.engine = Engine(8000, Settings(taps=128, **settings), plan)
-        self.engine.attach(self.rig.scene)
+        self.engine = Engine(self.rig.rate_hz, Settings(**{"taps": 128} | settings), plan)
+        self.engine.attach(self.rig)
         self.scope = Scope(self.engine, None if live else self.rig.truth)
         self.played = []
         self.rig.listeners.append(self.played.append)
@@ -54,10 +56,19 @@ class Stepper:
 
     def track(self, name, last_s=None):
         whole = np.concatenate([getattr(block, name)[0] for block in self.played])
-        return whole if last_s is None else whole[-round(8000 * last_s) :]
+        return whole if last_s is None else whole[-round(self.rig.rate_hz * last_s) :]
 
     def reduction_db(self, last_s):
         return 10 * np.log10(self.track("disturbance", last_s).var() / self.track("residual", last_s).var())
+
+    def loudest_second_db(self, last_s):
+        """Of those that start at any hop."""
+        hops = [
+            self.track(name, last_s).reshape(round(last_s / HOP_S), -1)
+            for name in ("disturbance", "residual")
+        ]
+        before, after = (np.convolve((each**2).sum(axis=1), np.ones(50), "valid") for each in hops)
+        return 10 * np.log10((after / before).max())
 
     @property
     def weights(self):

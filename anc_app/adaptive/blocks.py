@@ -15,7 +15,7 @@ from scipy import fft
 
 from anc_app.adaptive.history import History, Spectrum
 from anc_app.adaptive.rule import UpdateParameters
-from anc_app.dsp.spectra import Whitener, power_spectrum, taper
+from anc_app.dsp.spectra import Whitener
 from anc_app.numerics import Samples
 
 _STEPS = 3
@@ -34,6 +34,7 @@ class BlockRule:
         self._size = self._history.size
         # The rest of the cost is hᵀTh/2 − θᵀh, with T given by its spectrum.
         self._toeplitz: Samples = np.zeros(self._size // 2 + 1)
+        self._penalty: Samples = np.zeros(self._size // 2 + 1)
         self._theta: Samples = np.zeros(taps)
         self.samples_a_round = max(round(_EVERY_FILTERS * taps), _FEWEST_BETWEEN)
         self._seen = self._unsolved = 0
@@ -51,9 +52,9 @@ class BlockRule:
             self._unsolved = 0
         return errors
 
-    def penalise(self, x: Samples, update: UpdateParameters) -> None:
-        outputs = len(x) - len(self.weights) + 1
-        self._toeplitz += update.weight * outputs / len(x) * power_spectrum(x * taper(len(x)), self._size)
+    def penalise(self, spectrum: Samples) -> None:
+        lags = fft.irfft(spectrum)[: len(self.weights)]
+        self._penalty = 2 * fft.rfft(lags, self._size).real - lags[0]
 
     def _take(self, x: Samples, d: Samples, update: UpdateParameters) -> int:
         """Stores as many samples as fit into one segment, and returns their number."""
@@ -75,7 +76,11 @@ class BlockRule:
         return count
 
     def _way_to_minimum(self) -> Samples:
-        history, rest, now = self._history, self._toeplitz + self.loading, self._spectrum(self.weights)
+        history, rest, now = (
+            self._history,
+            self._toeplitz + self._penalty + self.loading,
+            self._spectrum(self.weights),
+        )
         slope = history.slope(now, history.in_use)
         g = self._theta + self._taps(slope.gradient - rest * now)
         free = min(len(g), 1 + int(self._seen / _SAMPLES_PER_TAP))

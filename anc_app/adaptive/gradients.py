@@ -4,6 +4,7 @@ import math
 from enum import IntEnum
 
 import numpy as np
+from scipy import fft
 
 from anc_app.adaptive.rule import KernelState, SampleRule, UpdateParameters
 from anc_app.numerics import TINY_POWER, Samples, kernel
@@ -134,10 +135,20 @@ class LevelledRule(GradientRule):
         super().__init__(taps, score, normalised=True)
         self._width = width
         self._energy = self._blocks = 0.0
+        self._penalty: Samples = np.zeros(0)
 
     def advance(self, x: Samples, d: Samples, update: UpdateParameters) -> Samples:
         decay = update.forgetting ** len(d)
         self._energy = decay * self._energy + update.input_power
         self._blocks = decay * self._blocks + 1
         usual = max(self._energy / self._blocks, update.input_power)
-        return super().advance(x, d, update._replace(c=self._width * update.c, input_power=_FLOOR * usual))
+        errors = super().advance(x, d, update._replace(c=self._width * update.c, input_power=_FLOOR * usual))
+        if self._penalty.any():
+            # A leak by frequency. The step down the penalty's gradient is implicit, so any size is stable.
+            step = update.step / (self._blocks * len(self.weights) * (1 + _FLOOR) * usual + TINY_POWER)
+            spectrum = fft.rfft(self.weights, 2 * (len(self._penalty) - 1)) / (1 + step * self._penalty)
+            self.weights[:] = fft.irfft(spectrum)[: len(self.weights)]
+        return errors
+
+    def penalise(self, spectrum: Samples) -> None:
+        self._penalty = spectrum

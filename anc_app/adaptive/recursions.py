@@ -10,6 +10,7 @@ the direction that δ was computed for, which keeps g = θ − Rh true at any η
 import math
 
 import numpy as np
+from scipy import fft
 
 from anc_app.adaptive import registers, symmetric
 from anc_app.adaptive.registers import (
@@ -24,7 +25,7 @@ from anc_app.adaptive.registers import (
 )
 from anc_app.adaptive.rule import Kernel, KernelState, SampleRule, UpdateParameters
 from anc_app.adaptive.symmetric import add_outer, mirror, multiply, rescale
-from anc_app.numerics import Samples, kernel_using
+from anc_app.numerics import TINY_POWER, Samples, kernel_using
 
 kernel = kernel_using(registers, symmetric)
 
@@ -33,6 +34,7 @@ _SMALLEST_SCALE = 1e-30
 # p would overflow.
 _LARGEST_BETA = 1e100
 _SCALE, _LOADING, _CLOCK = range(3)  # where the scalars of a state are kept
+_BINS_A_CALL, _OVERDUE = 32, 0.05  # of its penalty, which adds up to a quarter to its time
 _LOAD_EVERY = 4  # RLS spends one more pass on its loading, once in so many samples
 
 
@@ -184,6 +186,11 @@ class _MatrixRule(SampleRule):
         self._scalars = np.array([1.0, 0.0, 0.0])
         state = *symmetric.zeros(size), self._vectors, self._scalars
         super().__init__(recursion, state, self._vectors[0, :taps])
+        self._penalty: Samples | float = 0.0  # as much of it as R still holds
+
+    def advance(self, x: Samples, d: Samples, update: UpdateParameters) -> Samples:
+        self._penalty *= update.forgetting ** len(d)
+        return super().advance(x, d, update)
 
     @property
     def loading(self) -> float:
@@ -195,6 +202,15 @@ class TbmcgRule(_MatrixRule):
 
     def __init__(self, taps: int) -> None:
         super().__init__(_tbmcg, taps, vectors=5)
+
+    def penalise(self, spectrum: Samples) -> None:
+        """R gains a Toeplitz matrix, and g = θ − Rh is kept true."""
+        taps, tiles = len(self.weights), self.state[0]
+        lags = fft.irfft(spectrum)[:taps]
+        change, self._penalty = lags - self._penalty, lags
+        places = symmetric.toeplitz_lags(self._vectors.shape[1], taps)
+        tiles += np.append(change / self._scalars[_SCALE], 0.0).take(places)
+        self._vectors[1, :taps] -= np.convolve(np.append(change[:0:-1], change), self.weights, "valid")
 
 
 class RlsRule(_MatrixRule):
@@ -211,6 +227,18 @@ class RlsRule(_MatrixRule):
             self._start(update.added_loading * len(d))
             update = update._replace(added_loading=0.0)
         return super().advance(x, d, update)
+
+    def penalise(self, spectrum: Samples) -> None:
+        """An inverse takes only outer products, so sinusoids are observed as zero, the most overdue first."""
+        size, taps = 2 * (len(spectrum) - 1), len(self.weights)
+        held = self._penalty = self._penalty + np.zeros(len(spectrum))
+        overdue = np.abs(spectrum - held) / (spectrum + held + self.loading + TINY_POWER)
+        for k in np.argsort(-overdue)[: min(_BINS_A_CALL, np.count_nonzero(overdue > _OVERDUE))]:
+            weight = (spectrum[k] - held[k]) * (2 if 0 < k < size // 2 else 1) / size
+            for wave in np.cos(2 * np.pi * k * np.arange(taps) / size - [[0], [np.pi / 2]]):
+                self._vectors[1, :taps] = wave
+                _observe(self.state, -float(self.weights @ wave), weight)
+            held[k] = spectrum[k]
 
     def _start(self, loading: float) -> None:
         symmetric.set_diagonal(self.state[0], len(self.weights), 1 / loading)

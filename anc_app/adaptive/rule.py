@@ -35,8 +35,12 @@ class Rule(Protocol):
     def advance(self, x: Samples, d: Samples, update: UpdateParameters) -> Samples:
         """Returns the error at each sample of `d`. `x` starts `taps - 1` samples before `d`."""
 
-    def penalise(self, x: Samples, update: UpdateParameters) -> None:
-        """Adds the square of the output for inputs like `x` to the cost. No time passes."""
+    def penalise(self, spectrum: Samples) -> None:
+        """Makes the mean of spectrum·|H|² a part of the cost, in place of any earlier such term.
+
+        `spectrum` is on the grid of a real FFT that is at least twice as long as the filter. Renew it every
+        few blocks: a rule may forget it as it does its samples, or take some calls to reach it.
+        """
 
 
 KernelState = tuple[Samples, ...]
@@ -61,10 +65,3 @@ class SampleRule:
             return errors
         self.kernel(self.state, gain * x[::-1], gain * d, update._replace(c=gain * update.c), errors)
         return errors / gain
-
-    def penalise(self, x: Samples, update: UpdateParameters) -> None:
-        self.advance(
-            x,
-            np.zeros(len(x) - len(self.weights) + 1),
-            UpdateParameters(eta=update.eta, weight=update.weight),
-        )

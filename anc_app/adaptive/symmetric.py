@@ -5,7 +5,10 @@ there are `SIDE` of them, and are then folded in together. Meanwhile `multiply` 
 result, so that most passes over the tiles only read. Vectors are padded with zeros to whole rows.
 """
 
+from functools import cache
+
 import numpy as np
+from numpy.typing import NDArray
 
 from anc_app.adaptive import registers
 from anc_app.adaptive.registers import (
@@ -114,3 +117,12 @@ def mirror(tiles: Samples, size: int) -> None:
         for row in range(1, SIDE):
             for column in range(row):
                 tiles[corner + column * SIDE + row] = tiles[corner + row * SIDE + column]
+
+
+@cache
+def toeplitz_lags(size: int, count: int) -> NDArray[np.intp]:
+    """|row − column| for each element of the tiles, or `count` outside the first `count` rows and columns."""
+    band, tile = np.tril_indices(size // SIDE)
+    rows = SIDE * band[:, None, None] + np.arange(SIDE)[:, None]
+    columns = SIDE * tile[:, None, None] + np.arange(SIDE)
+    return np.where(np.maximum(rows, columns) < count, np.abs(rows - columns), count).ravel()

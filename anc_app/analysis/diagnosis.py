@@ -7,6 +7,7 @@ import numpy as np
 
 from anc_app.analysis.prediction import predict_attenuation
 from anc_app.analysis.report import Microphone, Report
+from anc_app.control.drift import reserve
 from anc_app.control.length import candidates, for_path
 from anc_app.control.settings import ControlSettings
 from anc_app.dsp.impulse_responses import arrival_s
@@ -31,6 +32,7 @@ def diagnose(
     rate_hz: float,
     lengths: Sequence[int],
     limit: float,
+    feedback_doubt: Samples | None = None,
 ) -> Report:
     """`reference` and `noise` are the microphones of `heard`, less the speaker's share.
 
@@ -60,6 +62,7 @@ def diagnose(
             rate_hz,
             lengths,
             limit,
+            feedback_doubt,
         ),
         answer_ms=1000 * arrival_s(secondary, rate_hz),
         same_signal=same_signal(heard),
@@ -69,9 +72,20 @@ def diagnose(
 def diagnose_calibration(found: Identification, settings: ControlSettings, most_taps: int) -> Report:
     model = found.calibration.model
     lengths = candidates(settings, model.rate_hz, most_taps)
-    report = diagnose(
-        found.heard, found.reference, found.noise, model.secondary, model.rate_hz, lengths, settings.limit
-    )
+    doubt = None if model.feedback is None else only(model.uncertainty[:1])
+
+    def with_delay(delay: float, lengths: Sequence[int]) -> Report:
+        paths = model.delayed(delay).secondary
+        return diagnose(
+            found.heard, found.reference, found.noise, paths, model.rate_hz, lengths, settings.limit, doubt
+        )
+
+    report = with_delay(0.0, lengths)
+    if model.drift_ppm:
+        one_clock, report = report.prediction, with_delay(reserve(model), [report.prediction.taps])
+        report = replace(
+            report, drift_cost_db=max(0.0, one_clock.reduction_db - report.prediction.reduction_db)
+        )
     report = replace(report, time_variance=found.time_variance)
     if model.feedback is None:
         return report
@@ -80,7 +94,7 @@ def diagnose_calibration(found: Identification, settings: ControlSettings, most_
     return replace(
         report,
         feedback_db=gains_db + report.error.level_dbfs - report.reference.level_dbfs,
-        speaker_lead_ms=report.answer_ms - 1000 * arrival_s(feedback, model.rate_hz),
+        speaker_lead_ms=1000 * (arrival_s(secondary, model.rate_hz) - arrival_s(feedback, model.rate_hz)),
     )
 
 

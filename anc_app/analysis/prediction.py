@@ -6,12 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
+from scipy import fft
 
 from anc_app.control.length import shortest_good
+from anc_app.control.penalty import MOST_LOOP_GAIN
 from anc_app.dsp.fir import apply_fir
 from anc_app.dsp.impulse_responses import arrival_s
 from anc_app.dsp.least_squares import REGULAR, Regressor, fit, predict
 from anc_app.dsp.robust import calm_weights
+from anc_app.dsp.spectra import power_gains, regridded
 from anc_app.dsp.tones import is_tonal
 from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
 
@@ -40,7 +43,8 @@ class Prediction:
     coherence: float  # the share of the error microphone's power that the reference explains
     reference_lead_ms: float | None  # by which the reference hears the noise first; None for tonal noise
     # What the reduction would be, were more and more of the obstacles lifted.
-    unlimited_db: float  # with any amount of drive
+    no_feedback_db: float  # with a feedback path that is known exactly
+    unlimited_db: float  # and any amount of drive
     long_filter_db: float  # and a filter of a quarter of a second
     coherent_db: float  # and a perfect speaker that may answer early
     in_band_db: float  # and a reference that explains all that is within the control's band
@@ -54,10 +58,11 @@ def predict_attenuation(
     rate_hz: float,
     lengths: Sequence[int],
     limit: float,
+    feedback_doubt: Samples | None = None,
 ) -> Prediction:
     """`out_of_band_share` is the noise's power above the control's band, relative to that within it.
 
-    The filter's length is chosen from `lengths`.
+    The filter's length is chosen from `lengths`. `feedback_doubt` is that path's uncertainty, by frequency.
     """
     ahead = round(_AHEAD_S * rate_hz)
     fixable = len(noise) // _SAMPLES_PER_TAP
@@ -88,6 +93,9 @@ def predict_attenuation(
     linear_db = {each: reduction_db(left, each) for each, (_, left) in fits.items()}
     taps = shortest_good({each: linear_db[each] for each in lengths})
     left = noise - apply_fir(secondary, apply_fir(fits[taps][0], reference).clip(-limit, limit))
+    no_feedback_db = reduction_db(left, taps)
+    if feedback_doubt is not None:
+        left = left + _given_up(noise - left, fits[taps][0], feedback_doubt)
     unexplained_share = float(weights @ unexplained**2) / (float(weights @ noise**2) + TINY_POWER)
     return Prediction(
         taps=taps,
@@ -97,11 +105,20 @@ def predict_attenuation(
         reference_lead_ms=None
         if is_tonal(reference, rate_hz)
         else _reference_lead_ms(reference, noise, rate_hz),
+        no_feedback_db=no_feedback_db,
         unlimited_db=linear_db[taps],
         long_filter_db=linear_db[long],
         coherent_db=reduction_db(unexplained, len(two_sided.lags)),
         in_band_db=min(ratio_db(1 + out_of_band_share, out_of_band_share), 200.0),
     )
+
+
+def _given_up(cancelled: Samples, weights: Samples, feedback_doubt: Samples) -> Samples:
+    """What comes back of the noise where the penalty has to turn the loop gain down."""
+    size = 2 * fft.next_fast_len(len(cancelled), real=True)
+    loop_gain = np.sqrt(power_gains(weights, size) * regridded(feedback_doubt, size // 2 + 1))
+    share = 1 - MOST_LOOP_GAIN / np.maximum(loop_gain, MOST_LOOP_GAIN)
+    return fft.irfft(fft.rfft(cancelled, size) * share, size)[: len(cancelled)]
 
 
 def _bands(before: Samples, after: Samples, rate_hz: float) -> tuple[Band, ...]:

@@ -23,6 +23,7 @@ class Obstacle(StrEnum):
     SPEAKER = "speaker"
     COHERENCE = "coherence"
     BANDWIDTH = "bandwidth"
+    FEEDBACK = "feedback"
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Report:
     feedback_db: float | None = None  # the speaker's share at the reference, were it to play the noise
     speaker_lead_ms: float | None = None  # by which the reference hears the speaker first
     time_variance: TimeVariance | None = None
+    drift_cost_db: float = 0.0
 
     @property
     def margin_ms(self) -> float | None:
@@ -67,7 +69,8 @@ class Report:
         lateness_db = p.coherent_db - p.long_filter_db
         # In this order, since a limiter that clips or a late answer hides what the others cost.
         for obstacle, cost_db in (
-            (Obstacle.OUTPUT_LIMIT, p.unlimited_db - p.reduction_db),
+            (Obstacle.OUTPUT_LIMIT, p.unlimited_db - p.no_feedback_db),
+            (Obstacle.FEEDBACK, p.no_feedback_db - p.reduction_db),
             (Obstacle.CAUSALITY, lateness_db if late else 0.0),
             (Obstacle.TAPS, p.long_filter_db - p.unlimited_db),
             (Obstacle.SPEAKER, lateness_db),
@@ -81,6 +84,7 @@ class Report:
         reach_db = self.prediction.reduction_db
         limit = {
             Obstacle.OUTPUT_LIMIT: "the speaker's loudness",
+            Obstacle.FEEDBACK: "the reference microphone hearing the speaker",
             Obstacle.TAPS: "the filter's length",
             Obstacle.CAUSALITY: "the speaker answering too late",
             Obstacle.SPEAKER: "what the speaker can play in time",
@@ -95,7 +99,9 @@ class Report:
     def findings(self) -> tuple[str, ...]:
         """What is wrong, most serious first. Empty for a good rig."""
         return tuple(
-            text for text in (self._wiring(), *self._inputs(), self._advice(), self._feedback()) if text
+            text
+            for text in (self._wiring(), *self._inputs(), self._advice(), self._feedback(), self._drift())
+            if text
         )
 
     def _wiring(self) -> str | None:
@@ -153,9 +159,22 @@ class Report:
         }.get(self.obstacle)
 
     def _feedback(self) -> str | None:
-        if self.feedback_db is None or self.feedback_db < _STRONG_FEEDBACK_DB:
+        if self.feedback_db is None:
+            return None
+        heard = f"The reference microphone hears the speaker, at {self.feedback_db:+.0f} dB beside the noise."
+        if self.obstacle is Obstacle.FEEDBACK:
+            return (
+                f"{heard} Some pitches must be left alone, or they could howl. Shield that microphone "
+                "from the speaker, or move it closer to the noise, to reach up to "
+                f"{self.prediction.no_feedback_db:.0f} dB."
+            )
+        return f"{heard} That is subtracted." if self.feedback_db >= _STRONG_FEEDBACK_DB else None
+
+    def _drift(self) -> str | None:
+        if not (self.time_variance and self.time_variance.drift_ppm):
             return None
         return (
-            f"The reference microphone hears the speaker, at {self.feedback_db:+.0f} dB beside the noise. "
-            "That is subtracted. Calibrate again whenever the speaker's volume or place changes."
+            f"The clocks of input and output drift apart by {abs(self.time_variance.drift_ppm):.0f} ppm. "
+            f"That is followed, at a cost of about {self.drift_cost_db:.0f} dB, and of a few seconds "
+            "whenever a buffer slips. One device for both would avoid it."
         )

@@ -25,6 +25,7 @@ def report_figures(report: Report) -> Summary:
         "causality_margin_m": figure(report.margin_m),
         "feedback_db": figure(report.feedback_db),
         "drift_ppm": time_variance and figure(time_variance.drift_ppm),
+        "drift_cost_db": time_variance and figure(report.drift_cost_db),
         "gain_change_db": time_variance and figure(time_variance.gain_change_db),
     }
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _SIMULATING = {"seconds", *(field.name for field in fields(Scenario))}
 _REPLAYING = {"model", *(field.name for field in fields(Wiring))}
-_EITHER = {"secondary", "path_rate_hz"}
+_EITHER = {"secondary", "feedback", "path_rate_hz"}
 _CURVES, _TABLE = "curves", "comparison.csv"
 
 

@@ -137,6 +137,12 @@ export_weights = _together(
     click.option("--force", is_flag=True, help="Overwrite the file of --export-weights if it exists."),
 )
 
+feedback = click.option(
+    "--feedback",
+    type=SELECTOR,
+    metavar="FILE[:NAME]",
+    help="The path from the speaker to the reference microphone, in the units of --secondary.",
+)
 path_rate = click.option(
     "--path-rate",
     "path_rate_hz",
@@ -150,7 +156,7 @@ rig_paths = _together(
         "--paths",
         type=SELECTOR,
         metavar="FILE",
-        help="A rig of your own: an NPZ, MAT or CSV with paths named primary and secondary.",
+        help="A rig of your own: an NPZ, MAT or CSV with paths named primary, secondary, and any feedback.",
     ),
     click.option(
         "--primary",

@@ -45,7 +45,7 @@ def run_and_write(
     force: bool = False,
     recorder: Recorder | None = None,
 ) -> Summary:
-    """Runs offline. `with_scene` adds the two files that `anc replay` needs to play the same scene."""
+    """Runs offline. `with_scene` adds the files that `anc replay` needs to play the same scene."""
 
     def run() -> Summary:
         summary = inputs.added_to(_run(engine, rig, total_s, display, listen, recorder))
@@ -56,7 +56,9 @@ def run_and_write(
         return run()
     assert total_s is not None, "a run that is written has an end"
     tracks = ["drive", "residual", "input"] if with_scene else ["drive", "residual"]
-    files = {name: folder / f"{name}.wav" for name in (tracks + ["secondary"] * with_scene)}
+    both = {"secondary": rig.secondary, "feedback": rig.feedback_paths}
+    paths = {name: only(path) for name, path in both.items() if with_scene and path is not None}
+    files = {name: folder / f"{name}.wav" for name in (*tracks, *paths)}
     files |= {"summary": folder / "summary.json", "picture": folder / "report.png"}
     inputs.protect("--out", *files.values())
     weights.check_target(weights_file, [*inputs.files, folder, *files.values()], force=force)
@@ -69,9 +71,9 @@ def run_and_write(
             )
             rig.listeners.append(_writer(write, _TRACKS[name]))
         summary = run()
-    if with_scene:
-        with audio.writing(files["secondary"], rig.rate_hz, 1, rig.secondary.shape[2]) as write:
-            write(only(rig.secondary))
+    for name, path in paths.items():
+        with audio.writing(files[name], rig.rate_hz, 1, len(path)) as write:
+            write(path)
 
     from anc_app.view.report import draw_report  # matplotlib is slow to import
 

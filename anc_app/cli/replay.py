@@ -25,6 +25,7 @@ from anc_app.cli import options, schedule
     metavar="FILE[:NAME]",
     help="What the controller believes that path to be, if not the same.",
 )
+@options.feedback
 @options.path_rate
 @options.microphones
 @options.controller

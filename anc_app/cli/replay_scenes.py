@@ -65,11 +65,13 @@ def scene_of(given: options.Options, *, with_report: bool, held: Iterable[str] =
 
 def _refuse_lookalikes(path: Path) -> None:
     """This program's other outputs, which are easily taken for a recording."""
-    audio, secondary = path / "input.wav", path / "secondary.wav"
+    audio, secondary, feedback = (path / f"{name}.wav" for name in ("input", "secondary", "feedback"))
     if audio.is_file() and secondary.is_file() and not (path / MANIFEST).exists():
         raise InputError(
             f"{path} is a folder that `anc simulate --out` wrote, and not a recording. To play its scene, "
             f"give {shlex.quote(str(audio))} --secondary {shlex.quote(str(secondary))}"
+            + f" --feedback {shlex.quote(str(feedback))}"
+            * feedback.is_file()
         )
     if calibrations.is_one(path):
         raise InputError(
@@ -86,7 +88,8 @@ def _plain_audio(given: options.Options, settings: Settings, wiring: Wiring, wit
         microphones = Microphones.scanned(*tracks, progress)
     true_path = paths["secondary"].at(microphones.rate_hz)[None, None]
     believed = paths["model"].at(microphones.rate_hz)[None, None] if "model" in paths else true_path
-    source = PlainAudio(microphones, true_path, believed, given["at"], with_report)
+    feedback = paths["feedback"].at(microphones.rate_hz)[None, None] if "feedback" in paths else None
+    source = PlainAudio(microphones, true_path, believed, given["at"], with_report, feedback)
     inputs = Inputs(tuple(track.audio.path for track in tracks), paths, microphones.warnings)
     return Subject(source, settings, given["recording"].name, inputs)
 
@@ -95,6 +98,8 @@ def _recorded_run(folder: Path, given: options.Options, with_report: bool, held:
     recording = reader.load(folder)
     if given["error_file"] is not None:
         raise InputError(f"{folder} holds both microphones. Give the recording alone.")
+    if given["feedback"] is not None:
+        raise InputError(f"{folder} has its own feedback path. Leave --feedback out.")
     for name in options.typed(Wiring):
         raise InputError(f"{folder} names its own channels. Leave --{name.replace('_', '-')} out.")
     settings, schedule = settings_and_schedule(recording, given, held)
@@ -125,7 +130,9 @@ def _recorded_run(folder: Path, given: options.Options, with_report: bool, held:
 def _paths(given: options.Options, audio_hz: int) -> dict[str, Response]:
     fallback = Fallback(given["path_rate_hz"], audio_hz)
     return {
-        role: read_path(given[role], "secondary", fallback) for role in ("secondary", "model") if given[role]
+        role: read_path(given[role], "secondary" if role == "model" else role, fallback)
+        for role in ("secondary", "model", "feedback")
+        if given[role]
     }
 
 

@@ -9,20 +9,31 @@ import click
 from anc_app.cli import options, schedule
 from anc_app.engine.commands import Schedule
 from anc_app.engine.settings import Settings
-from anc_app.rigs.scenario import DEFAULT_LATENCY_MS, DEFAULT_RATE_HZ, NOISES, RIGS, Scenario
+from anc_app.rigs.scenario import DEFAULT_RATE_HZ, LATENCIES_MS, NOISES, RIGS, Scenario
 
 _DEFAULT_SECONDS = 20.0
 
 
 @click.command(short_help="Do the whole job on a simulated rig. Needs no hardware.")
 @click.option("--rig", type=click.Choice(RIGS), show_default=RIGS[0], help="A built-in rig.")
+@click.option("--ideal", is_flag=True, help="The reference hears the source alone: no speaker, no echoes.")
 @options.rig_paths
+@options.feedback
 @click.option("--noise", default=Scenario.noise, help=f"{', '.join(NOISES)}, or an audio FILE[:CHANNEL].")
 @click.option(
     "--latency-ms",
     type=float,
-    show_default=f"{DEFAULT_LATENCY_MS:g}, or 0 with paths of your own",
+    show_default=", ".join(f"{rig} {ms:g}" for rig, ms in LATENCIES_MS.items())
+    + ", or 0 with paths of your own",
     help="The sound card's round trip, which delays the speaker.",
+)
+@click.option("--drift-ppm", default=Scenario.drift_ppm, help="By how much the output's clock is slow.")
+@click.option(
+    "--saturation",
+    type=float,
+    metavar="LEVEL",
+    show_default="a linear speaker",
+    help="The drive, of full scale, beyond which the speaker gets no louder.",
 )
 @click.option(
     "--rate",
@@ -63,7 +74,8 @@ def simulate(
 ) -> None:
     """Calibrate and cancel on a simulated rig, whose true paths the controller cannot see.
 
-    Besides the controller, --at changes the scene: noise=hum, bang, move.
+    Besides the controller, --at changes the scene: noise=hum, bang, move (the source), listener=10
+    (in cm), amplifier=6 (in dB) and slip=3 (in ms).
     """
     settings, scenario = options.build(Settings, given), options.build(Scenario, given)
     options.checked_seconds(seconds)
@@ -84,7 +96,7 @@ def simulate(
     if seconds is None and (awaits_result or not (display and display.attended)):
         seconds = _DEFAULT_SECONDS
     engine = Engine(rig.rate_hz, settings, Plan(seconds=seconds, seed=scenario.seed, schedule=at))
-    engine.attach(rig.scene)
+    engine.attach(rig)
     recorder = recorder_for(engine, f"simulated {scenario.title}", record=record, live=False)
     schedule.check(at, seconds, engine.check)
     summary = run_and_write(

@@ -10,12 +10,16 @@ from collections import deque
 import numpy as np
 
 from anc_app.control.gate import RegressionBlock
+from anc_app.control.penalty import Penalty
 from anc_app.dsp.fir import apply_fir
 from anc_app.dsp.least_squares import Regressor, held_out_gain
 from anc_app.dsp.rates import HOP_S
 from anc_app.numerics import Samples
 
 _SHORTEST_S, _SAMPLES_PER_TAP = 0.24, 3
+_MOST_IN_A_ROW = 6
+_LAGGING_GAIN = 10 ** (1 / 10)  # the test's own fit costs 2 dB, so the lag is then as large as all the rest
+_QUICKER, _SLOWER, _MOST_PACE = 4.0, 0.8, 4.0
 _RAISED_SHARE = 0.8  # of the hops
 _GAIN, _ROUTINE_GAIN = 10 ** (4 / 10), 10 ** (7 / 10)
 
@@ -24,7 +28,8 @@ class ChangeDetector:
     def __init__(self, taps: int, hop: int) -> None:
         self._hops = max(round(_SHORTEST_S / HOP_S), math.ceil(_SAMPLES_PER_TAP * taps / hop))
         self._raised: deque[bool] = deque(maxlen=self._hops)
-        self._since_test = 0
+        self._since_test = self._in_a_row = 0
+        self.pace = 1.0  # by which an automatic memory is shortened, while the paths keep moving
         self.blocks: deque[RegressionBlock] = deque(maxlen=self._hops)
 
     def interrupt(self) -> None:
@@ -32,11 +37,13 @@ class ChangeDetector:
         self._raised.clear()
         self.blocks.clear()
 
-    def changed(self, block: RegressionBlock, raised: bool, weights: Samples, *, held_back: bool) -> bool:
-        """If so, `blocks` holds the hops to learn anew from.
+    def trust_again(self) -> None:
+        """The model is new."""
+        self._since_test = self._in_a_row = 0
+        self.interrupt()
 
-        `held_back` says that the weights are kept from their best on purpose, so others always do better.
-        """
+    def changed(self, block: RegressionBlock, raised: bool, weights: Samples, penalty: Penalty) -> bool:
+        """If so, `blocks` holds the hops to learn anew from."""
         self.blocks.append(block)
         self._raised.append(raised)
         self._since_test += 1
@@ -47,12 +54,22 @@ class ChangeDetector:
         if self._since_test < (self._hops / 2 if alarmed else 2 * self._hops):
             return False
         self._since_test = 0
-        if held_back and not alarmed:
+        if penalty.is_limited and not alarmed:  # then others always do better
             return False
-        return self._gain_of_other_weights(weights) > (_GAIN if alarmed else _ROUTINE_GAIN)
+        gain = self._gain_of_other_weights(weights, penalty)
+        changed = gain > (_GAIN if alarmed else _ROUTINE_GAIN)
+        # Weights that were learned afresh and are at once beaten again point to a wrong model, with which
+        # each fresh start overshoots. Slow learning still converges there, so it is given more and more time.
+        self._in_a_row = min(self._in_a_row + 1, _MOST_IN_A_ROW) * changed
+        self._since_test = -self._hops * (2**self._in_a_row // 2 - 1) * changed
+        lags_behind = gain > _LAGGING_GAIN and self._in_a_row < 2
+        self.pace = min(max(self.pace * (_QUICKER if lags_behind else _SLOWER), 1.0), _MOST_PACE)
+        return changed
 
-    def _gain_of_other_weights(self, weights: Samples) -> float:
+    def _gain_of_other_weights(self, weights: Samples, penalty: Penalty) -> float:
         past = len(weights) - 1
         inputs = np.concatenate([self.blocks[0].inputs[:past], *(each.inputs[past:] for each in self.blocks)])
         desired = np.concatenate([np.zeros(past), *(each.desired for each in self.blocks)])
-        return held_out_gain(desired - apply_fir(weights, inputs), Regressor(inputs, range(len(weights))))
+        errors = (desired - apply_fir(weights, inputs)) * (np.arange(len(inputs)) >= past)
+        errors, inputs = penalty.where_free(np.array([errors, inputs]))
+        return held_out_gain(errors, Regressor(inputs, range(len(weights))))

@@ -13,15 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from anc_app.control.drift import DriftFrame
 from anc_app.control.gate import RegressionBlock
 from anc_app.control.learner import Learner, Update
 from anc_app.control.settings import ControlSettings
 from anc_app.dsp.delay_line import DelayLine
 from anc_app.dsp.fir import FirFilter, FirMatrix
+from anc_app.dsp.impulse_responses import shifted
 from anc_app.dsp.rates import Rates
 from anc_app.numerics import Samples, only, power
 from anc_app.plant.model import PlantModel
 from anc_app.realtime.signals import Signals
+
+_FELT_DELAY = 0.01  # in samples; paths that drift are shifted in such steps, which is exact to −48 dB
 
 
 class Estimates(NamedTuple):
@@ -36,59 +40,86 @@ class Estimates(NamedTuple):
 class Estimator:
     """Applies one plant model to the raw signals, a hop at a time."""
 
-    def __init__(self, model: PlantModel, routing: tuple[int, ...]) -> None:
-        """`routing` has the microphone that each reference is."""
-        secondary, self._routing = model.secondary, list(routing)
-        feedback = model.paths_to(routing)
-        # As the callback subtracts it: a sample of the drive cannot be in the reference that it answers.
-        self.feedback = None if feedback is None else feedback * (np.arange(feedback.shape[2]) > 0)
+    def __init__(self, model: PlantModel, routing: tuple[int, ...], delay: float = 0.0) -> None:
+        """`routing` has the microphone that each reference is. The filtered reference is later by `delay`."""
+        self._model, self._routing, self._delay = model, routing, 0.0
+        self.feedback = self._feedback_of(model)
         self._fed_back = None if self.feedback is None else FirMatrix(self.feedback)
-        self._anti_noise = FirMatrix(secondary)
+        self._anti_noise = FirMatrix(model.secondary)
+        secondary = model.delayed(delay).secondary
         self._filters = [
             (j, FirFilter(path)) for row in secondary for path in row for j in range(len(routing))
         ]
         self._shape = *secondary.shape[:2], len(routing), -1
 
     def process(self, hop: Signals) -> Estimates:
-        reference = hop.microphones[self._routing]
+        if abs((delay := self._model.delay_at(hop.end)) - self._delay) > _FELT_DELAY:
+            now, self._delay = self._model.delayed(delay), delay
+            self._anti_noise.retune(now.secondary)
+            self.feedback = self._feedback_of(now)
+            if self._fed_back is not None and self.feedback is not None:
+                self._fed_back.retune(self.feedback)
+        reference = hop.microphones[list(self._routing)]
         if self._fed_back is not None:
             reference -= self._fed_back.process(hop.drive)
         filtered = np.reshape([path.process(reference[j]) for j, path in self._filters], self._shape)
         anti_noise = self._anti_noise.process(hop.drive)
         return Estimates(reference, filtered, anti_noise, hop.error - anti_noise)
 
+    def _feedback_of(self, model: PlantModel) -> Samples | None:
+        """As the callback subtracts it: a sample of the drive cannot be in the reference that it answers."""
+        feedback = model.paths_to(self._routing)
+        return None if feedback is None else feedback * (np.arange(feedback.shape[2]) > 0)
+
 
 class Controller:
     """Call `estimate` for every hop, and then `learn` for those that are to be learned from."""
 
-    def __init__(
-        self, model: PlantModel, rates: Rates, taps: int, algorithm: str, past: Iterable[Signals] = ()
-    ) -> None:
-        """The hops of `past` only fill the filters."""
-        self._span = taps - 1 + rates.hop
+    def __init__(self, model: PlantModel, rates: Rates, taps: int, algorithm: str, sample: int = 0) -> None:
+        """`sample` is the run's present one."""
+        self._hop, self._span, self._sample = rates.hop, taps - 1 + rates.hop, sample
         self.routing = tuple(range(model.references))
         self._learner = Learner(model, rates, taps, algorithm)
-        self._apply(model, past)
+        self._apply(model)
 
     @property
     def weights(self) -> Samples:
-        """(speaker, reference, tap). It is a view, which learning changes."""
+        """(speaker, reference, tap), as learned. It is a view, which learning changes."""
         return self._learner.weights[None, None]
 
     @property
     def playable_weights(self) -> Samples:
-        """The weights, turned down while they would only drive the limiter."""
-        return self._learner.playable_weights[None, None]
+        """For the next hop: in step with any drift, and turned down if they only drive the limiter."""
+        return self._frame.played(self._learner.playable_weights, self._sample + self._hop // 2)[None, None]
 
     @property
     def feedback(self) -> Samples | None:
         """(reference, speaker, tap): what the callback is to subtract."""
         return self._estimator.feedback
 
-    def replace_model(self, model: PlantModel, past: Iterable[Signals]) -> None:
-        """Keeps the weights. The filters are filled again from `past`, which must lead up to the next hop."""
-        self._learner.follow(model)
-        self._apply(model, past)
+    @property
+    def is_limited(self) -> bool:
+        """The limiter, and not the plant, decides the weights."""
+        return self._learner.is_limited
+
+    @property
+    def is_in_step(self) -> bool:
+        """If not, the drift has outrun the reserve for it, and `replace_model` must begin a new frame."""
+        return self._frame.holds(self._sample + self._hop)
+
+    def replace_model(self, model: PlantModel, *, keep_weights: bool) -> None:
+        """Forgets what the weights were learned from. The filters are empty, until `fill` or `estimate`."""
+        weights, old = self._learner.weights.copy(), self._frame.lead(self._sample)
+        if model is not self.model:
+            self._learner.follow(model)
+        self._apply(model)
+        if ahead := self._frame.lead(self._sample) - old:
+            weights = np.pad(shifted(weights, -ahead), (0, len(weights)))[: len(weights)]
+        self._learner.reset(weights * keep_weights)
+
+    def fill(self, past: Iterable[Signals]) -> None:
+        for hop in past:
+            self._filter(hop)
 
     def estimate(self, hop: Signals) -> Estimates:
         estimates = self._filter(hop)
@@ -100,31 +131,26 @@ class Controller:
                 reference_power=self._model_gain * power(estimates.reference),
                 error_power=power(hop.error),
                 clipped=bool(hop.clipped.any()),
-            ),
-            only(hop.drive),
+            )
         )
         return estimates
 
     def learn(self, settings: ControlSettings) -> Update:
         return self._learner.learn(settings)
 
-    def reset(self) -> None:
-        """Forgets the weights and all that they were learned from."""
+    def reset(self, given_up: Samples | None) -> None:
+        """Forgets the weights and all that they were learned from, and leaves only these bands alone."""
+        self._learner.follow(self.model, given_up)
         self._learner.reset()
 
-    def notch_howl(self) -> float | None:
-        """Gives up the tone that has just howled, if there is one, and returns its frequency."""
-        return self._learner.notch_howl()
-
-    def _apply(self, model: PlantModel, past: Iterable[Signals]) -> None:
-        self._estimator = Estimator(model, self.routing)
+    def _apply(self, model: PlantModel) -> None:
+        self.model, self._frame = model, DriftFrame(model, self._sample + self._hop)
+        self._estimator = Estimator(model, self.routing, self._frame.delay)
         self._model_gain = float(np.vdot(model.secondary, model.secondary))
         self._inputs, self._reference = DelayLine(self._span), DelayLine(self._span)
-        for hop in past:
-            self._filter(hop)
 
     def _filter(self, hop: Signals) -> Estimates:
-        estimates = self._estimator.process(hop)
+        estimates, self._sample = self._estimator.process(hop), hop.end
         self._inputs.add(only(estimates.filtered_reference))
         self._reference.add(only(estimates.reference))
         return estimates

@@ -8,10 +8,8 @@ import numpy as np
 from anc_app.adaptive.algorithms import ALGORITHMS, make_rule
 from anc_app.adaptive.rule import UpdateParameters
 from anc_app.control.change import ChangeDetector
-from anc_app.control.effort import EffortWeight
 from anc_app.control.gate import AdaptationGate, RegressionBlock
-from anc_app.control.loading import Loading
-from anc_app.control.notches import Notches
+from anc_app.control.penalty import Penalty
 from anc_app.control.scale import ScaleTracker
 from anc_app.control.settings import ControlSettings
 from anc_app.dsp.impulse_responses import ringing_s
@@ -49,22 +47,20 @@ class Learner:
         self.follow(model)
         self.reset()
 
-    def follow(self, model: PlantModel) -> None:
+    def follow(self, model: PlantModel, given_up: Samples | None = None) -> None:
         """Starts afresh all that rests on the model, and keeps the weights."""
-        path, rates = only(model.secondary), self._rates
-        self._settling_s = ringing_s(path, rates.control_hz) + _SETTLING_S
-        self._effort = EffortWeight(float(path @ path), model.secondary_uncertainty, rates.hop)
-        self._notches = Notches(float(path @ path), rates, self._taps)
-        self._detector.interrupt()
+        self._settling_s = ringing_s(only(model.secondary), self._rates.control_hz) + _SETTLING_S
+        self._penalty = Penalty(model, self._rates, self._taps, given_up)
+        self._detector.trust_again()
 
-    def reset(self) -> None:
-        """Forgets the weights and all that they were learned from."""
+    def reset(self, weights: Samples | float = 0.0) -> None:
+        """Forgets all that was learned from, and goes on from these weights."""
         self._rule = make_rule(self._algorithm, self._taps)
+        self._rule.weights[:] = weights
         self._scale = ScaleTracker(_C_RISE_DB_PER_S, self._settling_s)
         self._usual = ScaleTracker(_USUAL_RISE_DB_PER_S, self._settling_s)
-        self._loading = Loading(self._taps, self._rates.hop)
         self._gate.settle(self._settling_s + self._taps / self._rates.control_hz)
-        self._effort.forget()
+        self._penalty.forget()
         self._detector.interrupt()
 
     @property
@@ -74,16 +70,16 @@ class Learner:
     @property
     def playable_weights(self) -> Samples:
         """The weights, turned down while they would only drive the limiter."""
-        return self._effort.playable * self.weights
+        return self._penalty.playable * self.weights
 
-    def observe(self, block: RegressionBlock, drive: Samples) -> None:
+    @property
+    def is_limited(self) -> bool:
+        return self._penalty.is_limited
+
+    def observe(self, block: RegressionBlock) -> None:
         if self._waiting is not None:
             self._detector.interrupt()
-        self._notches.hear(block.reference[-len(drive) :], drive)
         self._waiting = block
-
-    def notch_howl(self) -> float | None:
-        return self._notches.add_howl()
 
     def learn(self, settings: ControlSettings) -> Update:
         """Learns from the hop that was observed last."""
@@ -102,8 +98,7 @@ class Learner:
                 self._absorb(again, self._errors(again), 1.0, settings)
         if not np.isfinite(self.weights).all():
             self.reset()
-        drive = np.convolve(block.reference, self.weights, "valid")
-        self._effort.notice(drive, settings.limit, power(errors), power(block.desired), block.error_power)
+        self._penalty.mind_drive(self.weights, block, power(errors), settings.limit)
         return Update(self._c, self._rejected_share, changed)
 
     def _changed(
@@ -114,8 +109,7 @@ class Learner:
         locked_out = settings.c is not None and self._rejected_share > _LOCKED_OUT and harmless
         if locked_out or "forgetting" not in self._tunables:
             return False
-        held_back = self._effort.raised or len(self._notches) > 0
-        return self._detector.changed(block, raised, self.weights, held_back=held_back)
+        return self._detector.changed(block, raised, self.weights, self._penalty)
 
     def _errors(self, block: RegressionBlock) -> Samples:
         return block.desired - np.convolve(block.inputs, self.weights, "valid")
@@ -132,19 +126,18 @@ class Learner:
             if settings.c is None and variance > bearable > 0:
                 weight *= bearable / variance
         forgetting = settings.forgetting_at(self._rates.control_hz)
-        powers = (weight * each for each in (block.reference_power, power(errors), power(block.desired)))
+        if settings.forgetting is None and settings.memory_s is None:
+            forgetting **= self._detector.pace
         update = UpdateParameters(
             c=float(self._c),
             forgetting=float(forgetting),
             eta=float(settings.eta),
             step=float(settings.step_size or 0),
-            added_loading=self._loading.per_sample(self._rule.loading, forgetting, *powers),
+            added_loading=self._penalty.added_loading(self._rule, block, errors, weight, forgetting),
             input_power=block.reference_power,
             weight=weight,
         )
         made = self._rule.advance(block.inputs, block.desired, update)
         self._rejected_share = np.count_nonzero(np.abs(made) >= update.c) / len(made)
-        if "forgetting" in self._tunables:
-            self._effort.charge(self._rule, block.reference, update)
-            self._notches.charge(self._rule, update)
+        self._penalty.apply(self._rule, block)
         return variance > bearable

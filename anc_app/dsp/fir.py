@@ -1,11 +1,15 @@
 """FIR filters, for whole signals and for streams."""
 
+from functools import cache
+
 import numpy as np
 import scipy
 from scipy import fft
 
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, kernel
 
+SINC_REACH = 12  # samples to each side, which is exact to −60 dB up to 0.4 of the rate
+_FRACTIONS = 256  # of a sample, at which the sinc is tabulated
 _DIRECT_UP_TO = 400_000  # multiplications a block; FFTs are faster beyond
 
 
@@ -22,6 +26,11 @@ class FirFilter:
         self._ringing: Samples = np.zeros(len(path) - 1)
         self._size = 0
         self._spectrum = np.zeros(0, complex)
+
+    def retune(self, path: Samples) -> None:
+        """What went into the old path rings out through it."""
+        self._path = np.pad(path, (0, max(0, len(self._path) - len(path))))
+        self._ringing, self._size = np.pad(self._ringing, (0, len(self._path) - 1 - len(self._ringing))), 0
 
     def process(self, block: Samples) -> Samples:
         length = len(block) + len(self._ringing)
@@ -43,9 +52,40 @@ class FirMatrix:
     def __init__(self, paths: Samples) -> None:
         self._rows = [[FirFilter(path) for path in row] for row in paths]
 
+    def retune(self, paths: Samples) -> None:
+        for filters, row in zip(self._rows, paths, strict=True):
+            for each, path in zip(filters, row, strict=True):
+                each.retune(path)
+
     def process(self, block: Samples) -> Samples:
         outputs = np.zeros((len(self._rows), block.shape[1]))
         for output, row in zip(outputs, self._rows, strict=True):
             for path, samples in zip(row, block, strict=True):
                 output += path.process(samples)
         return outputs
+
+
+def interpolated(samples: Samples, places: Samples) -> Samples:
+    """The signal between its samples, by a windowed sinc. It is zero beyond both ends."""
+    result = np.empty(len(places))
+    _interpolate(np.ascontiguousarray(samples), places, _sinc_table(), result)
+    return result
+
+
+@cache
+def _sinc_table() -> Samples:
+    """(fraction of a sample, tap)"""
+    apart = np.linspace(0, 1, _FRACTIONS + 1)[:, None] - np.arange(1 - SINC_REACH, SINC_REACH + 1)
+    return np.sinc(apart) * np.cos(np.pi * apart / (2 * SINC_REACH)) ** 2
+
+
+@kernel
+def _interpolate(samples: Samples, places: Samples, table: Samples, result: Samples) -> None:
+    for n in range(len(places)):
+        row, share = divmod(places[n] * _FRACTIONS, 1.0)
+        whole, fraction = divmod(int(row), _FRACTIONS)
+        first, total = whole + 1 - SINC_REACH, 0.0
+        for tap in range(max(0, -first), min(2 * SINC_REACH, len(samples) - first)):
+            below, above = table[fraction, tap], table[fraction + 1, tap]
+            total += (below + share * (above - below)) * samples[first + tap]
+        result[n] = total

@@ -54,10 +54,9 @@ def shifted(path: Samples, delay: float) -> Samples:
     return moved[: max(1, len(path) + int(np.ceil(delay)) + 1)]
 
 
-def trimmed(taps: Samples, noise_variance: float) -> Samples:
-    """Zeroes the head and cuts the tail, where an estimate holds more noise than path."""
-    worth = taps**2 - 2 * noise_variance
+def worthwhile(white_taps: Samples) -> slice:
+    """The taps that hold more path than noise, of an estimate whose noise has a variance of one."""
+    worth = white_taps**2 - 2
     peak = int(np.argmax(worth))
     start = peak - int(np.argmax(np.cumsum(worth[peak::-1])))
-    stop = peak + int(np.argmax(np.cumsum(worth[peak:]))) + 1
-    return np.pad(taps[start:stop], (start, 0))
+    return slice(start, peak + int(np.argmax(np.cumsum(worth[peak:]))) + 1)

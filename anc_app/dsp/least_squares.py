@@ -90,12 +90,12 @@ def predict(regressor: Regressor, taps: Samples) -> Samples:
     return whole[max(-first, 0) :][:count]
 
 
-def held_out_gain(target: Samples, regressor: Regressor) -> float:
-    """By what factor a rough fit lowers the target's power in its last quarter, which the fit never sees."""
+def held_out_gain(target: Samples, regressor: Regressor, pieces: int = 1) -> float:
+    """By what factor a rough fit lowers the target's power in each piece's last quarter, unseen by it."""
     start, stop = max(0, regressor.lags.stop - 1), len(target) + min(0, regressor.lags.start)
-    split = stop - (stop - start) // 4
-    seen = np.zeros(len(target))
-    seen[start:split] = 1
+    seen, held_out = np.zeros((2, len(target)))
+    held_out[start:stop] = np.arange(stop - start) * 4 * pieces // (stop - start) % 4 == 3
+    seen[start:stop] = 1 - held_out[start:stop]
     rough = replace(regressor, ridge=_ROUGH_RIDGE * power(regressor.samples))
     (taps,) = fit(target, [rough], seen, _ROUGH_STEPS)
-    return power(target[split:stop]) / (power((target - predict(regressor, taps))[split:stop]) + TINY_POWER)
+    return power(held_out * target) / (power(held_out * (target - predict(regressor, taps))) + TINY_POWER)

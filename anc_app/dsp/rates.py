@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from anc_app.dsp.spectra import minimum_phase
 from anc_app.numerics import Samples
 
 CONTROL_NEAR_HZ = 8_000
@@ -13,19 +14,11 @@ HOP_S = 0.02  # the learner hands over new weights this often
 LOWPASS_SPAN = 32  # the filter's length, in samples at the control rate
 
 
-# scipy.signal has these two, but takes most of a second to import, and the stream cannot open without them.
+# scipy.signal has these filters, but takes most of a second to import, and the stream needs them first.
 def _windowed_sinc(length: int, cutoff: float) -> Samples:
     """A low-pass filter with a gain of one. The cutoff is a share of half the rate."""
     taps = np.kaiser(length, 7.0) * np.sinc(cutoff * (np.arange(length) - length // 2))
     return taps / taps.sum()
-
-
-def _minimum_phase(taps: Samples, size: int) -> Samples:
-    """The same magnitudes, by folding a cepstrum of `size` points onto its causal half."""
-    magnitudes = np.abs(np.fft.rfft(taps, size))
-    cepstrum = np.fft.irfft(np.log(magnitudes + 1e-7 * magnitudes[magnitudes > 0].min()))[: size // 2]
-    cepstrum[1:] *= 2
-    return np.fft.irfft(np.exp(np.fft.rfft(cepstrum, size)))[: len(taps)]
 
 
 @dataclass(frozen=True)
@@ -58,7 +51,7 @@ class Rates:
             return np.ones(1)
         length = LOWPASS_SPAN * self.factor
         linear = _windowed_sinc(length - 1, 0.93 / self.factor)
-        taps = np.append(_minimum_phase(linear, 256 * length), 0.0)
+        taps = np.append(minimum_phase(np.abs(np.fft.rfft(linear, 256 * length)), len(linear)), 0.0)
         return taps / taps.sum()
 
     @cached_property

@@ -1,4 +1,4 @@
-"""A signal's power spectrum, and the preconditioner for least squares that is made from it."""
+"""Power spectra, and the filters and the preconditioner for least squares that are made from them."""
 
 import numpy as np
 import scipy
@@ -6,6 +6,7 @@ from scipy import fft, linalg
 
 from anc_app.numerics import TINY_POWER, Samples
 
+GRID = 1024  # the FFT size on which densities and uncertainties are kept: 8 Hz at the usual control rate
 _RESOLUTION_S = 0.25  # of `spectrum_db`: 4 Hz
 _DEEPEST = 1e-9  # of the spectrum, beside its mean
 _LEAST_ORDER, _SIZE_PER_ORDER = 128, 4  # making the model costs the square of its order
@@ -52,3 +53,45 @@ def spectrum_db(samples: Samples, rate_hz: float) -> tuple[Samples, Samples]:
     segment = min(len(samples), round(_RESOLUTION_S * rate_hz))
     frequencies, density = scipy.signal.welch(samples, rate_hz, nperseg=segment)
     return frequencies[1:], 10 * np.log10(density[1:] + 1e-20)
+
+
+def power_gains(taps: Samples, size: int) -> Samples:
+    """|H|² on the grid of a real FFT of `size` points, which may be fewer than the taps."""
+    return power_spectrum(np.pad(taps, (0, -len(taps) % size)).reshape(-1, size).sum(axis=0), size)
+
+
+def density(samples: Samples) -> Samples:
+    """The power spectrum on `GRID`, scaled so that its mean is the power."""
+    length = min(GRID, len(samples))
+    window = np.hanning(length + 2)[1:-1]
+    frames = np.lib.stride_tricks.sliding_window_view(samples, length)[:: max(1, length // 2)]
+    return power_spectrum(frames * window, GRID).mean(axis=0) / (window @ window)
+
+
+def regridded(spectrum: Samples, bins: int) -> Samples:
+    """From one even grid between zero and half the rate to another."""
+    return np.interp(np.linspace(0, 1, bins), np.linspace(0, 1, len(spectrum)), spectrum)
+
+
+def minimum_phase(magnitudes: Samples, taps: int) -> Samples:
+    """The filter with these magnitudes, by folding its cepstrum onto the causal half."""
+    size = 2 * (len(magnitudes) - 1)
+    cepstrum = np.fft.irfft(np.log(magnitudes + 1e-7 * magnitudes[magnitudes > 0].min()))[: size // 2]
+    cepstrum[1:] *= 2
+    return np.fft.irfft(np.exp(np.fft.rfft(cepstrum, size)))[:taps]
+
+
+def smoothed(spectrum: Samples, share: float, least_bins: int = 1) -> Samples:
+    """The mean around each frequency, to this share of it on both sides."""
+    bins, sums = np.arange(len(spectrum)), np.append(0.0, np.cumsum(spectrum))
+    reach = np.maximum(least_bins, share * bins).astype(int)
+    low, high = np.maximum(bins - reach, 0), np.minimum(bins + reach + 1, len(spectrum))
+    return np.maximum(sums[high] - sums[low], 1e-15 * sums[-1]) / (high - low)
+
+
+def prediction_error_filter(noise: Samples, order: int) -> Samples:
+    """The filter that leaves what linear prediction cannot foresee."""
+    tapered = noise * scipy.signal.windows.tukey(len(noise), 0.2)
+    correlation = scipy.signal.correlate(tapered, tapered, method="fft")[len(noise) - 1 :][: order + 1]
+    correlation[0] += 1e-7 * correlation[0] + TINY_POWER
+    return np.append(1.0, -linalg.solve_toeplitz(correlation[:-1], correlation[1:]))

@@ -113,10 +113,42 @@ class MoveSource(Command):
     NAMES = ("move",)
 
 
+@dataclass(frozen=True)
+class Amount(Command):
+    """A change of the simulated rig, by a number that is at most `MOST` to either side."""
+
+    MOST: ClassVar[float]
+    value: float
+
+    def __post_init__(self) -> None:
+        check_range(self.name, self.value, -self.MOST, self.MOST)
+
+    def __str__(self) -> str:
+        return f"{self.name}={self.value:.8g}"
+
+
+class MoveListener(Amount):
+    """To so many centimetres from the first place."""
+
+    NAMES, MOST = ("listener",), 40.0
+
+
+class TurnAmplifier(Amount):
+    """To so many dB from the first gain."""
+
+    NAMES, MOST = ("amplifier",), 40.0
+
+
+class Slip(Amount):
+    """The latency grows by so many milliseconds."""
+
+    NAMES, MOST = ("slip",), 100.0
+
+
 EngineCommand = Tune | Toggle | Reset | Calibrate
 Kinds = Collection[type[Command]]
 OF_ENGINE: tuple[type[Command], ...] = Tune, Toggle, Reset, Calibrate
-OF_SCENE: tuple[type[Command], ...] = ChangeNoise, Bang, MoveSource
+OF_SCENE: tuple[type[Command], ...] = ChangeNoise, Bang, MoveSource, MoveListener, TurnAmplifier, Slip
 ALL = *OF_ENGINE, *OF_SCENE, Record
 Schedule = tuple[tuple[float, Command], ...]  # commands, and the second of each
 
@@ -136,11 +168,14 @@ def parse(text: str, kinds: Kinds = ALL) -> Command:
     kind = next((kind for kind in kinds if name in kind.NAMES), None)
     if kind is None:
         raise UnknownCommandError(written, kinds)
-    if kind is Tune:
+    if (name, word) == (Tunable.C, AUTOMATIC):
+        return Tune(Tunable.C, None)
+    if issubclass(kind, Tune | Amount):
         try:
-            return Tune(Tunable(name), None if (name, word) == (Tunable.C, AUTOMATIC) else float(value))
+            number = float(value)
         except ValueError:
             raise InputError(f"{written} needs a number, as in {written}=0.5.") from None
+        return kind(number) if issubclass(kind, Amount) else Tune(Tunable(name), number)
     if kind in (Toggle, Record):
         if word not in ("on", "off"):
             raise InputError(f"Give {written}=on or {written}=off.")

@@ -12,12 +12,16 @@ from anc_app.numerics import Samples
 from anc_app.plant.model import PlantModel
 from anc_app.realtime.processor import Parameters
 from anc_app.realtime.signals import Signals
+from anc_app.safety.baseline import Stretch
+from anc_app.safety.gain_change import GainDetector
 from anc_app.safety.guard import Action, Guard, Judgement
 from anc_app.safety.limiter import AdaptiveLimiter
+from anc_app.safety.mismatch import MismatchDetector
 
 # The drive comes on slowly enough for the guard to hear a wrong model before it is loud.
 _FADE_IN_S = 0.2
-_WARM_UP_HOPS = 50
+# So many hops of the past are learned from, before a new filter plays and after the model has changed.
+_WARM_UP_HOPS, _RELEARNED_HOPS = 25, 60
 
 
 class ControlResult(NamedTuple):
@@ -29,37 +33,36 @@ class ControlResult(NamedTuple):
     rejected_share: float
     judgement: Judgement
     path_changed: bool  # the noise's, so that learning began afresh
-    notched_hz: float | None  # the cause of the judgement, if that was a narrow howl
+    doubt: str | None  # why the plant model seems stale, for the user
 
 
 class ControlLoop:
-    _action: Action  # the last
-    _may_howl: bool
+    """`past` is always the last hops, raw, with the newest last."""
 
     def __init__(
-        self,
-        model: PlantModel,
-        taps: int,
-        rates: Rates,
-        settings: Settings,
-        strikes: int,
-        past: Sequence[Signals],
+        self, model: PlantModel, taps: int, rates: Rates, settings: Settings, past: Sequence[Signals]
     ) -> None:
-        """Of the last second of `past`, the first half fills the filters and the second is learned from."""
-        self._rates, self._strikes = rates, strikes
-        older, recent = past[:-_WARM_UP_HOPS], past[-_WARM_UP_HOPS:]
-        self._controller = Controller(model, rates, taps, settings.algorithm, older)
-        self._limiter = AdaptiveLimiter(taps, rates.hop)
-        self._update = Update(math.inf, 0.0, False)
-        self._guard_anew(model)
-        for index, hop in enumerate(recent):
-            self._limiter.add(self._controller.estimate(hop).reference, hop.drive)
-            if 2 * index >= len(recent):
-                self._update = self._controller.learn(settings)
+        self._rates, self._update = rates, Update(math.inf, 0.0, False)
+        self._controller = Controller(
+            model, rates, taps, settings.algorithm, past[-1].end if past else model.sample
+        )
+        self._limiter, self._mismatch = AdaptiveLimiter(taps, rates.hop), MismatchDetector(rates, taps)
+        self._gain, self._guard, self._action = GainDetector(rates, taps), Guard(model, rates), Action.HUSH
+        self._warm_up(past, settings, min(_WARM_UP_HOPS, len(past) // 2))
+        if not model.uncertainty.any():  # it was not measured
+            self._limiter.distrust()
+
+    @property
+    def model(self) -> PlantModel:
+        return self._controller.model
 
     @property
     def weights(self) -> Samples:
         return self._controller.weights
+
+    @property
+    def played_weights(self) -> Samples:
+        return self._controller.playable_weights
 
     @property
     def c(self) -> float:
@@ -70,54 +73,82 @@ class ControlLoop:
         gain, fade_s = (1.0, _FADE_IN_S) if self._action.drives else (0.0, HOP_S / 2)
         limit = min(limit, self._limiter.level)
         return Parameters(
-            controller.playable_weights, controller.routing, controller.feedback, gain, fade_s, limit=limit
+            self.played_weights, controller.routing, controller.feedback, gain, fade_s, limit=limit
         )
 
-    def replace_model(self, model: PlantModel, past: Sequence[Signals]) -> None:
-        """Keeps the weights. The guard's baseline was relative to the old model, so it listens again."""
-        self._controller.replace_model(model, past)
-        self._guard_anew(model)
-
-    def reset(self) -> None:
-        self._controller.reset()
-
-    def process(self, hop: Signals, settings: Settings, *, drive: bool, learn: bool) -> ControlResult:
-        controller, guard, limiter = self._controller, self._guard, self._limiter
+    def process(
+        self, past: Sequence[Signals], settings: Settings, *, drive: bool, learn: bool
+    ) -> ControlResult:
+        controller, hop = self._controller, past[-1]
         estimates = controller.estimate(hop)
-        limiter.add(estimates.reference, hop.drive)
-        judgement = (
-            guard.judge(hop, estimates, min(settings.limit, limiter.lately)) if drive else guard.restart()
-        )
-        notched_hz = controller.notch_howl() if judgement.confirmed and self._may_howl else None
-        if notched_hz is not None:
-            guard.pardon()
-            judgement = judgement._replace(action=Action.START_AFRESH)
-        was_hushed, self._action = self._action is Action.HUSH, judgement.action
-        if self._action is Action.START_AFRESH:
-            controller.reset()
-        if learning := learn and self._action in (Action.DRIVE, Action.HUSH):
+        howl_limit = math.inf if self.model.feedback is None else self._limiter.level
+        judgement = self._guard.judge(hop, estimates, howl_limit) if drive else self._guard.restart()
+        if learning := learn and judgement.action is not Action.HOLD:
             self._update = controller.learn(settings)
         if changed := learning and self._update.path_changed:
-            guard.weights_jumped()
-            if judgement.convictions:
-                limiter.distrust()
-        if self._action.drives:
-            self._mind_limiter(judgement, was_hushed)
+            self._guard.weights_jumped()
+        self._mind_limiter(hop, estimates, judgement, changed)
+        self._action, doubt = judgement.action, self._doubt(hop, estimates, judgement, learn=learn)
+        if not controller.is_in_step:
+            controller.replace_model(controller.model, keep_weights=True)
+            self._gain.forget()
+            self._warm_up(past, settings, _RELEARNED_HOPS * learning)
         c, rejected_share, _ = self._update
-        return ControlResult(estimates, controller.weights, c, rejected_share, judgement, changed, notched_hz)
+        return ControlResult(estimates, controller.weights, c, rejected_share, judgement, changed, doubt)
 
-    def _guard_anew(self, model: PlantModel) -> None:
-        self._guard, self._action = Guard(model, self._rates, self._strikes), Action.HUSH
-        self._may_howl = model.feedback is not None
-        if not model.secondary_uncertainty:  # only a model that was measured has a known error
-            self._limiter.distrust()
+    def relearn(self, given_up: Samples | None = None) -> None:
+        """Forgets the weights. Only the bands of `given_up` are then left alone."""
+        self._controller.reset(given_up)
+        self._limiter.distrust()
 
-    def _mind_limiter(self, judgement: Judgement, was_hushed: bool) -> None:
-        weights = self._controller.playable_weights
-        if judgement.helps:
-            self._limiter.trust()
-        self._limiter.mind_spikes(weights)
-        if was_hushed and (judgement.convictions or self._may_howl):
-            self._limiter.lower(weights, judgement.convictions)
-        elif self._may_howl:
-            self._limiter.mind_climb()
+    def replace_model(
+        self, model: PlantModel, past: Sequence[Signals], settings: Settings, *, learn: bool
+    ) -> None:
+        """Learns again from `past`, for which the model must hold.
+
+        Weights that are playing are kept to begin with, and play on with no gap.
+        """
+        is_playing = self._action.drives
+        self._controller.replace_model(model, keep_weights=is_playing or not learn)
+        self._mismatch.relax(wholly=False)
+        self._gain.forget()
+        off = self._warm_up(past, settings, _RELEARNED_HOPS * learn)
+        self._guard = Guard(model, self._rates)
+        self._action = self._guard.drive(off).action if is_playing and off.hops else Action.HUSH
+
+    def confirm_model(self) -> None:
+        """It was measured again, and found to be right."""
+        self._mismatch.relax(wholly=True)
+        self._gain.forget()
+
+    def _doubt(self, hop: Signals, estimates: Estimates, judgement: Judgement, *, learn: bool) -> str | None:
+        is_free = learn and judgement.action.drives and not self._controller.is_limited
+        if self._gain.has_changed(estimates, self.weights, helps=is_free and judgement.helps):
+            return "The speaker's volume seems to have changed."
+        if not is_free:
+            self._mismatch.interrupt()
+        elif self._mismatch.is_stale(hop, estimates):
+            return "The residual stays higher than it should."
+        return None
+
+    def _warm_up(self, past: Sequence[Signals], settings: Settings, learned: int) -> Stretch:
+        """Fills the filters, and learns from the last hops. Returns those as with the speaker off."""
+        hops, off = list(past), Stretch()
+        first = max(len(hops) - (learned or _WARM_UP_HOPS), len(hops) // 3)
+        self._controller.fill(hops[:first])
+        for hop in hops[first:]:
+            estimates = self._controller.estimate(hop)
+            self._limiter.add(estimates.reference)
+            off.add(estimates.disturbance, estimates)
+            if learned:
+                self._update = self._controller.learn(settings)
+        return off
+
+    def _mind_limiter(self, hop: Signals, estimates: Estimates, judgement: Judgement, changed: bool) -> None:
+        may_howl, limiter = self._controller.model.feedback is not None, self._limiter
+        limiter.add(estimates.reference)
+        if judgement.action.drives:
+            comes_on = not self._action.drives
+            if (comes_on and may_howl) or ((comes_on or changed) and judgement.findings):
+                limiter.distrust()
+            limiter.follow(self._controller.weights, hop, judgement, may_howl=may_howl)

@@ -29,6 +29,7 @@ class EventKind(StrEnum):
     RELEARN = "relearn"
     UNFROZEN = "unfrozen"
     MEASURE_AGAIN = "measure_again"
+    MEASURED = "measured"  # what measuring again under control found
     STOP = "stop"
     RECORDING_FAILED = "recording_failed"
 
@@ -49,6 +50,7 @@ class CommandEvent(Event):
 class CalibratedEvent(Event):
     calibration: Calibration
     taps: int  # of the control filter
+    held: bool = False  # control went on while it was measured
 
 
 @dataclass(frozen=True)

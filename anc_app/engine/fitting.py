@@ -42,11 +42,11 @@ class Refused(NamedTuple):
 
 
 class Fitting:
-    probe_level, progress = 0.0, 0.97
+    progress = 0.97
 
     def __init__(self, probed: Probed, settings: Settings, most_taps: int, worker: Executor) -> None:
         self._fit = partial(_fit, probed, settings, most_taps)
-        self._worker = worker
+        self.attempt, self._worker = probed.attempt, worker
         self._hops = 0
         self._job: Future[Fitted | Refused] = Future()
 

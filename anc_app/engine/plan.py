@@ -18,10 +18,11 @@ class Measured:
 
 @dataclass(frozen=True)
 class Given:
-    """The run is told its secondary paths, and never probes."""
+    """The run is told its paths, and never probes."""
 
     secondary: Samples  # (error microphone, speaker, tap), at the card's rate
     report: Report | None = None  # made beforehand, and only passed on to the summary
+    feedback: Samples | None = None  # (reference microphone, speaker, tap)
 
 
 class Stage(NamedTuple):
@@ -31,6 +32,7 @@ class Stage(NamedTuple):
     measured_from: int  # the frame from which the speaker's paths are taken to be these
     controlled_from: int
     taps: int  # of the control filter
+    held: bool = False  # control went on meanwhile, with its weights held
 
 
 @dataclass(frozen=True)

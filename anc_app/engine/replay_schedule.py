@@ -3,16 +3,15 @@
 from collections import deque
 from collections.abc import Sequence
 
+from anc_app.engine.control_loop import ControlLoop
 from anc_app.engine.plan import Stage
 
 
 class Waiting:
-    """Keeps the speakers silent for as long as the recorded run was measuring."""
+    """While the recorded run was measuring, the speakers are silent, or a `loop` holds its weights."""
 
-    probe_level = 0.0
-
-    def __init__(self, stage: Stage) -> None:
-        self.stage, self.progress = stage, 0.0
+    def __init__(self, stage: Stage, loop: ControlLoop | None = None) -> None:
+        self.stage, self.loop, self.progress = stage, loop, 0.0
 
     def is_over(self, frame: int) -> bool:
         start, stop = self.stage.measured_from, self.stage.controlled_from

@@ -13,6 +13,7 @@ class Phase(Enum):
     FITTING = auto()
     WAITING = auto()  # a replay, while the recorded run was calibrating
     CONTROLLING = auto()
+    TRACKING = auto()  # measuring again, under held weights or with the anti-noise off
     CALIBRATED = auto()  # the end of a run that only calibrates
     STOPPED = auto()
 
@@ -21,6 +22,7 @@ class Trigger(Enum):
     DONE = auto()  # the phase has what it was for
     DONE_FOR_GOOD = auto()
     MEASURE = auto()  # asked for by the user or the guard, or a second try
+    TRACK = auto()
     START_OVER = auto()  # the signals have a hole in them, from a mute or a stall
     AWAIT = auto()
     RESUME = auto()  # with a path that was given
@@ -39,7 +41,8 @@ TRANSITIONS: dict[Phase, dict[Trigger, Phase]] = {
         Trigger.AWAIT: Phase.WAITING,
         Trigger.STOP: Phase.STOPPED,
     },
-    Phase.CONTROLLING: {Trigger.AWAIT: Phase.WAITING, **_MEASURING},
+    Phase.CONTROLLING: {Trigger.TRACK: Phase.TRACKING, Trigger.AWAIT: Phase.WAITING, **_MEASURING},
+    Phase.TRACKING: {Trigger.DONE: Phase.CONTROLLING, Trigger.START_OVER: Phase.TRACKING, **_MEASURING},
     Phase.CALIBRATED: {Trigger.STOP: Phase.STOPPED},
     Phase.STOPPED: {Trigger.AWAIT: Phase.WAITING, Trigger.RESUME: Phase.CONTROLLING, **_MEASURING},
 }

@@ -4,11 +4,12 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import NamedTuple, assert_never
+from typing import assert_never
 
 from anc_app.adaptive import MAX_TAPS
 from anc_app.control import length
 from anc_app.dsp.rates import Rates
+from anc_app.engine.activities import Activity, Calibrated, Stopped, is_controlling, loop_of, parameters_of
 from anc_app.engine.commands import Calibrate, EngineCommand, Reset, Toggle, Tune
 from anc_app.engine.control_loop import ControlLoop, ControlResult
 from anc_app.engine.events import CalibratedEvent, Event, EventKind, News, Reason, Stop, StopEvent
@@ -17,33 +18,19 @@ from anc_app.engine.plan import Given, Measured, Plan, Recorded
 from anc_app.engine.replay_schedule import ReplaySchedule, Waiting
 from anc_app.engine.settings import Settings
 from anc_app.engine.states import FIRST_SWITCHES, TRANSITIONS, Phase, State, Switch, Transition, Trigger
+from anc_app.engine.tracking import Tracking
 from anc_app.errors import InputError
-from anc_app.numerics import Samples
+from anc_app.numerics import ratio_db
 from anc_app.plant.calibration import Calibration
 from anc_app.plant.calibrator import Attempt, Listening, Probed, Probing, Ramping
 from anc_app.plant.model import PlantModel
 from anc_app.realtime.processor import Parameters
 from anc_app.realtime.signals import Signals
 from anc_app.safety import recovery
-from anc_app.safety.divergence import Fault
-from anc_app.safety.guard import Action, Judgement
+from anc_app.safety.mute_test import Fault, Finding
+from anc_app.safety.recovery import Remedy
 
-# Where the path can be measured again, the guard gives up on a model sooner.
-_STRIKES_WITH_PROBE, _STRIKES_WITHOUT = 2, 3
 _PAST_HOPS = 100  # enough to fill the filters of the longest path
-
-
-class Calibrated:
-    probe_level, progress = 0.0, 1.0
-
-
-class Stopped(NamedTuple):
-    stop: Stop
-    loop: ControlLoop | None  # if it was controlling, that goes on estimating, and keeps its weights
-
-
-# What there is in each `Phase`, in the same order.
-Activity = Listening | Ramping | Probing | Fitting | Waiting | ControlLoop | Calibrated | Stopped
 
 
 class Supervisor:
@@ -52,7 +39,7 @@ class Supervisor:
     def __init__(self, rates: Rates, settings: Settings, plan: Plan, worker: Executor) -> None:
         self._rates, self._plan, self._worker, self.settings = rates, plan, worker, settings
         self._most_taps = length.affordable(settings, rates.control_hz) if plan.real_time else MAX_TAPS
-        self._recovery = recovery.Recovery()
+        self._recovery = recovery.Recovery(can_probe=self._plan.can_probe)
         self._replay = ReplaySchedule(plan.paths.stages if isinstance(plan.paths, Recorded) else ())
         self._past: deque[Signals] = deque(maxlen=_PAST_HOPS)  # raw, since the paths were last unknown
         self._controlled_from = self.sample = 0  # the end of the last hop
@@ -60,6 +47,7 @@ class Supervisor:
         # The run's findings so far.
         self.taps = settings.taps
         self.calibration: Calibration | None = None
+        self._calibrated: Calibration | None = None  # the last that was whole
         self.report = None if isinstance(plan.paths, Measured) else plan.paths.report
         self.control_started_s: float | None = None
 
@@ -70,8 +58,8 @@ class Supervisor:
                     Phase.LISTENING,
                     Listening(Attempt.first(rates, settings.limit, saved)),
                 )
-            case Given(secondary):
-                self.phase, self._activity = Phase.CONTROLLING, self._given_loop(secondary)
+            case Given() as given:
+                self.phase, self._activity = Phase.CONTROLLING, self._given_loop(given)
             case Recorded(stages):
                 self.phase, self._activity, self.taps = Phase.WAITING, Waiting(stages[0]), stages[0].taps
 
@@ -81,7 +69,7 @@ class Supervisor:
 
     @property
     def state(self) -> State:
-        return State.of(self.phase, self.switches)
+        return State.of(Phase.CONTROLLING if is_controlling(self._activity) else self.phase, self.switches)
 
     @property
     def progress(self) -> float:
@@ -94,17 +82,12 @@ class Supervisor:
 
     @property
     def loop(self) -> ControlLoop | None:
-        activity = self._activity.loop if isinstance(self._activity, Stopped) else self._activity
-        return activity if isinstance(activity, ControlLoop) else None
+        return loop_of(self._activity)
 
     @property
     def parameters(self) -> Parameters:
         """What the callback is to play now."""
-        activity, limit = self._activity, self.settings.limit
-        if isinstance(activity, ControlLoop):
-            return activity.parameters(limit)
-        silent = isinstance(activity, Stopped) or Switch.MUTE in self.switches
-        return Parameters(probe_level=0.0 if silent else activity.probe_level, limit=limit)  # type: ignore[union-attr]
+        return parameters_of(self._activity, self.settings.limit, muted=Switch.MUTE in self.switches)
 
     def process(self, hop: Signals, *, late: bool) -> tuple[ControlResult | None, list[News]]:
         """The result is None while there is no model."""
@@ -114,8 +97,14 @@ class Supervisor:
             return None, [*news, *self._measure(hop, late)]
         state = self.state
         drive, learn = state in (State.CANCELLING, State.FROZEN), state is State.CANCELLING and not late
-        result = loop.process(hop, self.settings, drive=drive, learn=learn)
-        return result, [*news, *self._act_on(result)]
+        if isinstance(self._activity, Waiting):
+            result = loop.process(self._past, self.settings, drive=drive, learn=False)
+            return result, [*news, *self._measure(hop, late)]
+        if isinstance(self._activity, Tracking):
+            result = loop.process(self._past, self.settings, drive=drive, learn=False)
+            return result, list(self._follow(self._activity, hop, result, late))
+        result = loop.process(self._past, self.settings, drive=drive, learn=learn)
+        return result, [*news, *self._act_on(loop, result)]
 
     def obey(self, command: EngineCommand) -> Iterator[News]:
         match command:
@@ -125,8 +114,10 @@ class Supervisor:
                 if command == Toggle(Switch.MUTE, False) and Switch.MUTE in self.switches:
                     yield from self._start_over()
                 self.switches = self.switches | {switch} if on else self.switches - {switch}
-            case Reset() if isinstance(self._activity, ControlLoop):
-                self._activity.reset()
+            case Reset() if self.phase is not Phase.STOPPED and self.loop is not None:
+                self._recovery = recovery.Recovery(can_probe=self._plan.can_probe)
+                self.loop.relearn()
+                yield from self._start_over()
             case Reset():
                 yield from self._begin_again() if self.phase is Phase.STOPPED else ()
             case Calibrate():
@@ -137,7 +128,7 @@ class Supervisor:
     def replace_model(self, model: PlantModel) -> None:
         if (loop := self.loop) is None:
             raise InputError("There is no model to replace until control has begun.")
-        loop.replace_model(model, list(self._past))
+        loop.replace_model(model, self._past, self.settings, learn=self.state is not State.FROZEN)
 
     def skip(self) -> Iterator[News]:
         """A hop was lost."""
@@ -160,13 +151,13 @@ class Supervisor:
     # Toward a model.
 
     def _begin_again(self) -> Iterator[News]:
-        self._recovery = recovery.Recovery()
+        self._recovery = recovery.Recovery(can_probe=self._plan.can_probe)
         match self._plan.paths:
             case Measured():
                 yield from self._listen(Attempt.first(self._rates, self.settings.limit, None))
-            case Given(secondary):
+            case Given() as given:
                 yield from self._drop_filter()
-                yield self._go(Trigger.RESUME, self._given_loop(secondary))
+                yield self._go(Trigger.RESUME, self._given_loop(given))
             case Recorded():
                 yield from self._await()
 
@@ -175,12 +166,15 @@ class Supervisor:
         yield self._go(Trigger.MEASURE, Listening(attempt))
 
     def _await(self) -> Iterator[News]:
+        held = self.loop if self._replay.stage.held and self.phase is not Phase.STOPPED else None
         yield from self._drop_filter()
-        yield self._go(Trigger.AWAIT, Waiting(self._replay.stage))
+        yield self._go(Trigger.AWAIT, Waiting(self._replay.stage, held))
 
     def _start_over(self) -> Iterator[News]:
         if isinstance(self._activity, Listening | Ramping | Probing):
             yield self._go(Trigger.START_OVER, Listening(self._activity.attempt))
+        elif isinstance(self._activity, Tracking):
+            yield self._go(Trigger.START_OVER, self._tracking(holding=False))
 
     def _measure(self, hop: Signals, late: bool) -> Iterator[News]:
         activity = self._activity
@@ -188,7 +182,7 @@ class Supervisor:
             try:
                 following = activity.process(hop, late=late)
             except InputError as refusal:
-                yield from self._refused(Refused(refusal, None))
+                yield from self._refused(Refused(refusal, None), asked_for=activity.attempt.asked_for)
             else:
                 if following is not None:
                     yield self._go(
@@ -196,7 +190,7 @@ class Supervisor:
                     )
         elif isinstance(activity, Fitting) and (outcome := activity.process()) is not None:
             if isinstance(outcome, Refused):
-                yield from self._refused(outcome)
+                yield from self._refused(outcome, asked_for=activity.attempt.asked_for)
             else:
                 found, self.report = outcome
                 text = f"Round trip {found.latency_ms:.1f} ms, fit {found.fit_db:.1f} dB."
@@ -211,80 +205,129 @@ class Supervisor:
         settings = self.settings if probed.attempt.asked_for else replace(self.settings, taps=self.taps)
         return Fitting(probed, settings, self._most_taps, self._worker)
 
-    def _refused(self, refused: Refused) -> Iterator[News]:
+    def _refused(self, refused: Refused, *, asked_for: bool) -> Iterator[News]:
         if refused.second_try is not None:
             yield from self._listen(refused.second_try)
-        elif self._recovery.attempts and (wait_s := self._recovery.next_wait_s()) is not None:
-            yield from self._measure_again(str(refused.error), wait_s, howled=False)
+        elif not asked_for and self._recovery.after_failure() is Remedy.CALIBRATE:
+            yield from self._calibrate_again(str(refused.error))
         else:
             yield from self.halt(Reason.CALIBRATION_FAILED, str(refused.error))
 
     def _adopt(self, found: Calibration, taps: int, text: str) -> Iterator[News]:
-        self.calibration, self.taps = found, taps
+        self.calibration = self._calibrated = found
+        self.taps = taps
         if self._plan.calibrate_only:
             yield self._go(Trigger.DONE_FOR_GOOD, Calibrated())
+        elif (loop := self.loop) is not None:
+            loop.replace_model(found.model, self._past, self.settings, learn=True)
+            yield self._go(Trigger.DONE, loop)
         else:
             yield self._go(Trigger.DONE, self._new_loop(found.model, taps))
         yield CalibratedEvent(self.seconds, EventKind.CALIBRATED, text, found, taps)
 
-    def _given_loop(self, secondary: Samples) -> ControlLoop:
-        paths, rate_hz = self._rates.as_controlled(secondary), self._rates.control_hz
-        return self._new_loop(PlantModel.of(paths, rate_hz), length.for_path(paths, rate_hz, self.settings))
+    def _given_loop(self, given: Given) -> ControlLoop:
+        rates = self._rates
+        paths, feedback = rates.as_controlled(given.secondary), given.feedback
+        model = PlantModel.of(
+            paths, rates.control_hz, None if feedback is None else rates.as_controlled(feedback)
+        )
+        return self._new_loop(model, length.for_path(paths, rates.control_hz, self.settings))
 
     def _new_loop(self, model: PlantModel, taps: int) -> ControlLoop:
         self.taps, self._controlled_from = taps, self.sample
         if self.control_started_s is None:
             self.control_started_s = self.seconds
-        strikes = _STRIKES_WITH_PROBE if self._plan.can_probe else _STRIKES_WITHOUT
-        return ControlLoop(model, taps, self._rates, self.settings, strikes, list(self._past))
+        return ControlLoop(model, taps, self._rates, self.settings, list(self._past))
 
     # Under control.
 
-    def _act_on(self, result: ControlResult) -> Iterator[News]:
+    def _act_on(self, loop: ControlLoop, result: ControlResult) -> Iterator[News]:
         judgement = result.judgement
+        controlled_s = (self.sample - self._controlled_from) / self._rates.control_hz
+        self._recovery.note_control(controlled_s, helps=judgement.helps)
         if result.path_changed:
             yield self._event(EventKind.RELEARN, "The noise or its path has changed. Learning afresh.")
         if judgement.began_mute_test:
             yield self._event(
                 EventKind.MUTE_TEST, "Turned the speaker off for a moment, to hear whether it helps."
             )
-        if judgement.action is Action.START_AFRESH:
-            hz = result.notched_hz
-            why = (
-                recovery.finding(judgement)
-                if hz is None
-                else f"It howled at {hz:.0f} Hz, which is now left alone"
-            )
-            yield self._event(EventKind.RELEARN, f"{why}. Learning afresh.")
-            yield from self._unfreeze()
-        elif judgement.action is Action.GIVE_UP:
-            yield from self._give_up(judgement)
+        if (finding := judgement.finding) is not None:
+            yield from self._remedy(loop, finding, self._recovery.after_finding(finding, judgement.findings))
+        elif result.doubt is not None and self._plan.can_probe:
+            yield from self._track(result.doubt, holding=judgement.helps)
 
-    def _give_up(self, judgement: Judgement) -> Iterator[News]:
-        can_probe, controlled_s = (
-            self._plan.can_probe,
-            (self.sample - self._controlled_from) / self._rates.control_hz,
-        )
-        if can_probe and (wait_s := self._recovery.next_wait_s(controlled_s)) is not None:
-            why = f"{recovery.finding(judgement)}."
-            yield from self._measure_again(why, wait_s, howled=judgement.fault is Fault.FEEDBACK)
-        else:
+    def _remedy(self, loop: ControlLoop, finding: Finding, remedy: Remedy) -> Iterator[News]:
+        why = f"{recovery.what_was_heard(finding)}."
+        if remedy is Remedy.STOP:
             reason = (
-                Reason.SPEAKER_NOT_HEARD if judgement.fault is Fault.FUTILE else Reason.SPEAKER_MADE_IT_LOUDER
+                Reason.SPEAKER_NOT_HEARD if finding.fault is Fault.FUTILE else Reason.SPEAKER_MADE_IT_LOUDER
             )
-            yield from self.halt(reason, recovery.last_word(judgement, measured_again=can_probe))
+            yield from self.halt(reason, recovery.last_word(finding, measured_again=self._plan.can_probe))
+        elif remedy is Remedy.TRACK:
+            yield from self._track(why, holding=False)
+        elif remedy is Remedy.CALIBRATE:
+            yield from self._calibrate_again(why)
+        else:
+            if remedy is Remedy.RESCALE:
+                self.replace_model(loop.model.louder(finding.louder_by))
+                why += (
+                    f" Its model seems {ratio_db(finding.louder_by**2):.0f} dB too faint, and is turned up."
+                )
+            loop.relearn(self._recovery.given_up)
+            if remedy is Remedy.GIVE_UP_BANDS:
+                bands = recovery.which_bands(self._recovery.given_up, self._rates.control_hz)
+                why += f" The model seems wrong from {bands}, which is now left alone."
+            yield self._event(EventKind.RELEARN, f"{why} Learning afresh.")
+            yield from self._unfreeze()
 
-    def _measure_again(self, why: str, wait_s: float, *, howled: bool) -> Iterator[News]:
-        assert self.calibration is not None
-        # Most often a dropout has only moved the delay, which is quick to find.
-        delay_only = self._recovery.attempts == 1 and not howled
-        yield self._event(
-            EventKind.MEASURE_AGAIN, f"{why} Measuring the {'delay' if delay_only else 'path'} again."
-        )
-        limit = self.settings.limit
-        yield from self._listen(
-            Attempt.unasked(self._rates, limit, self.calibration, wait_s, delay_only=delay_only)
-        )
+    def _calibrate_again(self, why: str) -> Iterator[News]:
+        yield self._event(EventKind.MEASURE_AGAIN, f"{why} Calibrating again.")
+        yield from self._listen(self._unasked(self._recovery.wait_s))
+
+    def _unasked(self, wait_s: float) -> Attempt:
+        assert self._calibrated is not None
+        return Attempt.unasked(self._rates, self.settings.limit, self._calibrated, wait_s)
+
+    def _track(self, why: str, *, holding: bool) -> Iterator[News]:
+        yield self._event(EventKind.MEASURE_AGAIN, f"{why} Listening for what has changed.")
+        yield self._go(Trigger.TRACK, self._tracking(holding=holding))
+
+    def _tracking(self, *, holding: bool) -> Tracking:
+        loop, earlier = self.loop, self.calibration
+        assert loop is not None
+        assert earlier is not None
+        attempt = self._unasked(0.0).under_control(earlier.model.secondary)
+        return Tracking(loop, earlier, attempt, self._worker, holding=holding)
+
+    def _follow(self, tracking: Tracking, hop: Signals, result: ControlResult, late: bool) -> Iterator[News]:
+        if Switch.MUTE in self.switches:
+            return
+        if tracking.holding and not result.judgement.action.drives:  # the guard, or the user, has cut in
+            yield from self._start_over()
+            return
+        try:
+            change = tracking.process(hop, result.estimates, late=late)
+        except InputError as refusal:
+            yield from self._refused(Refused(refusal, None), asked_for=False)
+            return
+        if change is None:
+            return
+        yield self._go(Trigger.DONE, tracking.loop)
+        self._controlled_from, found = self.sample, change.calibration
+        if change.text is None:
+            found = tracking.earlier
+            tracking.loop.confirm_model()
+            if not tracking.holding:
+                tracking.loop.relearn()
+                self._recovery.rule_out_tracking()
+        else:
+            self.calibration = found
+            tracking.loop.replace_model(found.model, self._past, self.settings, learn=True)
+        if change.text is not None or not tracking.holding:
+            yield from self._unfreeze()
+        assert self.taps is not None
+        text = change.text or "The speaker's path is as it was."
+        yield CalibratedEvent(self.seconds, EventKind.MEASURED, text, found, self.taps, tracking.holding)
 
     def _drop_filter(self) -> Iterator[News]:
         self._past.clear()

@@ -1,7 +1,11 @@
 """What a calibration finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from anc_app.dsp.impulse_responses import arrival_s
+from anc_app.dsp.rates import Rates
 from anc_app.numerics import Samples
 from anc_app.plant.model import PlantModel
 
@@ -30,8 +34,23 @@ class Calibration:
         probe_dbfs: float,
         feedback: Samples | None = None,
         drift_ppm: float = 0.0,
+        uncertainty: Samples | None = None,
     ) -> "Calibration":
-        """From paths of (microphone, speaker, tap). The fit gives their uncertainty."""
-        uncertainty = _MODEL_SHARE * 10 ** (-max(fit_db, -100.0) / 10)
+        """From paths of (microphone, speaker, tap). With no `uncertainty`, the fit gives a flat one."""
+        if uncertainty is None:
+            uncertainty = np.zeros((2, 1, 1))
+            uncertainty[1] = _MODEL_SHARE * 10 ** (-max(fit_db, -100.0) / 10) * np.sum(secondary**2)
         model = PlantModel.of(secondary, rate_hz, feedback, uncertainty=uncertainty, drift_ppm=drift_ppm)
         return cls(model, latency_ms, fit_db, probe_dbfs)
+
+    def from_sample(self, sample: int) -> "Calibration":
+        """The same, with its paths taken to be those at this sample of the run."""
+        return replace(self, model=replace(self.model, sample=sample))
+
+
+def round_trip_ms(secondary: Samples, rates: Rates) -> float:
+    """Without the delay of the program's own filters."""
+    own_s, all_s = (
+        arrival_s(each, rates.control_hz) for each in (rates.as_controlled(np.ones(1)), secondary)
+    )
+    return 1000 * max(0.0, all_s - own_s)

@@ -1,41 +1,41 @@
 """Measures the path from the speaker to the reference microphone.
 
 Nothing explains the noise away there, so this is harder than the secondary path. The noise is whitened
-instead, and the estimate is kept only at the frequencies where two halves of the data agree on it.
+instead, and the estimate is kept only at the times and frequencies where it stands out of its own noise.
 """
 
 import numpy as np
 import scipy
-from scipy import fft, linalg
+from scipy import fft
 
 from anc_app.dsp.fir import apply_fir
-from anc_app.dsp.impulse_responses import trimmed
+from anc_app.dsp.impulse_responses import worthwhile
 from anc_app.dsp.least_squares import REGULAR, Regressor, fit, predict
 from anc_app.dsp.robust import calm_weights
+from anc_app.dsp.shrinkage import tap_variance
+from anc_app.dsp.spectra import GRID, power_gains, prediction_error_filter, regridded, smoothed
 from anc_app.numerics import TINY_POWER, Samples, power
 from anc_app.plant.probe import SURE, Echo, find_echo
 
-_WHITENER_S = 0.012
+_WHITENER_S = 0.024
 _BEFORE_S, _AFTER_S = 0.015, 0.1  # around the strongest arrival
-_SMOOTHING_HZ = 80.0
+_SPAN_S = 0.15
+_SMOOTHING, _SIZE = 0.15, 2
+_HIDDEN = 0.3  # where no path stands out of the noise, one with this share of its power may still be there
+_UNSTEADY = (
+    0.02  # of its power: air that warms by a degree moves a path so much, however well it was measured
+)
 _EARLIEST_S, _CORRECTED_S = 0.002, 0.06
 _REFINING_S, _REFINEMENTS, _REFINING_STEPS = 1.5, 3, 60
 _MOST_LOOP_GAIN = 0.4
 _WORTH_ALL = 1.0  # a correction with this share of the path's energy must remove the whole residual
 
 
-def _whitener(noise: Samples, rate_hz: float) -> Samples:
-    """The filter that leaves what linear prediction cannot foresee."""
-    order = round(_WHITENER_S * rate_hz)
-    tapered = noise * scipy.signal.windows.tukey(len(noise), 0.2)
-    correlation = scipy.signal.correlate(tapered, tapered, method="fft")[len(noise) - 1 :][: order + 1]
-    correlation[0] += 1e-7 * correlation[0] + TINY_POWER
-    return np.append(1.0, -linalg.solve_toeplitz(correlation[:-1], correlation[1:]))
-
-
-def _whitened(drive: Samples, reference: Samples, rate_hz: float) -> tuple[Samples, Samples, Samples]:
+def whitened_by_reference(
+    drive: Samples, reference: Samples, rate_hz: float
+) -> tuple[Samples, Samples, Samples]:
     """Both signals through the reference's whitener, and weights that leave its start and bangs out."""
-    whitener = _whitener(reference, rate_hz)
+    whitener = prediction_error_filter(reference, round(_WHITENER_S * rate_hz))
     probe, heard = (scipy.signal.lfilter(whitener, 1, each) for each in (drive, reference))
     weights = calm_weights(heard, rate_hz)
     weights[: len(whitener)] = 0
@@ -45,35 +45,45 @@ def _whitened(drive: Samples, reference: Samples, rate_hz: float) -> tuple[Sampl
 def find_feedback(
     drive: Samples, reference: Samples, rate_hz: float, lags: int, sure: float = SURE
 ) -> Echo | None:
-    _, heard, weights = _whitened(drive, reference, rate_hz)
+    _, heard, weights = whitened_by_reference(drive, reference, rate_hz)
     return find_echo(drive, heard, weights, lags, round(_AFTER_S * rate_hz), sure)
 
 
-def measure_feedback(drive: Samples, reference: Samples, rate_hz: float, lags: int) -> Samples | None:
-    """None if the reference microphone does not hear the probe."""
-    echo = find_feedback(drive, reference, rate_hz, lags)
-    if echo is None:
-        return None
-    probe, heard, weights = _whitened(drive, reference, rate_hz)
-    span = range(max(1, echo.lag - round(_BEFORE_S * rate_hz)), echo.lag + round(_AFTER_S * rate_hz))
+def measure_feedback(
+    drive: Samples, reference: Samples, rate_hz: float, echo: Echo
+) -> tuple[Samples, Samples]:
+    """The path, and the power of its likely error by frequency."""
+    probe, heard, weights = whitened_by_reference(drive, reference, rate_hz)
+    span = range(max(1, echo.lag - round(_BEFORE_S * rate_hz)), echo.lag + round(_SPAN_S * rate_hz))
     weights[: span.stop] = 0
-    odd = np.arange(len(heard)) // len(span) % 2
-    (first,), (second,) = (fit(heard, [Regressor(probe, span)], weights * half) for half in (odd, 1 - odd))
-
-    size = 2 * len(span)
-    path, noise = fft.rfft((first + second) / 2, size), fft.rfft((first - second) / 2, size)
-    bins = round(_SMOOTHING_HZ * size / rate_hz)
-    path_power, noise_power = (
-        scipy.ndimage.uniform_filter1d(np.abs(each) ** 2, bins) for each in (path, noise)
+    (taps,) = fit(heard, [Regressor(probe, span)], weights)
+    left = heard - predict(Regressor(probe, span), taps)
+    variance = tap_variance(probe * np.sqrt(weights), left * np.sqrt(weights), weights.sum() - len(span))
+    # A path is smooth across a tone of the noise, so what is known beside the tone tells of it too.
+    usual = 1 / smoothed(1 / variance, _SMOOTHING)
+    spectrum, bins = fft.rfft(taps, _SIZE * len(taps)), _SIZE * len(taps) // 2 + 1
+    noise, usual_noise = (len(taps) * regridded(each, bins) for each in (variance, usual))
+    path_power = (
+        np.maximum(0, smoothed(np.abs(spectrum) ** 2 / noise, _SMOOTHING, 2 * _SIZE) - 1) * usual_noise
     )
-    trust = np.maximum(0, 1 - noise_power / (path_power + TINY_POWER))
-    taps, taps_noise = (fft.irfft(each * trust)[: len(span)] for each in (path, noise))
-    return np.pad(trimmed(taps, float(taps_noise.var())), (span.start, 0)) if taps.any() else None
+    trust = path_power / (path_power + usual_noise)
+    cut = fft.irfft(spectrum * trust)[: len(taps)]
+    kept = worthwhile(cut / np.sqrt(np.mean(noise * trust**2) / len(taps) + TINY_POWER))
+    path, cut[kept] = cut[kept].copy(), 0
+    kept_share = regridded(trust, len(usual))
+    # Its error is the noise of what was kept, and what was cut off with the noise.
+    lost = (
+        smoothed(power_gains(cut, GRID) * usual / variance, 2 * _SMOOTHING, 2)
+        - (len(taps) - len(path)) * usual * kept_share**2
+    )
+    doubt = len(path) * usual * np.maximum(kept_share, _HIDDEN) + np.maximum(lost, 0)
+    doubt += _UNSTEADY * power_gains(path, GRID)
+    return np.pad(path, (span.start + kept.start, 0)), doubt
 
 
 def rescaled(feedback: Samples, drive: Samples, reference: Samples, rate_hz: float) -> Samples:
     """A known path, with the gain that it has now."""
-    probe, heard, weights = _whitened(drive, reference, rate_hz)
+    probe, heard, weights = whitened_by_reference(drive, reference, rate_hz)
     expected = apply_fir(feedback, probe)
     return feedback * (weights @ (heard * expected)) / (weights @ expected**2 + TINY_POWER)
 

@@ -7,25 +7,29 @@ whitened nor regularised, either of which would bias Ŝ at the noise's own frequ
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from anc_app.dsp.fir import apply_fir
-from anc_app.dsp.impulse_responses import arrival_s, delay_between, resample_path, shifted, trimmed
+from anc_app.dsp.impulse_responses import delay_between, resample_path, shifted, worthwhile
 from anc_app.dsp.least_squares import Regressor, fit, predict
 from anc_app.dsp.rates import Rates
 from anc_app.dsp.robust import calm_weights
+from anc_app.dsp.shrinkage import shrunk, tap_variance, whitened
+from anc_app.dsp.spectra import GRID
 from anc_app.dsp.tones import is_tonal
 from anc_app.numerics import TINY_POWER, Samples, only, power, ratio_db
-from anc_app.plant import time_variance
-from anc_app.plant.calibration import LONGEST_LATENCY_S, Calibration
-from anc_app.plant.feedback import measure_feedback, refined, rescaled
+from anc_app.plant import drift, time_variance
+from anc_app.plant.calibration import LONGEST_LATENCY_S, Calibration, round_trip_ms
+from anc_app.plant.feedback import find_feedback, measure_feedback, refined, rescaled, whitened_by_reference
 from anc_app.plant.model import PlantModel
 from anc_app.realtime.signals import Signals
 
 _PATH_BEFORE_S, _PATH_AFTER_S = 0.03, 0.25  # of the secondary path, around its strongest arrival
 # The reference looks ahead too, for rigs in which the error microphone hears the noise first.
 REFERENCE_AHEAD_S, _REFERENCE_BEHIND_S = 0.025, 0.25
+_DRIFT_ROUNDS, _SETTLED_PPM = 6, 0.3
 _HELD_OUT = 0.2  # the last part of the steady probing, which the fit never sees
 
 
@@ -46,87 +50,144 @@ class Identification:
     noise: Samples  # (error microphone, sample), likewise
 
 
-def identify(probing: ProbeRecord, rates: Rates, taps: int, saved: PlantModel | None) -> Identification:
-    """With `saved`, only the paths' delay and gain are taken from `probing`.
+class PathFit(NamedTuple):
+    lags: range
+    path: Samples  # at those lags
+    variance: Samples  # of one tap, by frequency
+    noise_path: Samples
+    noise: Samples  # what the reference explains of the error microphone
+    residual: Samples  # what neither it nor the probe does
+    seen: slice  # the samples that were fitted
 
-    The feedback path is refined for a control filter of `taps`.
-    """
-    heard, rate_hz, count = probing.heard, rates.control_hz, probing.heard.length
-    drive, raw, error = only(heard.drive), only(heard.raw_reference), only(heard.error)
+    def cleaned(self, rate_hz: float) -> tuple[Samples, Samples]:
+        """The path from time zero, without what is more noise than path, and its uncertainty."""
+        kept = worthwhile(whitened(self.path, self.variance))
+        path, doubt = shrunk(self.path, self.variance, rate_hz)
+        return np.pad(path[kept], (self.lags.start + kept.start, 0)), doubt
+
+
+def fit_paths(
+    probe: Samples,
+    reference: Samples,
+    error: Samples,
+    echo_lag: int,
+    stop: int,
+    rate_hz: float,
+    last: PathFit | None,
+) -> PathFit:
+    """Fits the samples before `stop`. The `last` fit shows where the bangs are, and is the start."""
     before, after, ahead, behind = (
         round(s * rate_hz) for s in (_PATH_BEFORE_S, _PATH_AFTER_S, REFERENCE_AHEAD_S, _REFERENCE_BEHIND_S)
     )
-    probe = Regressor(drive, range(max(0, probing.echo_lag - before), probing.echo_lag + after))
-    split = count - round(_HELD_OUT * probing.steady)
-    seen, held_out = slice(max(behind, probe.lags.stop), split), slice(split, count - ahead)
+    played = Regressor(probe, range(max(0, echo_lag - before), echo_lag + after))
+    source = Regressor(reference, range(-ahead, behind))
+    seen, weights = slice(max(behind, played.lags.stop), stop), np.zeros(len(error))
+    weights[seen] = calm_weights((error if last is None else last.residual)[seen], rate_hz)
+    path, noise_path = fit(error, [played, source], weights, start=last and [last.path, last.noise_path])
+    noise = predict(source, noise_path)
+    residual, root = error - noise - predict(played, path), np.sqrt(weights[seen])
+    freedom = max(weights.sum() - len(path) - len(noise_path), 0.1 * weights.sum())
+    variance = tap_variance(root * np.roll(probe, echo_lag)[seen], root * residual[seen], freedom)
+    return PathFit(played.lags, path, variance, noise_path, noise, residual, seen)
 
-    feedback = None
-    if saved is None:
-        feedback = measure_feedback(drive, raw, rate_hz, round(LONGEST_LATENCY_S * rate_hz))
-    weights, residual, fitted = np.zeros(count), error, None
-    # The first pass shows where the bangs are, and by how much saved paths have moved.
-    for first_pass in (True, False):
-        reference = raw if feedback is None else raw - apply_fir(feedback, drive)
-        source = Regressor(reference, range(-ahead, behind))
-        weights[seen] = calm_weights(residual[seen], rate_hz)
-        path, noise_path = fitted = fit(error, [probe, source], weights, start=fitted)
-        noise = predict(source, noise_path)
-        residual = error - noise - predict(probe, path)
-        probe_energy = weights @ np.roll(drive, probing.echo_lag) ** 2
-        tap_variance = float(weights @ residual**2 / weights.sum() / probe_energy)
-        secondary = np.pad(trimmed(path, tap_variance), (probe.lags.start, 0))
-        if saved is not None:
-            secondary, feedback = _moved(saved, secondary, drive, raw, rate_hz)
-        elif (
-            first_pass
-            and probing.refine
-            and feedback is not None
-            and not is_tonal(reference[heard.unplayed], rate_hz)
-        ):
-            feedback = refined(feedback, secondary, reference[:-ahead], noise[:-ahead], rate_hz, taps)
+
+def identify(probing: ProbeRecord, rates: Rates, taps: int, saved: PlantModel | None) -> Identification:
+    """With `saved`, only the paths' delay and gain are taken from `probing`.
+
+    The feedback path is refined for a control filter of `taps`. The paths are those at the probing's end.
+    """
+    heard, rate_hz, count = probing.heard, rates.control_hz, probing.heard.length
+    raw, error, ahead = only(heard.raw_reference), only(heard.error), round(REFERENCE_AHEAD_S * rate_hz)
+    split = count - round(_HELD_OUT * probing.steady)
+    steady, held_out = slice(count - probing.steady, count - ahead), slice(split, count - ahead)
+
+    def fitted(drive: Samples, reference: Samples, last: PathFit | None) -> PathFit:
+        return fit_paths(drive, reference, error, probing.echo_lag, split, rate_hz, last)
+
+    def measured_feedback(drift_ppm: float) -> tuple[Samples, Samples] | None:
+        drive, white = (drift.as_it_arrives(only(each), drift_ppm) for each in (heard.drive, heard.probe))
+        echo = None if saved else find_feedback(white, raw, rate_hz, round(LONGEST_LATENCY_S * rate_hz))
+        return None if echo is None else measure_feedback(drive, raw, rate_hz, echo)
+
+    # The first fit shows where the bangs are, and whether the clocks drift.
+    drive, drift_ppm, measured = only(heard.drive), 0.0, measured_feedback(0.0)
+    reference = raw if measured is None else raw - apply_fir(measured[0], drive)
+    found = fitted(drive, reference, None)
+    for _ in range(_DRIFT_ROUNDS):
+        answer = predict(Regressor(drive, found.lags), found.path)[steady]
+        calm = calm_weights(found.residual[steady] + answer, rate_hz)
+        more_ppm, error_ppm = drift.leftover_ppm(answer, found.residual[steady] + answer, calm)
+        if measured is not None and not drift_ppm:
+            # Between the tones of a hum the reference hears only the probe, and explains its drift away too.
+            probe, whitened_raw, calm = (each[steady] for each in whitened_by_reference(drive, raw, rate_hz))
+            at_reference = drift.leftover_ppm(apply_fir(measured[0], probe), whitened_raw, calm)
+            if drift.is_sure(at_reference[0] - more_ppm, at_reference[1]):
+                more_ppm, error_ppm = at_reference
+        if not drift.is_sure(drift_ppm + more_ppm, error_ppm) or abs(more_ppm) < error_ppm:
+            break
+        drift_ppm += more_ppm
+        if abs(more_ppm) < _SETTLED_PPM:
+            break
+        drive, measured = drift.as_it_arrives(only(heard.drive), drift_ppm), measured_feedback(drift_ppm)
+        reference = raw if measured is None else raw - apply_fir(measured[0], drive)
+        found = fitted(drive, reference, found)
+
+    feedback: Samples | None = None
+    doubts: Samples = np.zeros((2, 1, GRID // 2 + 1))
+    if saved is not None and saved.feedback is not None:
+        feedback = _moved_feedback(saved, found.cleaned(rate_hz)[0], drive, raw, rate_hz)
+    elif measured is not None:
+        feedback, doubts[0] = measured
+        if probing.refine and not is_tonal(reference[heard.unplayed], rate_hz):
+            feedback = refined(
+                feedback, found.cleaned(rate_hz)[0], reference[:-ahead], found.noise[:-ahead], rate_hz, taps
+            )
+    reference = raw if feedback is None else raw - apply_fir(feedback, drive)
+    found = fitted(drive, reference, found)
+    secondary, doubts[1] = found.cleaned(rate_hz)
+    if saved is not None:
+        secondary, gain = _moved(saved, secondary, rate_hz)
+        doubts = gain**2 * saved.uncertainty_at(np.fft.rfftfreq(GRID, 1 / rate_hz))
 
     answer = apply_fir(secondary, drive)
-    without_noise = error - noise
+    without_noise, known = error - found.noise, slice(found.seen.start, count - ahead)
     calm = calm_weights(without_noise - answer, rate_hz)
-    steady, known = slice(count - probing.steady, count - ahead), slice(behind, count - ahead)
-    held = time_variance.TimeVariance(
-        time_variance.drift_ppm(
-            secondary,
-            drive,
-            calm_weights(without_noise[steady], rate_hz) * (without_noise - answer)[steady],
-            steady.start,
-        ),
-        max(
-            time_variance.gain_change_db(answer[steady], without_noise[steady], calm[steady]),
-            time_variance.gain_change_db(noise[known], (error - answer)[known], calm[known]),
-        ),
+    gain_change_db = max(
+        time_variance.gain_change_db(answer[steady], without_noise[steady], calm[steady]),
+        time_variance.gain_change_db(found.noise[known], (error - answer)[known], calm[known]),
     )
-    own_delay_s = arrival_s(rates.as_controlled(np.ones(1)), rate_hz)
     with_probe, left = (
         float((calm * each**2)[held_out].sum()) for each in (without_noise, without_noise - answer)
     )
     calibration = Calibration.of(
         secondary=secondary[None, None],
         rate_hz=rate_hz,
-        latency_ms=1000 * max(0.0, arrival_s(secondary, rate_hz) - own_delay_s),
+        latency_ms=round_trip_ms(secondary, rates),
         fit_db=ratio_db(with_probe, left),
         probe_dbfs=ratio_db(power(drive[split:])),
         feedback=None if feedback is None else feedback[None, None],
-        drift_ppm=held.drift_ppm,
-    )
+        drift_ppm=drift_ppm,
+        uncertainty=doubts,
+    ).from_sample(heard.end)
+    held = time_variance.TimeVariance(drift_ppm, gain_change_db)
     return Identification(calibration, held, heard, reference[None], (error - answer)[None])
 
 
-def _moved(
-    saved: PlantModel, rough: Samples, drive: Samples, raw: Samples, rate_hz: float
-) -> tuple[Samples, Samples | None]:
-    """The saved paths with the delay, the gain and the sign that they have now."""
+def _moved(saved: PlantModel, rough: Samples, rate_hz: float) -> tuple[Samples, float]:
+    """The saved secondary path with the delay, the gain and the sign that it has now, and that gain."""
     secondary = resample_path(only(saved.secondary), saved.rate_hz, rate_hz)
-    delay = delay_between(secondary, rough)
-    secondary = shifted(secondary, delay)
+    secondary = shifted(secondary, delay_between(secondary, rough))
     shared = min(len(secondary), len(rough))
-    secondary *= (secondary[:shared] @ rough[:shared]) / (secondary @ secondary + TINY_POWER)
-    if saved.feedback is None:
-        return secondary, None
-    feedback = shifted(resample_path(only(saved.feedback), saved.rate_hz, rate_hz), delay)
-    return secondary, rescaled(feedback, drive, raw, rate_hz)
+    gain = float(secondary[:shared] @ rough[:shared]) / float(secondary @ secondary + TINY_POWER)
+    return gain * secondary, gain
+
+
+def _moved_feedback(
+    saved: PlantModel, rough: Samples, drive: Samples, raw: Samples, rate_hz: float
+) -> Samples:
+    """`rough` was fitted with the raw reference, so it is S − P∗F. That begins as the secondary path does."""
+    assert saved.feedback is not None
+    secondary, feedback = (
+        resample_path(only(each), saved.rate_hz, rate_hz) for each in (saved.secondary, saved.feedback)
+    )
+    return rescaled(shifted(feedback, delay_between(secondary, rough)), drive, raw, rate_hz)

@@ -1,9 +1,10 @@
 """All that is believed about the rig."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from anc_app.dsp.impulse_responses import shifted
 from anc_app.numerics import Samples
 
 
@@ -19,10 +20,11 @@ class PlantModel:
     lengths: tuple[int, ...]  # of each microphone's paths; 0 if it was not found to hear the speakers
     references: int  # how many of the microphones are reference microphones
     rate_hz: float
-    # (microphone, speaker, band), in equal bands up to half the rate: the power of each path's likely error,
-    # as a share of its own. It is zero where there is no measurement to tell.
+    # (microphone, speaker, frequency), on an even grid from zero to half the rate: the power gain of each
+    # path's likely error. It is zero for a path that was given, or not found.
     uncertainty: Samples
     drift_ppm: float = 0.0  # positive when the round trip grows
+    sample: int = 0  # of the run, at which the paths are these
 
     def __post_init__(self) -> None:
         for name in ("paths", "uncertainty"):
@@ -38,16 +40,15 @@ class PlantModel:
         feedback: Samples | None = None,
         *,
         references: int = 1,
-        uncertainty: float = 0.0,
+        uncertainty: Samples | None = None,
         drift_ppm: float = 0.0,
     ) -> "PlantModel":
-        """From (microphone, speaker, tap) arrays. `uncertainty` is that of the secondary paths."""
+        """From (microphone, speaker, tap) arrays."""
         errors, speakers, _ = secondary.shape
         rows = [*(np.zeros((references, speakers, 0)) if feedback is None else feedback), *secondary]
         lengths = tuple(row.shape[1] for row in rows)
         paths = np.array([np.pad(row, [(0, 0), (0, max(lengths) - row.shape[1])]) for row in rows])
-        doubts = np.zeros((len(rows), speakers, 1))
-        doubts[-errors:] = uncertainty
+        doubts = np.zeros((len(rows), speakers, 1)) if uncertainty is None else uncertainty
         return cls(paths, lengths, len(rows) - errors, rate_hz, doubts, drift_ppm)
 
     @property
@@ -65,6 +66,30 @@ class PlantModel:
         taps = max((self.lengths[each] for each in microphones), default=0)
         return self.paths[microphones, :, :taps] if taps else None
 
-    @property
-    def secondary_uncertainty(self) -> float:
-        return float(self.uncertainty[self.references :].max())
+    def delay_at(self, sample: int) -> float:
+        """By how many samples the drift has delayed the paths. Long before a second, a buffer would slip."""
+        return min(max(1e-6 * self.drift_ppm * (sample - self.sample), -self.rate_hz), self.rate_hz)
+
+    def delayed(self, delay: float) -> "PlantModel":
+        """The same paths later by any number of samples, or earlier."""
+        if not delay:
+            return self
+        paths = np.apply_along_axis(shifted, 2, self.paths, delay)
+        more = paths.shape[2] - self.paths.shape[2]
+        return replace(
+            self, paths=paths, lengths=tuple(each and max(1, each + more) for each in self.lengths)
+        )
+
+    def louder(self, gain: float) -> "PlantModel":
+        """With the secondary paths multiplied."""
+        gains = np.where(np.arange(len(self.paths)) < self.references, 1.0, gain)[:, None, None]
+        return replace(self, paths=gains * self.paths, uncertainty=gains**2 * self.uncertainty)
+
+    def at(self, sample: int) -> "PlantModel":
+        """As the drift leaves it."""
+        return replace(self.delayed(self.delay_at(sample)), sample=sample)
+
+    def uncertainty_at(self, hz: Samples) -> Samples:
+        """(microphone, speaker, frequency)"""
+        grid = np.linspace(0, self.rate_hz / 2, self.uncertainty.shape[2])
+        return np.apply_along_axis(lambda row: np.interp(hz, grid, row), 2, self.uncertainty)

@@ -1,12 +1,16 @@
-"""Finds the probe in what a microphone heard."""
+"""Shapes the probe, and finds it in what a microphone heard."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
+from anc_app.dsp.spectra import GRID, density, minimum_phase, smoothed
 from anc_app.numerics import TINY_POWER, Samples
+from anc_app.realtime.state import PROBE_TAPS
 
+_WHITE_SHARE, _SMOOTHING = 0.4, 0.25  # the shape is averaged over this share of each frequency, to both sides
+_LOWEST_HZ = 40.0  # speakers play little below
 SURE = 6.0  # standard deviations; chance reaches this at one lag in 500 million
 
 
@@ -39,3 +43,16 @@ def find_echo(
     near = near[(near > lag - spread // 4) & (near < lag + spread)]
     unbiased = (match[near] ** 2 - variance[near]) / energy[near] ** 2
     return Echo(lag, max(float(unbiased.sum()), float(match[lag] / energy[lag]) ** 2))
+
+
+def probe_shape(noise: Samples, rate_hz: float) -> Samples:
+    """A filter with an energy of one, which makes a white probe sound much like this noise.
+
+    The paths matter most, and are hardest to measure, where the noise is loud. A white share keeps them known
+    everywhere else. The shape has minimum phase, so the probe's arrival stays where it was.
+    """
+    hz = np.fft.rfftfreq(GRID, 1 / rate_hz)
+    smooth = smoothed(density(noise), _SMOOTHING, 2) * hz**4 / (hz**4 + _LOWEST_HZ**4)
+    wanted = _WHITE_SHARE + (1 - _WHITE_SHARE) * smooth / (smooth.mean() + TINY_POWER)
+    shape = minimum_phase(np.sqrt(wanted), PROBE_TAPS)
+    return shape / np.sqrt(shape @ shape)

@@ -4,12 +4,11 @@ import numpy as np
 
 from anc_app.errors import InputError
 from anc_app.plant.calibration import LEAST_FIT_DB, LONGEST_LATENCY_S
+from anc_app.plant.drift import MOST_DRIFT_PPM
 from anc_app.plant.identification import Identification
 from anc_app.plant.inputs import SAME_SIGNAL, clipping_advice, gain_change_advice, same_signal
 from anc_app.realtime.signals import Signals
 
-# At this drift, the phase at 1 kHz is a quarter of a cycle off within a minute.
-_MOST_DRIFT_PPM = 4.0
 _RUINOUS_GAIN_CHANGE_DB = 3.0
 
 
@@ -43,17 +42,17 @@ def unheard_probe(heard: Signals, probe_dbfs: float) -> InputError:
 
 
 def drifts(found: Identification) -> float:
-    """The drift in ppm, or zero if it is small enough to live with."""
+    """The drift in ppm, or zero if it is small enough to follow."""
     drift_ppm = found.time_variance.drift_ppm
-    return drift_ppm if abs(drift_ppm) > _MOST_DRIFT_PPM else 0.0
+    return drift_ppm if abs(drift_ppm) > MOST_DRIFT_PPM else 0.0
 
 
 def judge(found: Identification, *, probe_too_faint: bool, from_saved: bool) -> InputError | None:
     if drift_ppm := drifts(found):
         return InputError(
-            f"The clocks of input and output drift apart by {abs(drift_ppm):.0f} ppm, so the round trip "
-            f"changes by {abs(drift_ppm) * 0.06:.1f} ms a minute and no model of it lasts. Use one device "
-            "for both the microphones and the speaker, or lock the two devices to one clock."
+            f"The clocks of input and output drift apart by {abs(drift_ppm):.0f} ppm, and no more than "
+            f"{MOST_DRIFT_PPM:.0f} can be followed. Check that both are set to the same rate, or use "
+            "one device for both the microphones and the speaker."
         )
     if found.calibration.fit_db >= LEAST_FIT_DB:
         return None

@@ -1,7 +1,7 @@
 """All that runs inside the audio callback. For each control sample, with m microphones and k speakers:
 
     x[m] = microphone[m] − Σₖ F̂[m, k]∗y[k]          for each microphone that is routed as a reference
-    y[k] = limit(gain·limit(Σₘ w[k, m]∗x[m]) + probe[k])
+    y[k] = limit(gain·limit(Σₘ w[k, m]∗x[m]) + shape∗probe[k])
 
 Nothing here takes the GIL, allocates, locks or prints. Python reaches the state only through the mailbox,
 the ring and the atomic words.
@@ -42,7 +42,9 @@ from anc_app.realtime.state import (
     OFFSET,
     PEAK,
     PROBE,
+    PROBE_TAPS,
     RING,
+    SHAPE_TAPS,
     STATE,
     STEP_RESPONSE,
     TAPS,
@@ -143,6 +145,7 @@ def _follow_parameters(state: Any, count: int) -> None:
         state.gain = _toward(state.gain, wanted[GAIN], 1.0 / wanted[FADE])
     limit = min(wanted[LIMIT], state.cap) if count >= load(state.words, CAPPED_FROM) else wanted[LIMIT]
     state.limit = _toward(state.limit, limit, 1.0 / state.blend)
+    state.unmuted = _toward(state.unmuted, 0.0 if muted else 1.0, 1.0 / state.blend)
     levels = _row(state.probe_levels_now, 0)
     for speaker in range(len(levels)):
         level = 0.0 if muted else _row(state.probe_levels, state.slot)[speaker]
@@ -176,6 +179,16 @@ def _anti_noise(state: Any, slot: int, speaker: int, count: int) -> float:
 
 
 @kernel
+def _probe(state: Any, speaker: int, count: int) -> float:
+    """Logs the white probe, and returns the shaped one."""
+    white = _row(state.probe_levels_now, 0)[speaker] * _row(state.signs, speaker)[count % PROBE]
+    _row(state.probe, speaker)[count % RING] = white
+    _push(_row(state.probe_lines, speaker), PROBE_TAPS, count, white)
+    shape = _row(state.probe_shapes, state.slot)[: int(_row(state.scalars, state.slot)[SHAPE_TAPS])]
+    return _filter(shape, _row(state.probe_lines, speaker), PROBE_TAPS, count)
+
+
+@kernel
 def _wanted_drive(state: Any, speaker: int, count: int) -> float:
     """Filter, limit, probe, fade."""
     anti_noise = _anti_noise(state, state.slot, speaker, count)
@@ -186,7 +199,7 @@ def _wanted_drive(state: Any, speaker: int, count: int) -> float:
         anti_noise = 0.0
     # Limited before the gain, so that a fade takes effect at once however hard the limiter works.
     drive = _eased(state.gain) * _toward(0.0, anti_noise, state.limit)
-    probe = _row(state.probe_levels_now, 0)[speaker] * _row(state.probe, speaker)[count % PROBE]
+    probe = state.unmuted * _probe(state, speaker, count)  # or its shape would ring on
     left = (load(state.words, END) - state.span - count) / state.closing
     return _toward(0.0, drive + probe, state.limit) * _eased(max(0.0, min(state.alive, left)))
 

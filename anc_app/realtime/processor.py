@@ -31,6 +31,7 @@ class Parameters:
     gain: float = 0.0  # of the anti-noise, from 0 to 1
     fade_s: float = 0.02  # for the whole way between 0 and 1
     probe_level: Samples | float = 0.0  # RMS, for all speakers or for each
+    probe_shape: Samples | None = None  # a filter with an energy of one; None keeps the last
     limit: float = 1.0  # of each frame's magnitude
 
 
@@ -67,11 +68,12 @@ class Processor:
         step_response = interpolator.reshape(span, -1).cumsum(axis=0).ravel()
         tables["filters"][:] = rates.lowpass, rates.highpass, interpolator, step_response
         # Random signs are white, and have the lowest peaks for their power.
-        tables["probe"][:] = np.random.default_rng(seed).choice([-1.0, 1.0], tables["probe"].shape)
+        tables["signs"][:] = np.random.default_rng(seed).choice([-1.0, 1.0], tables["signs"].shape)
         self._connect(range(channels.microphones), range(channels.speakers))
         header["slot"], header["old_slot"], self._words[state.MAILBOX], self._spare = range(state.SLOTS)
-        tables["scalars"][:, state.FADE] = header["alive"] = 1.0
+        tables["scalars"][:, state.FADE] = header["alive"] = header["unmuted"] = 1.0
         self._known = 0
+        self._shape: Samples = np.ones(1)
         self._words[state.END] = NEVER
         # These also load the atomic operations, which a signal handler must not be the first to call.
         self.override(Overrides())
@@ -117,7 +119,10 @@ class Processor:
         """Replaces any parameters that still wait. They last for `LEASE_S`, so send them at each hop."""
         slot, tables = self._spare, self._tables
         fade = parameters.fade_s * self.rates.control_hz
-        tables["scalars"][slot] = parameters.gain, fade, parameters.limit * _BELOW_ROUNDING
+        if parameters.probe_shape is not None:
+            self._shape = parameters.probe_shape
+        tables["scalars"][slot] = parameters.gain, fade, parameters.limit * _BELOW_ROUNDING, len(self._shape)
+        tables["probe_shapes"][slot, : len(self._shape)] = self._shape
         tables["probe_levels"][slot] = parameters.probe_level
         routes = tables["routes"][slot]
         routes[:] = 0

@@ -16,7 +16,7 @@ class Ring:
 
     def __init__(self, words: NDArray[np.int64], tables: Mapping[str, NDArray[Any]], fade: int) -> None:
         self._words, self._fade = words, fade
-        self._tables = [tables[name] for name in Signals._fields]
+        self._tables = [tables[name] for name in Signals._fields[:-1]]
 
     @property
     def written(self) -> int:
@@ -45,4 +45,4 @@ class Ring:
     def read(self, start: int, stop: int) -> Signals:
         """A copy of the samples from `start` to `stop`, which lie between `oldest` and `written`."""
         places = np.arange(start, stop) % RING
-        return Signals(*(table.take(places, axis=1) for table in self._tables))
+        return Signals._make([*(table.take(places, axis=1) for table in self._tables), stop])

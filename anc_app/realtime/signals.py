@@ -22,16 +22,19 @@ class Signals(NamedTuple):
     out_of_band: Samples  # of each error microphone; it is aliased, so only its power counts
     drive: Samples  # as played: after the probe, the limiter and any fade
     drive_peaks: Samples  # its magnitude, or the limit where the card's frames between the samples met that
+    probe: Samples  # its share of the drive, as it was before it was shaped: white
+    end: int = 0  # the number of the sample after the last
 
     @classmethod
     def of(cls, reference: Samples, error: Samples, drive: Samples) -> "Signals":
         """Signals that never had a higher rate."""
         microphones = np.concatenate([reference, error])
-        return cls(microphones, microphones, np.zeros_like(error), drive, np.abs(drive))
+        return cls(microphones, microphones, np.zeros_like(error), drive, np.abs(drive), np.zeros_like(drive))
 
     @classmethod
     def joined(cls, stretches: Sequence["Signals"]) -> "Signals":
-        return cls(*(np.concatenate(parts, axis=1) for parts in zip(*stretches, strict=True)))
+        *arrays, ends = zip(*stretches, strict=True)
+        return cls._make([*(np.concatenate(parts, axis=1) for parts in arrays), ends[-1]])
 
     @property
     def length(self) -> int:

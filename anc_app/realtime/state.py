@@ -13,6 +13,7 @@ from anc_app.realtime.channels import Channels
 
 RING = 1 << 17  # control samples: 8 to 32 s
 PROBE = 1 << 17  # no calibration lasts long enough to hear the probe repeat within its lags
+PROBE_TAPS = 256  # of the filter that shapes it
 FEEDBACK_LAGS = 1 << 14  # a second or more
 NEVER = 1 << 62  # as a sample's number
 
@@ -23,7 +24,7 @@ WRITTEN, DROPOUTS, MAILBOX, END, MUTED_FROM, CONTROL_OFF_FROM, CAPPED_FROM = ran
 SLOTS = 4
 FRESH = SLOTS  # added to the mailbox's slot number until the callback has taken it
 
-GAIN, FADE, LIMIT = range(3)  # the columns of `scalars`
+GAIN, FADE, LIMIT, SHAPE_TAPS = range(4)  # the columns of `scalars`
 TAPS, FEEDBACK_START, FEEDBACK_STOP = range(3)  # of `routes`; a microphone that is no reference has no taps
 LOWPASS, HIGHPASS, INTERPOLATOR, STEP_RESPONSE = range(4)  # the rows of `filters`
 OFFSET, PEAK = range(2)  # the columns of `trackers`
@@ -36,12 +37,13 @@ def _shapes(channels: Channels, length: int) -> dict[str, tuple[str, tuple[int, 
     return {
         # Set before the stream starts.
         "filters": ("f8", (4, length)),
-        "probe": ("f4", (speakers, PROBE)),
+        "signs": ("f4", (speakers, PROBE)),
         "inputs": ("i8", (1, microphones)),  # the stream's channel for each microphone
         "outputs": ("i8", (1, speakers)),
         # The slots.
-        "scalars": ("f8", (SLOTS, 3)),
+        "scalars": ("f8", (SLOTS, 4)),
         "probe_levels": ("f8", (SLOTS, speakers)),
+        "probe_shapes": ("f8", (SLOTS, PROBE_TAPS)),
         "routes": ("i8", (SLOTS, microphones, 3)),
         "weights": ("f8", (SLOTS, microphones, speakers, MAX_TAPS)),
         # From a lag of one sample. It has the microphones' own precision, since the time that a long path
@@ -53,7 +55,9 @@ def _shapes(channels: Channels, length: int) -> dict[str, tuple[str, tuple[int, 
         "out_of_band": ("f8", (channels.errors, RING)),
         "drive": ("f8", (speakers, RING)),
         "drive_peaks": ("f8", (speakers, RING)),
+        "probe": ("f8", (speakers, RING)),
         # The callback's own.
+        "probe_lines": ("f8", (speakers, 2 * PROBE_TAPS)),
         "trackers": ("f8", (microphones, 2)),
         "probe_levels_now": ("f8", (1, speakers)),
         "microphone_lines": ("f8", (microphones, 2 * length)),
@@ -79,7 +83,7 @@ STATE = np.dtype(
         ("cap", "f8"),  # a lower limit, from the sample CAPPED_FROM
         # The callback's own.
         *[(name, "i8") for name in ("frames_answered", "frames_heard", "slot", "old_slot", "slot_age")],
-        *[(name, "f8") for name in ("gain", "limit", "alive")],
+        *[(name, "f8") for name in ("gain", "limit", "alive", "unmuted")],
     ],
     align=True,
 )

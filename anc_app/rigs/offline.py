@@ -8,8 +8,12 @@ import numpy as np
 from anc_app.analysis.metrics import Meter
 from anc_app.dsp.fir import FirMatrix
 from anc_app.dsp.rates import Rates
+from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.realtime.processor import Processor
+
+_LEAD_IN = 1e-6  # of a path's energy
+_LEAST_LATENCY_S = 0.0005
 
 
 class Played(NamedTuple):
@@ -39,9 +43,18 @@ class Reblocker:
 class Feedback:
     """The speakers' sound at the reference microphones."""
 
-    def __init__(self, paths: Samples) -> None:
-        """They are (microphone, speaker, tap), and must begin with some latency."""
-        self._latency = int(np.flatnonzero(paths.any(axis=(0, 1)))[0])
+    def __init__(
+        self, paths: Samples, rate_hz: int, chain: Callable[[Samples], Samples] = np.asarray
+    ) -> None:
+        """`paths` are (microphone, speaker, tap), and follow `chain`. A faint lead-in counts as silence."""
+        energy, self._chain = np.cumsum(np.square(paths).sum(axis=(0, 1))), chain
+        self._latency = int(np.searchsorted(energy, _LEAD_IN * energy[-1]))
+        if self._latency < _LEAST_LATENCY_S * rate_hz:
+            raise InputError(
+                f"The feedback path begins after only {1000 * self._latency / rate_hz:.2f} ms, and no "
+                "sound card answers so soon. Give a path that holds the card's latency, or in a simulation "
+                "add that with --latency-ms."
+            )
         self._paths = FirMatrix(paths[..., self._latency :])
         self._on_its_way: Samples = np.zeros((len(paths), self._latency))
 
@@ -52,7 +65,7 @@ class Feedback:
             piece = reference[:, start : start + self._latency]
             arriving, later = np.split(self._on_its_way, [piece.shape[1]], axis=1)
             drives.append(processor.respond(piece + arriving))
-            self._on_its_way = np.hstack([later, self._paths.process(drives[-1])])
+            self._on_its_way = np.hstack([later, self._paths.process(self._chain(drives[-1]))])
         return np.hstack(drives)
 
 
@@ -73,6 +86,7 @@ class OfflineRig:
         self._meter = Meter(rate_hz, self._rates.control_hz, len(secondary))
         self.truth: Meter | None = self._meter
         self.feedback: Feedback | None = None
+        self.feedback_paths: Samples | None = None
         self.listeners: list[Callable[[Played], None]] = []
 
     def start(self, processor: Processor) -> None:

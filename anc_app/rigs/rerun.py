@@ -15,9 +15,10 @@ from anc_app.engine.states import Switch
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.plant.model import PlantModel
+from anc_app.realtime.channels import ONE_OF_EACH
 from anc_app.realtime.signals import Signals
 from anc_app.rigs.offline import OfflineRig, Reblocker
-from anc_app.rigs.speaker_removal import ChangingPath, unknown_opening, without_speaker
+from anc_app.rigs.speaker_removal import ChangingPlant, unknown_opening, without_speaker
 from anc_app.storage.recordings.reader import Recording
 
 _SHORTEST_REPORT_S = 1.5
@@ -56,9 +57,7 @@ def rerun(
     believed = tuple(_without_feedback(_with_path(stage, model)) for stage in true)
 
     rig = OfflineRig(rate_hz, Reblocker(without_speaker(recording)).take, last_path)
-    rig.through_speaker = ChangingPath(
-        [(s.measured_from, s.calibration.model.secondary) for s in true]
-    ).process
+    rig.through_speaker = ChangingPlant(true, ONE_OF_EACH.error_rows).process
     report = _report(recording, last_path, replace(settings, taps=true[-1].taps))
     return Engine(rate_hz, settings, Plan(Recorded(believed, report), schedule=schedule)), rig
 
@@ -107,8 +106,12 @@ def _without_feedback(stage: Stage) -> Stage:
 
 def _with_paths(stage: Stage, secondary: Samples, feedback: Samples | None) -> Stage:
     model = stage.calibration.model
-    other = PlantModel.of(secondary, model.rate_hz, feedback, uncertainty=model.secondary_uncertainty)
-    return stage._replace(calibration=replace(stage.calibration, model=other))
+    other = PlantModel.of(secondary, model.rate_hz, feedback, uncertainty=model.uncertainty)
+    return stage._replace(
+        calibration=replace(
+            stage.calibration, model=replace(other, drift_ppm=model.drift_ppm, sample=model.sample)
+        )
+    )
 
 
 def _automatic_length(recording: Recording, secondary: Samples, settings: Settings) -> int:

@@ -9,10 +9,11 @@ from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError, check_range
 from anc_app.storage.selectors import Selector
 
-RIGS = ("duct", "room")  # the functions of `acoustics`
+LATENCIES_MS = {"duct": 5.0, "room": 5.0, "desk": 20.0}  # by default, for each layout of `acoustics`
+RIGS = tuple(LATENCIES_MS)
 NOISES = ("fan", "hum", "broadband", "impulsive")  # the functions of `noises`
 DEFAULT_RATE_HZ = 48_000
-DEFAULT_LATENCY_MS = 5.0
+_MOST_DRIFT_PPM = 1000
 _LONGEST_LATENCY_MS = 400
 
 
@@ -27,6 +28,10 @@ class Scenario:
     latency_ms: float | None = None
     rate_hz: int | None = None
     seed: int = 0
+    feedback: Selector | None = None
+    ideal: bool = False  # the reference hears the source alone
+    drift_ppm: float = 0.0
+    saturation: float | None = None
 
     def __post_init__(self) -> None:
         if self.rig is not None and self.is_measured:
@@ -40,12 +45,26 @@ class Scenario:
             check_range("--latency-ms", self.latency_ms, 0, _LONGEST_LATENCY_MS)
         if self.rate_hz is not None:
             check_range("--rate", self.rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
+        if self.feedback is not None and (self.ideal or not self.is_measured):
+            raise InputError(
+                "--feedback goes with --paths, or --primary and --secondary, and not with --ideal."
+            )
+        if self.saturation is not None:
+            check_range("--saturation", self.saturation, 1e-6, 100)
+        check_range("--drift-ppm", self.drift_ppm, -_MOST_DRIFT_PPM, _MOST_DRIFT_PPM)
         check_range("--seed", self.seed, 0, math.inf)
 
     @property
     def is_measured(self) -> bool:
         """Its paths come from files."""
         return any((self.paths, self.primary, self.secondary))
+
+    @property
+    def round_trip_ms(self) -> float:
+        """Measured paths come with the latency of the rig that measured them."""
+        if self.latency_ms is not None:
+            return self.latency_ms
+        return 0.0 if self.is_measured else LATENCIES_MS[self.rig or RIGS[0]]
 
     @property
     def noise_file(self) -> Selector | None:

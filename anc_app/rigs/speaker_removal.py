@@ -1,39 +1,44 @@
 """What the microphones of a recorded run would have heard with the speaker off."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from anc_app.dsp.fir import FirMatrix
+from anc_app.dsp.rates import HOP_S
+from anc_app.engine.plan import Stage
 from anc_app.numerics import Samples
 from anc_app.storage.recordings.reader import Recording
 
 
-class ChangingPath:
-    """Filters a stream by one set of paths after another. What was played into one rings out through it."""
+class ChangingPlant:
+    """Filters a stream by one plant model after another. What was played into one rings out through it."""
 
-    def __init__(self, paths: Sequence[tuple[int, Samples | None]], start: int = 0) -> None:
-        """Each (microphone, speaker, tap) comes with its first frame, and None carries no sound.
-
-        The stream is (speaker, frame), and begins at `start`.
-        """
-        firsts = [0, *(first for first, _ in paths[1:]), math.inf]
+    def __init__(self, stages: Sequence[Stage], rows: slice, start: int = 0) -> None:
+        """The stream is (speaker, frame), and begins at `start`. `rows` are the microphones that listen."""
+        firsts = [0, *(stage.measured_from for stage in stages[1:]), math.inf]
         self._spans = [
-            (first, stop, stop + path.shape[2], FirMatrix(path))
-            for first, stop, (_, path) in zip(firsts, firsts[1:], paths, strict=False)
-            if path is not None
+            (first, stop, stage.calibration.model, FirMatrix(stage.calibration.model.paths[rows]))
+            for (first, stop), stage in zip(itertools.pairwise(firsts), stages, strict=True)
         ]
-        self._microphones = max((len(path) for _, path in paths if path is not None), default=1)
-        self._now = start
+        self._rows, self._now, self._microphones = rows, start, len(stages[0].calibration.model.paths[rows])
+        self._hop = round(HOP_S * stages[0].calibration.model.rate_hz)
+        self._drifts = any(stage.calibration.model.drift_ppm for stage in stages)
 
     def process(self, block: Samples) -> Samples:
-        count = block.shape[1]
-        frames, heard = self._now + np.arange(count), np.zeros((self._microphones, count))
-        for first, stop, silent, path in self._spans:
-            if first < self._now + count and self._now < silent:
-                heard += path.process(block * ((first <= frames) & (frames < stop)))
-        self._now += count
+        cuts = range(self._hop, block.shape[1] if self._drifts else 0, self._hop)
+        return np.hstack([self._piece(each) for each in np.split(block, list(cuts), axis=1)])
+
+    def _piece(self, block: Samples) -> Samples:
+        start, self._now = self._now, self._now + block.shape[1]
+        frames, heard = np.arange(start, self._now), np.zeros((self._microphones, block.shape[1]))
+        for first, stop, model, paths in self._spans:
+            if first < self._now and start < stop + model.paths.shape[2]:
+                if model.drift_ppm:
+                    paths.retune(model.at((start + self._now) // 2).paths[self._rows])
+                heard += paths.process(block * ((first <= frames) & (frames < stop)))
         return heard
 
 
@@ -56,17 +61,11 @@ def without_speaker(recording: Recording, start: int = 0) -> Iterator[Samples]:
     unknown = [range(unknown_opening(recording))]
     unknown += [range(gap.start, gap.stop + rings) for gap in recording.history.gaps]
     now = max(0, start - rings)
-    feedback = ChangingPath(
-        [(stage.measured_from, stage.calibration.model.feedback) for stage in stages], now
-    )
-    secondary = ChangingPath(
-        [(stage.measured_from, stage.calibration.model.secondary) for stage in stages], now
-    )
+    plant = ChangingPlant(stages, slice(None), now)
     for reference, error, speaker, *beyond in recording.audio.blocks(recording.channels, now):
         block = np.vstack(
             [
-                reference - feedback.process(speaker[None]),
-                error - secondary.process(speaker[None]),
+                [reference, error] - plant.process(speaker[None]),
                 beyond[0] if beyond else np.zeros(len(error)),
             ]
         )

@@ -1,11 +1,10 @@
-"""Lower limits on the drive, for the moments in which there is reason to distrust it.
+"""Holds the drive to its usual peak while there is reason to distrust it. The callback applies the level.
 
-A howl or a spike can reach full scale faster than the guard can hear it. Under a ceiling it stays near the
-noise's own level until the guard has had its say. A permanent one would leave impulsive noise uncancelled.
+A howl or a spike can reach full scale faster than the guard can hear it. Limited, it stays near the noise's
+own level until the guard has had its say. A permanent limit would leave impulsive noise uncancelled.
 """
 
 import math
-from collections import deque
 
 import numpy as np
 
@@ -14,74 +13,46 @@ from anc_app.dsp.fir import apply_fir
 from anc_app.dsp.rates import HOP_S
 from anc_app.dsp.robust import robust_variance
 from anc_app.numerics import Samples, only
+from anc_app.realtime.signals import Signals
+from anc_app.safety.guard import Judgement
 
-_HOPS, _PLAYED_HOPS = 8, 150
-_HEADROOM, _CREST = 1.3, 3.5
-_MOST_HALVINGS = 3
-_RISE = 10 ** (6 * HOP_S / 20)  # 6 dB a second
+_HOPS = 8  # of the reference, on which the usual peak is measured
+_HEADROOM, _CREST = 1.3, 3.5  # over the peak of a tone, and over the robust deviation of a random noise
+_RISE_DB_PER_S = 6.0  # a howl gains little by this before it is caught, and a swell is soon let through
+_UNTRIED_S = 2.5  # of playing, unless it is heard to help sooner
+_AFTER_LOSS_S = 0.3  # longer than a loop through the feedback takes to show
 _LOWEST = 1e-9
-_CLIMB_HOPS, _CLIMB = 4, 10 ** (1 / 20)
-_DISTRUSTED_HOPS = 125
 
 
 class AdaptiveLimiter:
     def __init__(self, taps: int, hop: int) -> None:
-        self._reference = DelayLine(taps + _HOPS * hop)
-        self._played_peaks: deque[float] = deque(maxlen=_PLAYED_HOPS)
-        self._distrusted_hops = 0
-        self._for_howls = self._for_climbs = self._for_spikes = math.inf
-
-    @property
-    def level(self) -> float:
-        return min(self._for_howls, self._for_climbs, self._for_spikes)
-
-    @property
-    def lately(self) -> float:
-        """What a howl that is now coming back was held to, a few hops ago."""
-        return min(self._for_howls, self._for_climbs) / _RISE**_HOPS
-
-    def add(self, reference: Samples, drive: Samples) -> None:
-        self._reference.add(only(reference))
-        self._played_peaks.append(float(np.abs(drive).max()))
-        self._for_howls = self._for_howls * _RISE if self._for_howls < 1 else math.inf
-        self._for_climbs *= _RISE
-
-    def lower(self, weights: Samples, convictions: int) -> None:
-        """To the usual peak of what these weights would have played, halved for each repeated conviction."""
-        drive = self._drive(weights)
-        peak = min(_HEADROOM * float(np.abs(drive).max()), _CREST * math.sqrt(robust_variance(drive)))
-        self._for_howls = max(peak / 2 ** min(max(0, convictions - 1), _MOST_HALVINGS), _LOWEST)
-
-    def mind_climb(self) -> None:
-        """Stops a drive that climbs steadily, where a spike would jump and then fall.
-
-        Through feedback, the filter can grow an oscillation that the speaker's path swallows. The error
-        microphone hears nothing of it until it meets a limit, and then it is as loud as that limit allows.
-        """
-        peaks = np.array(self._played_peaks)
-        before, latest = np.split(peaks, [-3 * _CLIMB_HOPS])
-        if len(before) < len(latest) or not latest.all():
-            return
-        first, second, third = np.median(latest.reshape(3, -1), axis=1)
-        if second > _CLIMB * first and third > _CLIMB * max(second, before.max()):
-            self._for_climbs = min(self._for_climbs, float(peaks[-1]))
-        elif _HEADROOM * third < self._for_climbs:  # a howl would stay at the ceiling
-            self._for_climbs = math.inf
+        self._reference, self._hop = DelayLine(taps + _HOPS * hop), hop
+        self._usual: Samples = np.zeros(0)  # the reference, from before a howl could be in it
+        self._filled = 0
+        self._closed_s = self._left_s = 0.0
+        self.level = math.inf
 
     def distrust(self) -> None:
-        """For a while, the drive may swell and fall with the noise, but play only little of its spikes."""
-        self._distrusted_hops = _DISTRUSTED_HOPS
+        """The weights, or the model, have yet to show that they help."""
+        self._left_s, self._closed_s = _UNTRIED_S, 0.0
 
-    def trust(self) -> None:
-        self._distrusted_hops = 0
+    def add(self, reference: Samples) -> None:
+        self._reference.add(only(reference))
+        self._filled = min(self._filled + self._hop, _HOPS * self._hop)
 
-    def mind_spikes(self, weights: Samples) -> None:
-        """Call it for each hop of driving."""
-        self._for_spikes = math.inf
-        if self._distrusted_hops:
-            self._distrusted_hops -= 1
-            usual = _CREST * math.sqrt(robust_variance(self._drive(weights)))
-            self._for_spikes = max(usual * _RISE ** (_DISTRUSTED_HOPS - self._distrusted_hops), _LOWEST)
-
-    def _drive(self, weights: Samples) -> Samples:
-        return apply_fir(only(weights), self._reference.samples)[weights.shape[-1] :]
+    def follow(self, weights: Samples, hop: Signals, judgement: Judgement, *, may_howl: bool) -> None:
+        """Sets `level` for these weights. Time counts only while the speaker plays, and not in a backlog."""
+        played_s = HOP_S * bool(hop.drive.any())
+        if self._left_s <= 0 or not (may_howl and played_s):
+            self._usual = self._reference.samples.copy()
+        if judgement.helps:
+            self._left_s = 0.0
+        if judgement.lost_control and may_howl:
+            self._left_s = max(self._left_s, _AFTER_LOSS_S)
+        if self._left_s <= 0:
+            self.level, self._closed_s = math.inf, 0.0
+            return
+        self._left_s, self._closed_s = self._left_s - played_s, self._closed_s + played_s
+        drive = apply_fir(only(weights), self._usual)[-self._filled :]
+        peak = min(_HEADROOM * float(np.abs(drive).max()), _CREST * math.sqrt(robust_variance(drive)))
+        self.level = max(peak * 10 ** (_RISE_DB_PER_S * self._closed_s / 20), _LOWEST)

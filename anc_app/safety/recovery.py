@@ -1,44 +1,102 @@
-"""What follows when the guard gives up on a model: measure again, wait and measure again, or stop."""
+"""What follows when a mute test has shown harm, in grades, and the words for it."""
 
-from anc_app.safety.divergence import Fault
-from anc_app.safety.guard import Judgement
+from enum import Enum, auto
 
-_WAITS_S = (0.0, 2.0, 8.0)  # before each new probe; when they are used up, the run stops
-_FORGIVEN_S = 20.0  # control that lasted this long shows that measuring again did help
+import numpy as np
+
+from anc_app.dsp.spectra import GRID
+from anc_app.numerics import Samples
+from anc_app.safety.mute_test import Fault, Finding
+
+_MOST_FINDINGS = 6  # without a calm stretch; by then learning afresh is plainly no cure
+_MOST_WITHOUT_A_CURE = 3  # for a howl, which is loud each time, or a speaker that is not heard
+# Weights that only add their own sound give 2. A speaker three times too loud leaves the noise inverted, at
+# the level that a right model would estimate, so the mute test blames the weights.
+_OVERSHOOT = 2.3
+_LEAST_LEFT = 0.1  # of the noise, in the bands that are not given up; less would be worth under half a dB
+_WAITS_S = (2.0, 8.0)  # of silence, before each whole calibration
+_LOOKS = 2  # for a change, before those
+_PROVEN_S, _FORGIVEN_S = 2.0, 20.0  # control that helped so long, or lasted so long, shows that a remedy did
+
+
+class Remedy(Enum):
+    RELEARN = auto()
+    RESCALE = auto()  # the model, and relearn; for a run that cannot probe, as is the next
+    GIVE_UP_BANDS = auto()
+    TRACK = auto()
+    CALIBRATE = auto()
+    STOP = auto()
 
 
 class Recovery:
-    def __init__(self) -> None:
-        self.attempts = 0
+    def __init__(self, *, can_probe: bool) -> None:
+        self._can_probe, self._probes = can_probe, 0
+        self.given_up: Samples = np.zeros(GRID // 2 + 1)
+        self._harmed = self.given_up
 
-    def next_wait_s(self, controlled_s: float = 0.0) -> float | None:
-        """How long to stay silent before the next probe, or None if there is to be none."""
-        if controlled_s >= _FORGIVEN_S:
-            self.attempts = 0
-        self.attempts += 1
-        return _WAITS_S[self.attempts - 1] if self.attempts <= len(_WAITS_S) else None
+    @property
+    def wait_s(self) -> float:
+        """Before the calibration that was last called for."""
+        return _WAITS_S[self._probes - _LOOKS - 1]
+
+    def note_control(self, controlled_s: float, *, helps: bool) -> None:
+        if controlled_s >= (_PROVEN_S if helps else _FORGIVEN_S):
+            self._probes = 0
+
+    def after_finding(self, finding: Finding, findings: int) -> Remedy:
+        overshoots = findings > 1 and finding.louder_by > _OVERSHOOT
+        if finding.fault is Fault.WEIGHTS and findings < _MOST_FINDINGS and not overshoots:
+            return Remedy.RELEARN
+        if self._can_probe:
+            return self._next_probe()
+        if finding.louder_by > _OVERSHOOT and findings < _MOST_WITHOUT_A_CURE:
+            return Remedy.RESCALE
+        self._harmed = np.maximum(self._harmed, finding.harmed)
+        if findings == 1:  # one test alone may have been unlucky
+            return Remedy.RELEARN
+        self.given_up = self._harmed
+        most = _MOST_FINDINGS if finding.fault is Fault.MODEL else _MOST_WITHOUT_A_CURE
+        if findings >= most or finding.noise @ (1 - self.given_up) < _LEAST_LEFT * finding.noise.sum():
+            return Remedy.STOP
+        return Remedy.GIVE_UP_BANDS if finding.harmed.any() else Remedy.RELEARN
+
+    def after_failure(self) -> Remedy:
+        """A probe that the user did not ask for has failed."""
+        self.rule_out_tracking()
+        return self._next_probe()
+
+    def rule_out_tracking(self) -> None:
+        self._probes = max(self._probes, _LOOKS)
+
+    def _next_probe(self) -> Remedy:
+        self._probes += 1
+        if self._probes <= _LOOKS:
+            return Remedy.TRACK
+        return Remedy.CALIBRATE if self._probes <= _LOOKS + len(_WAITS_S) else Remedy.STOP
 
 
-def finding(judgement: Judgement) -> str:
-    """What the last mute test showed."""
-    if judgement.fault is Fault.FUTILE:
+def what_was_heard(finding: Finding) -> str:
+    if finding.fault is Fault.FUTILE:
         return "The speaker had no effect at the error microphone"
-    return f"The speaker made the error microphone {judgement.excess_db:.0f} dB louder than with control off"
+    return f"The speaker made the error microphone {finding.excess_db:.0f} dB louder than with control off"
 
 
-def last_word(judgement: Judgement, *, measured_again: bool) -> str:
+def which_bands(harmed: Samples, rate_hz: float) -> str:
+    edges_hz = np.flatnonzero(np.diff(harmed, prepend=0, append=0)).clip(max=GRID // 2) * rate_hz / GRID
+    return " and ".join(f"{low:.0f} to {high:.0f} Hz" for low, high in edges_hz.reshape(-1, 2))
+
+
+def last_word(finding: Finding, *, measured_again: bool) -> str:
     remedy = "measuring again" if measured_again else "learning afresh"
-    tried = f"{finding(judgement)}, and {remedy} did not help."
-    if judgement.fault is Fault.FUTILE:
+    if finding.fault is Fault.FUTILE:
         advice = "Check that the speaker is on, and that the model of its path has the right gain."
-        return f"{tried} {advice}"
-    if judgement.fault is Fault.FEEDBACK:
+    elif finding.fault is Fault.HOWL:
         advice = "It probably howls through the reference microphone. Move that away from the speaker."
     elif measured_again:
         advice = (
             "Its path does not hold still, or the reference microphone hears it. Fix the speaker and the "
-            "microphones in place, turn off the system's gain control, and try a larger --block-size."
+            "microphones in place, and turn off the system's gain control."
         )
     else:
         advice = "The model of its path is probably wrong, in sign or in delay. Measure the path again."
-    return f"{tried} {advice}"
+    return f"{what_was_heard(finding)}, and {remedy} did not help. {advice}"

@@ -12,6 +12,7 @@ from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError, check_range
 from anc_app.numerics import Samples
 from anc_app.plant.calibration import Calibration
+from anc_app.plant.drift import MOST_DRIFT_PPM
 from anc_app.storage.files import check_readable, replacing
 from anc_app.storage.kinds import FileKind, kind_of
 from anc_app.storage.limits import LARGEST_TEXT_BYTES
@@ -45,6 +46,8 @@ def save(calibration: Calibration, path: Path, device: str) -> None:
         **{name: getattr(calibration, name) for name in _FIGURES[1:]},
         "secondary": model.secondary.tolist(),  # microphone, speaker, tap
         "feedback": None if model.feedback is None else model.feedback.tolist(),
+        "drift_ppm": model.drift_ppm,
+        "uncertainty": np.vectorize(lambda gain: float(f"{gain:.4g}"))(model.uncertainty).tolist(),
     }
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
     with replacing(path) as draft:
@@ -78,15 +81,22 @@ def load(path: Path) -> Calibration:
         rate_hz, latency_ms, fit_db, probe_dbfs = (_figure(name, content[name]) for name in _FIGURES)
         secondary = np.array(content["secondary"], dtype=float)
         feedback = None if content["feedback"] is None else np.array(content["feedback"], dtype=float)
+        drift_ppm, uncertainty = (
+            _figure("drift_ppm", content.get("drift_ppm", 0)),
+            _uncertainty(content.get("uncertainty")),
+        )
     except KeyError as error:
         raise InputError(f"{path} is damaged: it has no {error}. {remedy}") from None
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path} is damaged ({error}). {remedy}") from None
+    check_range(f"drift_ppm in {path}", drift_ppm, -MOST_DRIFT_PPM, MOST_DRIFT_PPM)
     check_range(f"rate_hz in {path}", rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
     if feedback is not None:
         feedback = _path(f"feedback in {path}", feedback, rate_hz)
     secondary = _path(f"secondary in {path}", secondary, rate_hz)
-    return Calibration.of(secondary, rate_hz, latency_ms, fit_db, probe_dbfs, feedback)
+    return Calibration.of(
+        secondary, rate_hz, latency_ms, fit_db, probe_dbfs, feedback, drift_ppm, uncertainty
+    )
 
 
 def _figure(name: str, value: Any) -> float:
@@ -94,6 +104,19 @@ def _figure(name: str, value: Any) -> float:
         if abs(figure := float(value)) <= _LARGEST_FIGURE:
             return figure
     raise ValueError(f"{name} is {json.dumps(value)[:40]}")
+
+
+def _uncertainty(stored: Any) -> Samples | None:
+    if stored is None:
+        return None
+    gains = np.array(stored, dtype=float)
+    if (
+        gains.ndim != 3
+        or gains.shape[:2] != (2, 1)
+        or not (gains.size and ((gains >= 0) & (gains < 1e30)).all())
+    ):
+        raise ValueError("uncertainty is not a spectrum of powers for each microphone")
+    return gains
 
 
 def _path(label: str, stored: Samples, rate_hz: float) -> Samples:

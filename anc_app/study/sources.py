@@ -8,7 +8,7 @@ from anc_app.engine.engine import Engine
 from anc_app.engine.plan import Given, Plan
 from anc_app.engine.settings import Settings
 from anc_app.numerics import Samples
-from anc_app.rigs.offline import OfflineRig
+from anc_app.rigs.offline import Feedback, OfflineRig
 from anc_app.rigs.plain_audio import plain_report, plain_rig
 from anc_app.rigs.rerun import rerun
 from anc_app.rigs.scenario import Scenario
@@ -37,7 +37,7 @@ class Simulated:
         rig = simulated_rig(self.scenario)
         plan = Plan(seconds=self.seconds, seed=self.scenario.seed, schedule=self.schedule)
         engine = Engine(rig.rate_hz, settings, plan)
-        engine.attach(rig.scene)
+        engine.attach(rig)
         return Run(rig, engine, self.seconds)
 
 
@@ -50,11 +50,16 @@ class PlainAudio:
     model: Samples
     schedule: Schedule = ()
     with_report: bool = False
+    feedback: Samples | None = None
 
     def open(self, settings: Settings) -> Run:
         rig = plain_rig(self.microphones, self.secondary)
+        if self.feedback is not None:
+            rig.feedback = Feedback(self.feedback, rig.rate_hz)
         report = plain_report(self.microphones, self.secondary, settings) if self.with_report else None
-        engine = Engine(rig.rate_hz, settings, Plan(Given(self.model, report), schedule=self.schedule))
+        engine = Engine(
+            rig.rate_hz, settings, Plan(Given(self.model, report, self.feedback), schedule=self.schedule)
+        )
         return Run(rig, engine, self.microphones.seconds)
 
 

@@ -91,6 +91,7 @@ class _News:
                 EventKind.RELEARN,
                 EventKind.UNFROZEN,
                 EventKind.MEASURE_AGAIN,
+                EventKind.MEASURED,
                 EventKind.RECORDING_FAILED,
             ):
                 lines.append(f"{news.seconds:5.1f} s  {news.text}")

@@ -87,17 +87,16 @@ def test_a_block_counts_for_its_weight():
     assert apart_db(x, rule.weights, first / 2, beside=first) < -15
 
 
-def test_loading_and_the_price_of_the_output_shrink_the_weights_as_in_least_squares():
+def test_loading_and_a_flat_penalty_shrink_the_weights_as_in_least_squares():
     _, x, d = scene(6400)
-    white = np.random.default_rng(5).standard_normal(len(x))
     rule = BlockRule(TAPS)
 
     for start in range(0, len(d), HOP):
         span = slice(start, start + HOP + TAPS - 1)
-        rule.penalise(white[span], UpdateParameters(weight=3.0))
+        rule.penalise(np.full(TAPS + 1, 3.0 * (start + HOP)))
         rule.advance(x[span], d[start : start + HOP], UpdateParameters(added_loading=2.0))
 
-    best, plain = (least_squares(x, d, 1, price * len(d) * np.eye(TAPS)) for price in (5, 0))
+    best, plain = (least_squares(x, d, 1, weight * len(d) * np.eye(TAPS)) for weight in (5, 0))
     assert rule.loading == pytest.approx(2 * len(d))
     assert apart_db(x, rule.weights, best, beside=best - plain) < -15
 

@@ -42,12 +42,26 @@ def test_a_replay_needs_no_other_argument_and_repeats_the_run(anc, simulated, ta
     for key in ("reduction_db", "estimated_reduction_db"):
         assert replay[key] == pytest.approx(live["reduction_db"], abs=0.3)
     assert replay["report"]["predicted_reduction_db"] == pytest.approx(live["reduction_db"], abs=3)
-    for key in ("taps", "limit", "eta", "memory_s", "control_started_s", "fit_db", "warnings"):
+    for key in ("taps", "limit", "eta", "memory_s", "fit_db", "warnings"):
         assert replay[key] == live[key]
+    assert replay["control_started_s"] == pytest.approx(live["control_started_s"], abs=0.011)  # the same hop
     assert changes(replay) == changes(live)[:-1]
     drive, speaker = soundfile.read("out/drive.wav")[0], soundfile.read(take / "audio.wav")[0][:, 2]
     assert not drive[:30_000].any()
     assert np.std((drive - speaker)[-5000:]) < 0.05 * speaker[-5000:].std()
+
+
+@pytest.mark.parametrize("change", ["--at=7:amplifier=6", "--at=7:listener=15", "--drift-ppm=100"])
+def test_a_replay_follows_each_new_model_and_the_drift(anc, change):
+    live = anc.json(
+        "simulate", "--no-gui", "--rate", 4000, "--taps", 512, "--seconds", 20, change, "--record"
+    )
+
+    replay = anc.json("replay", live["files"]["recording"])
+
+    assert ("measured" in str(live["events"])) == change.startswith("--at")
+    assert (replay["state"], live["reduction_db"] > 25) == ("cancelling", True)
+    assert replay["reduction_db"] == pytest.approx(live["estimated_reduction_db"], abs=2)
 
 
 def test_flags_the_settings_file_and_at_each_beat_their_own_parameter(anc, take):

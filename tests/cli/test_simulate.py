@@ -19,7 +19,9 @@ def test_the_defaults_cancel_the_fan_and_their_output_replays(anc):
     assert summary["latency_ms"] == pytest.approx(5 + 1000 * 0.5 / 343, abs=0.3)
     drive, rate_hz = soundfile.read("out/drive.wav")
     assert (len(drive), drive[-1]) == (9 * rate_hz, 0)
-    replayed = anc.json("replay", "out/input.wav", "--secondary", "out/secondary.wav")
+    replayed = anc.json(
+        "replay", "out/input.wav", "--secondary", "out/secondary.wav", "--feedback", "out/feedback.wav"
+    )
     assert replayed["reduction_db"] == pytest.approx(summary["reduction_db"], abs=2)
 
 
@@ -45,6 +47,18 @@ def test_files_give_the_paths_and_the_noise_and_latency_costs_causality(anc):
 
     assert prompt["reduction_db"] > 30
     assert "before the speaker can answer" in late.stdout
+
+
+def test_a_file_of_paths_may_hold_the_feedback_which_must_have_some_latency(anc):
+    primary, secondary = duct()
+    for name, feedback in (("rig", np.pad(0.5 * secondary, (36, 0))), ("instant", [0.5])):
+        np.savez(f"{name}.npz", primary=primary, secondary=secondary, feedback=feedback, sample_rate=RATE)
+
+    real, ideal = (anc.json(*QUICK, "--paths", "rig.npz", *more) for more in ([], ["--ideal"]))
+
+    assert real["report"]["feedback_db"] == pytest.approx(-6, abs=3)
+    assert ideal["report"]["feedback_db"] is None
+    assert "begins after only 0.00 ms" in anc.refusal(*QUICK, "--paths", "instant.npz")
 
 
 def test_the_options_reach_the_controller(anc):
@@ -78,6 +92,9 @@ def test_a_run_that_ends_during_calibration_says_so(anc):
         "--latency-ms -1",
         "--rate 100",
         "--seed -1",
+        "--drift-ppm 5000",
+        "--saturation 0",
+        "--feedback f.wav",
         "--noise fna",
         "--rig room --paths x.npz",
     ],

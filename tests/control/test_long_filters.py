@@ -89,7 +89,7 @@ def test_the_weights_outlast_a_pause_in_which_they_amplify_the_hiss():
     assert run.reduction_db(7.3) > 35
 
 
-def test_a_narrow_howl_through_the_leftover_feedback_is_notched_and_the_rest_is_cancelled():
+def test_a_dip_that_only_a_howl_could_invert_is_left_alone_and_the_rest_is_cancelled():
     scene, turn = Scene.of(seconds=11), 2 * np.pi * 700 / RATE
     # A notch whose zeros lie outside the unit circle, so that only an unstable loop can invert it.
     notch = [[1, -2 * radius * np.cos(turn), radius**2] for radius in (1.004, 0.93)]
@@ -98,8 +98,6 @@ def test_a_narrow_howl_through_the_leftover_feedback_is_notched_and_the_rest_is_
 
     run = scene.live(taps=1024)
 
-    told = [event["text"] for event in run.summary["events"] if "howled" in event["text"]]
-    assert float(told[0].split()[3]) == pytest.approx(700, abs=15)
-    assert not {"measure_again", "stop"} & set(run.kinds)
+    assert not {"trial", "measure_again", "stop"} & set(run.kinds)
     assert run.reduction_db(9) > 10
     assert run.loudest_second_db(6) < 6

@@ -107,8 +107,8 @@ def test_the_speaker_is_subtracted_from_the_reference():
     assert "hears the speaker" in run.summary["report"]["findings"][-1]
 
 
-@pytest.mark.parametrize("ppm", [20, -100, 500])
-def test_clocks_that_drift_are_measured_and_refused(ppm):
+@pytest.mark.parametrize("ppm", [-300, 500])
+def test_clocks_that_drift_further_than_crystals_do_are_measured_and_refused(ppm):
     def drifts(drive, span):
         start = max(0, span.start - 80)
         times = np.arange(span.start, span.stop) * (1 - ppm * 1e-6) - 20

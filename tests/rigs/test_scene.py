@@ -3,21 +3,21 @@
 import numpy as np
 import pytest
 
-from anc_app.engine.commands import Bang, ChangeNoise, MoveSource
+from anc_app.dsp.impulse_responses import arrival_s
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.simulated import simulated_rig
 from anc_app.storage.selectors import Selector
 
 
 def scene(**options):
-    return simulated_rig(Scenario(rate_hz=8000, **options)).scene
+    return simulated_rig(Scenario(rate_hz=8000, ideal=True, **options)).scene
 
 
 def test_a_new_noise_comes_at_the_same_level_and_with_no_click_even_if_switched_twice():
     playing = scene(noise="hum")
     blocks = [playing.microphones(4000)[0]]
     for frames in (800, 8000):
-        playing.obey(ChangeNoise("hum"))  # in new phases
+        playing.change_noise("hum")  # in new phases
         blocks.append(playing.microphones(frames)[0])
 
     assert blocks[2][-4000:].std() == pytest.approx(blocks[0].std(), rel=0.01)
@@ -33,7 +33,7 @@ def test_moving_changes_only_the_error_microphone_and_comes_round(rig, tmp_path)
 
     differences = []
     for _ in range(3):
-        moving.obey(MoveSource())
+        moving.move_source()
         differences.append((moving.microphones(8000) - still.microphones(8000))[:, 4000:].std(axis=1))
 
     reference, error = np.transpose(differences)
@@ -44,10 +44,20 @@ def test_moving_changes_only_the_error_microphone_and_comes_round(rig, tmp_path)
 
 def test_a_bang_is_brief_and_reaches_only_the_error_microphone():
     still, banged = scene(), scene()
-    banged.obey(Bang())
+    banged.bang()
 
     reference, error = np.hstack([banged.microphones(160) - still.microphones(160) for _ in range(25)])
 
     assert not reference.any()
     assert np.abs(error).max() == pytest.approx(0.5)
     assert np.abs(error[1600:]).max() < 1e-3
+
+
+@pytest.mark.parametrize(("rig", "metres"), [("duct", 3.4), ("room", 3.107), ("desk", 1.0)])
+def test_the_reference_hears_the_speaker_when_the_distance_says_unless_the_rig_is_ideal(rig, metres):
+    real, ideal = (
+        simulated_rig(Scenario(rig, rate_hz=16_000, latency_ms=4, ideal=each)) for each in (False, True)
+    )
+
+    assert 1000 * arrival_s(real.feedback_paths[0, 0], 16_000) == pytest.approx(4 + metres / 0.343, abs=0.2)
+    assert ideal.feedback is None

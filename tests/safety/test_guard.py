@@ -19,8 +19,8 @@ def later_by(samples):
 
 @pytest.mark.parametrize(
     "model",
-    [-SECONDARY, delayed(SECONDARY, 4), -0.1 * SECONDARY],
-    ids=["inverted", "late", "inverted and faint"],
+    [-SECONDARY, -0.1 * SECONDARY],
+    ids=["inverted", "inverted and faint"],
 )
 def test_a_wrong_model_is_stopped_before_it_is_loud(model):
     run = Scene.of().replay(model=model)
@@ -31,12 +31,36 @@ def test_a_wrong_model_is_stopped_before_it_is_loud(model):
     assert not run.drive[at(run.summary["stopped_at_s"]) :].any()
 
 
+def test_a_model_that_is_wrong_only_at_high_pitches_loses_those_and_not_the_run():
+    run = Scene.of(seconds=14).replay(model=delayed(SECONDARY, 2))
+
+    assert run.summary["state"] == "cancelling"
+    assert "which is now left alone" in str(run.summary["events"])
+    assert run.loudest_second_db() < 6
+    assert run.reduction_db(12) > 1
+
+
+def test_a_model_that_is_a_millisecond_late_is_never_loud():
+    run = Scene.of(seconds=10).replay(model=delayed(SECONDARY, 4))
+
+    assert run.loudest_second_db() < 6
+    assert run.reduction_db(0) > -1
+
+
 @pytest.mark.parametrize("gain", [0.6, 1.3, 3])
 def test_a_model_with_the_wrong_gain_works(gain):
     run = Scene.of().replay(model=gain * SECONDARY)
 
     assert run.reduction_db(4) > 10
     assert run.summary["guard_trials"] == 0
+
+
+def test_a_model_that_is_far_too_faint_is_turned_up():
+    run = Scene.of().replay(model=0.1 * SECONDARY)
+
+    assert "too faint, and is turned up" in str(run.summary["events"])
+    assert run.loudest_second_db() < 6
+    assert run.reduction_db(4) > 20
 
 
 def test_bangs_cause_no_mute_test():
@@ -69,8 +93,9 @@ def test_a_second_noise_that_stays_is_tried_once_and_control_goes_on():
     assert run.reduction_db(6) > 15
 
 
-def test_a_howl_through_the_reference_is_stopped():
-    run = Scene.of(seconds=12).but(feedback=delayed(6 * SECONDARY, 30)).replay()
+@pytest.mark.parametrize("algorithm", ["fxtbmcg", "fxnlms"])
+def test_a_howl_through_the_reference_is_stopped(algorithm):
+    run = Scene.of(seconds=12).but(feedback=delayed(6 * SECONDARY, 30)).replay(algorithm=algorithm)
 
     assert run.summary["reason"] == "speaker_made_it_louder"
     assert "howls through the reference" in run.summary["message"]

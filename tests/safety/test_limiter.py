@@ -3,9 +3,15 @@
 import math
 
 import numpy as np
+import pytest
 
+from anc_app.realtime.signals import Signals
+from anc_app.safety.guard import Action, Judgement
 from anc_app.safety.limiter import AdaptiveLimiter
 from tests.bench import RMS, Scene, at, noise
+
+WEIGHTS, TONE = np.ones((1, 1, 1)), 0.01 * np.tile([1.0, -1.0], (1, 2))
+CALM, LOST = Judgement(Action.DRIVE), Judgement(Action.DRIVE, lost_control=True)
 
 
 def spiked(seconds):
@@ -14,14 +20,14 @@ def spiked(seconds):
     return Scene.of(source / 10)
 
 
-def play(wanted_peaks):
-    """The peaks that get through, and the limiter's level at the end."""
-    limiter, played = AdaptiveLimiter(1, 4), []
-    for peak in wanted_peaks:
-        played.append(min(peak, limiter.level))
-        limiter.add(*np.full((2, 1, 4), played[-1]))
-        limiter.mind_climb()
-    return np.array(played), limiter.level
+def levels(limiter, hops, *, plays=True):
+    """Each hop is a factor on the reference, and the guard's judgement."""
+    found = []
+    for factor, judgement in hops:
+        limiter.add(factor * TONE)
+        limiter.follow(WEIGHTS, Signals.of(TONE, TONE, plays * TONE), judgement, may_howl=True)
+        found.append(limiter.level)
+    return np.array(found)
 
 
 def test_a_spike_is_not_amplified_by_a_model_that_is_still_untried():
@@ -36,21 +42,26 @@ def test_a_spike_is_cancelled_as_soon_as_the_model_has_been_heard_to_help():
     assert spiked(0.8).replay().reduction_db(0.8, 0.9) > 15
 
 
-def test_a_drive_that_climbs_steadily_is_stopped():
-    played, _ = play([*[0.01] * 200, *0.01 * 10 ** (np.arange(30) / 20)])
+def test_a_drive_that_climbs_once_control_is_lost_is_stopped_near_its_usual_peak():
+    climb = [(10 ** (hop / 20), LOST) for hop in range(30)]
 
-    assert played.max() < 0.04  # of 0.28
-
-
-def test_a_drive_that_jumps_and_dies_away_is_left_alone():
-    wanted = [*[0.01] * 200, *0.01 + 0.5 * np.exp(-np.arange(30) / 5)]
-
-    played, level = play(wanted)
-
-    assert (played.tolist(), level) == (wanted, math.inf)
+    assert levels(AdaptiveLimiter(1, 4), [(1, CALM)] * 200 + climb)[200:].max() < 0.025  # of 0.28
 
 
-def test_a_climb_that_ends_by_itself_frees_the_drive():
-    _, level = play([*[0.01] * 200, *0.01 * 10 ** (np.arange(15) / 20), *[0.01] * 5])
+def test_a_drive_that_jumps_under_control_is_left_alone():
+    assert levels(AdaptiveLimiter(1, 4), [(1, CALM)] * 200 + [(50, CALM)] * 30).min() == math.inf
 
-    assert level == math.inf
+
+def test_a_loss_that_ends_by_itself_frees_the_drive():
+    assert (
+        levels(AdaptiveLimiter(1, 4), [(1, CALM)] * 20 + [(3, LOST)] * 5 + [(1, CALM)] * 20)[-1] == math.inf
+    )
+
+
+def test_a_backlog_in_which_nothing_played_does_not_use_up_the_soft_start():
+    limiter = AdaptiveLimiter(1, 4)
+    limiter.distrust()
+
+    levels(limiter, [(1, CALM)] * 300, plays=False)
+
+    assert levels(limiter, [(1, CALM)])[0] == pytest.approx(0.013, rel=0.05)

@@ -10,7 +10,16 @@ from anc_app.plant.calibration import Calibration
 from anc_app.storage import calibrations
 from anc_app.storage.files import replacing
 
-SAMPLE = Calibration.of(np.array([[[0, 0.1, -1 / 3]]]), 7350.0, 6.5, 40.25, -38.0, np.array([[[0, 0, 0.2]]]))
+SAMPLE = Calibration.of(
+    np.array([[[0, 0.1, -1 / 3]]]),
+    7350.0,
+    6.5,
+    40.25,
+    -38.0,
+    np.array([[[0, 0, 0.2]]]),
+    -20.5,
+    np.array([[[0.5, 1e-9]], [[0, 2]]]),
+)
 VERSION_1 = Path(__file__).with_name("calibration-v1.json")
 
 
@@ -44,6 +53,8 @@ def test_version_1_keeps_opening():
         ({"secondary": [[[0, 0]]]}, "is all zeros"),
         ({"secondary": "text"}, "is damaged"),
         ({"rate_hz": 0}, "rate_hz in"),
+        ({"uncertainty": [[[1]], [[-1]]]}, "uncertainty is not a spectrum"),
+        ({"drift_ppm": 1e6}, "drift_ppm in"),
         ({"fit_db": None}, "fit_db is null"),
         ({"fit_db": float("nan")}, "fit_db is NaN"),
         ({"secondary": [10**400]}, "is damaged"),

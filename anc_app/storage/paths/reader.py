@@ -82,9 +82,15 @@ def read_roles(selector: Selector, fallback: Fallback) -> dict[str, Response]:
 def read_rig(
     both: Selector | None, primary: Selector | None, secondary: Selector | None, fallback: Fallback
 ) -> dict[str, Response]:
-    """The primary and the secondary path: each from its own file, or else by its name from `both`."""
+    """The primary and the secondary path: each from its own file, or else by its name from `both`.
+
+    A feedback path in `both` comes too.
+    """
     found = {}
-    for role, own in (("primary", primary), ("secondary", secondary)):
+    roles = [("primary", primary), ("secondary", secondary)]
+    if both is not None and "feedback" in _PathFile(both.file, fallback).chooser.roles:
+        roles.append(("feedback", None))
+    for role, own in roles:
         if own is not None:
             found[role] = read_path(own, role, fallback)
         elif both is None:

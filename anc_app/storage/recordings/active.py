@@ -9,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -58,9 +59,11 @@ class ActiveRecording:
     def log(self, sample: int, kind: str, **details: Any) -> None:
         self._lines.append(lambda writer: writer.log(sample - self._opening.sample, kind, **details))
 
-    def log_calibration(self, sample: int, calibration: Calibration, taps: int | None) -> None:
-        frame = sample - self._opening.sample
-        self._lines.append(lambda writer: writer.log_calibration(frame, calibration, taps))
+    def log_calibration(
+        self, sample: int, calibration: Calibration, taps: int | None, *, held: bool = False
+    ) -> None:
+        frame, then = sample - self._opening.sample, replace(calibration, model=calibration.model.at(sample))
+        self._lines.append(lambda writer: writer.log_calibration(frame, then, taps, held=held))
 
     def catch_up(self) -> None:
         """Waits for the disk. This is for a rig that has no clock, and would outrun the ring."""

@@ -137,7 +137,13 @@ def _history(folder: Path, rate_hz: float) -> History:
                 if not earlier <= measuring <= frame:
                     raise ValueError("this calibration is out of order")
                 history.stages.append(
-                    Stage(_calibration(folder, line, rate_hz), measuring, frame, _taps(line))
+                    Stage(
+                        _calibration(folder, line, rate_hz).from_sample(frame),
+                        measuring,
+                        frame,
+                        _taps(line),
+                        line.get("held") is True,
+                    )
                 )
                 earlier = measuring
             elif kind == Mark.GAP:

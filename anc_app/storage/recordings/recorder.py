@@ -99,7 +99,7 @@ class Recorder:
             active.log(self._sample(news.seconds), Mark.MEASURING)
         if isinstance(news, CalibratedEvent):
             # Live, the sound went on while the new filter warmed up, and the speaker uses it only from now.
-            active.log_calibration(active.heard, news.calibration, news.taps)
+            active.log_calibration(active.heard, news.calibration, news.taps, held=news.held)
 
     def _stop(self) -> None:
         if self._active is not None:

@@ -58,11 +58,11 @@ class RecordingWriter:
         self._events.write(json.dumps({"frame": frame, "kind": kind, **details}).encode() + b"\n")
         self._events.flush()
 
-    def log_calibration(self, frame: int, calibration: Calibration, taps: int | None) -> None:
+    def log_calibration(self, frame: int, calibration: Calibration, taps: int | None, *, held: bool) -> None:
         self._calibrations += 1
         name = f"calibration-{self._calibrations}.json"
         calibrations.save(calibration, self.folder / name, self._source)
-        self.log(frame, Mark.CALIBRATION, file=name, taps=taps)
+        self.log(frame, Mark.CALIBRATION, file=name, taps=taps, **{"held": True} if held else {})
 
     def close(self) -> None:
         self._files.close()

@@ -1,12 +1,26 @@
 """The buttons that send commands: to the controller, and to a simulated scene."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
 from PySide6.QtWidgets import QComboBox, QPushButton
 
-from anc_app.engine.commands import Bang, Calibrate, ChangeNoise, Command, MoveSource, Record, Reset, Toggle
+from anc_app.engine.commands import (
+    Amount,
+    Bang,
+    Calibrate,
+    ChangeNoise,
+    Command,
+    MoveListener,
+    MoveSource,
+    Record,
+    Reset,
+    Slip,
+    Toggle,
+    TurnAmplifier,
+)
 from anc_app.engine.events import CommandEvent, Event
 from anc_app.engine.states import Switch
 from anc_app.view.text import plain
@@ -56,6 +70,11 @@ class ControlButtons(Panel):
         )
 
 
+def _cycling(send: Send, text: str, tip: str, kind: type[Amount], *values: float) -> QPushButton:
+    coming = itertools.cycle(values)
+    return button(text, tip, lambda: send(kind(next(coming))))
+
+
 class SceneButtons(Panel):
     def __init__(self, send: Send, noises: Sequence[str]) -> None:
         """The first of `noises` is playing."""
@@ -68,9 +87,22 @@ class SceneButtons(Panel):
         self.noise.activated.connect(lambda: send(ChangeNoise(self.noise.currentData())))
         self.bang = button("Bang", "A door slams by the error microphone.", lambda: send(Bang()))
         self.shift = button("Move the source", "The noise takes another path.", lambda: send(MoveSource()))
+        self.listener = _cycling(
+            send, "Listener", "The listener moves by 10 cm, or back.", MoveListener, 10, 0
+        )
+        self.amplifier = _cycling(send, "Amplifier", "It is turned up by 6 dB, or back.", TurnAmplifier, 6, 0)
+        self.slip = _cycling(send, "Slip", "The latency grows by 2 ms, or goes back.", Slip, 2, -2)
         self._switched: ChangeNoise | None = None
         heading = row(Label("Simulated noise", "heading"), self.noise)
-        self.setLayout(column(heading, row(self.bang, self.shift), spacing=6, margin=10))
+        self.setLayout(
+            column(
+                heading,
+                row(self.bang, self.shift),
+                row(self.listener, self.amplifier, self.slip),
+                spacing=6,
+                margin=10,
+            )
+        )
 
     def show_events(self, events: tuple[Event, ...]) -> None:
         """Follows a change that `--at` made."""

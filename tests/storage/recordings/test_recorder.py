@@ -49,7 +49,7 @@ def error_db(found, true):
 def test_the_file_holds_the_microphones_and_the_speakers_share_comes_out_across_a_new_path(tmp_path):
     studio = Studio(tmp_path, calibrate=True)
     feedback = 0.3 * np.pad(studio.rig.secondary[0, 0], (40, 0))
-    studio.rig.feedback = Feedback(feedback[None, None])
+    studio.rig.feedback = Feedback(feedback[None, None], 8000)
     studio.play(7)
     studio.play(0.6, "calibrate")
     speaker = studio.rig.through_speaker

@@ -1,0 +1,153 @@
+"""The one quadratic penalty that every algorithm adds to its cost:  ε‖w‖² + Σ Λ(f)·|W(f)|²
+
+    ε  = loading, which keeps the problem regular on tones and on the first few samples
+    Λ  = (u + ρ·‖Ŝ‖²)·X  +  (μ_loop + μ_low + μ_given_up)·(|Ŝ|²·X + ε)
+
+X is the reference's energy spectrum over the learner's memory, and u the secondary path's uncertainty where
+that rivals the path.
+ρ and each μ(f) are multipliers, which rise only while their constraints are broken, and fall back after. A μ
+turns W down by 1 + μ at its frequency.
+"""
+
+import numpy as np
+import scipy
+from scipy import fft
+
+from anc_app.adaptive.rule import Rule
+from anc_app.control.gate import RegressionBlock
+from anc_app.dsp.averages import Average
+from anc_app.dsp.least_squares import REGULAR
+from anc_app.dsp.rates import HOP_S, Rates
+from anc_app.dsp.spectra import power_gains, power_spectrum, regridded
+from anc_app.numerics import TINY_POWER, Samples, only, power
+from anc_app.plant.model import PlantModel
+
+_EVERY_HOPS = 3  # the multipliers move this often, which is about as often as a long filter is solved
+_TURN_S = _EVERY_HOPS * HOP_S
+_SHORTEST_GRID = 512  # resolves the band below the speaker's, even for a short filter
+
+# This many samples a tap, times the share of the noise that is left, hold the weights back while
+# there are too few samples to fix them.
+_PRIOR = 0.02
+
+# |W·ΔF| for an error of one standard deviation. The loop howls at 1, in the right phase.
+MOST_LOOP_GAIN = 0.7
+# Drive that is too low to hear, where the speaker is this weak beside its mean, may have this share.
+_LOWEST_HEARD_HZ, _WEAK, _LOW_SHARE = 22.0, 0.1, 0.1
+_STEP = 0.5  # of the way to where a μ would just meet its constraint; the weights follow with a lag
+_MU_FALL = 10 ** (-6 * _TURN_S / 20)  # 6 dB a second
+_FELT, _GIVEN_UP, _LARGEST_MU = 0.01, 100.0, 1e6
+
+_LEAST_RHO, _LARGEST_RHO = 3e-5, 10.0
+_RHO_RISE, _RHO_FALL = 10 ** (40 * HOP_S / 10), 10 ** (-2 * HOP_S / 10)  # 40 and 2 dB a second
+_CLIPPING_DOMINATES = 4.0  # the limiter's damage, beside all the rest of the residual
+# A huge drive at a frequency that the path swallows is heard whenever it fades or changes. It may be 23 dB
+# more than the noise calls for, and up to 7 dB more where the reduction exceeds 10 dB by as much.
+_WASTEFUL, _MUCH_GOOD, _MOST_EARNED, _WASTE_S = 10 ** (23 / 10), 10.0, 10 ** (7 / 10), 0.3
+_RECOVERY = 10 ** (60 * HOP_S / 20)
+
+
+def _gathered(forgetting: float, count: int) -> float:
+    """What `count` samples of weight one add up to, by the time of the last."""
+    return count if forgetting == 1 else (1 - forgetting**count) / (1 - forgetting)
+
+
+class Penalty:
+    def __init__(self, model: PlantModel, rates: Rates, taps: int, given_up: Samples | None = None) -> None:
+        """`given_up` is one at the frequencies that are to be left alone, and else zero."""
+        self._taps, self._hop = taps, rates.hop
+        self._size = (
+            fft.next_fast_len(max(2 * taps, taps + rates.hop, _SHORTEST_GRID) // 2 + 1, real=True) * 2
+        )
+        self._window = np.hanning(taps + rates.hop + 1)[1:-1]
+        self._window /= np.sqrt(self._window @ self._window)
+        hz, path = fft.rfftfreq(self._size, 1 / rates.control_hz), only(model.secondary)
+        self._gain, self._gains = float(path @ path), power_gains(path, self._size)
+        self._feedback_doubt, doubt = model.uncertainty_at(hz)[:, 0]
+        # An error of the secondary path only slows the learning, until it is as large as the path.
+        self._secondary_doubt = doubt**2 / (doubt + self._gains + TINY_POWER)
+        self._low = (hz < _LOWEST_HEARD_HZ) & (self._gains < _WEAK * self._gain)
+        self._mu_given_up = np.zeros(1) if given_up is None else _GIVEN_UP * regridded(given_up, len(hz))
+        self._rho = self._mu_low = 0.0
+        self._mu_loop: Samples = np.zeros(len(hz))
+        self.forget()
+
+    @property
+    def is_limited(self) -> bool:
+        return self._rho > _LEAST_RHO
+
+    def where_free(self, signals: Samples) -> Samples:
+        """Without the bands in which the weights are kept from their best on purpose."""
+        if not self._mu.any():
+            return signals
+        size = 2 * fft.next_fast_len(signals.shape[-1], real=True)
+        gains = regridded(1 / (1 + scipy.ndimage.maximum_filter1d(self._mu, 5) / _FELT), size // 2 + 1)
+        return fft.irfft(fft.rfft(signals, size) * gains, size)[..., : signals.shape[-1]]
+
+    @property
+    def _mu(self) -> Samples:
+        return self._mu_loop + self._mu_low * self._low + self._mu_given_up
+
+    def forget(self) -> None:
+        """The rule starts afresh. The multipliers stay, since what raised them still holds."""
+        self._spectrum = np.zeros(len(self._gains))
+        self._hops, self._unseen, self._decay = 0, 0.0, 1.0
+        self._reference_energy = self._recent_peak = self._loading = 0.0
+        self._error_energy = self._desired_energy = TINY_POWER
+        self._drive, self._noise, self._heard = (Average(_WASTE_S, 0.0) for _ in range(3))
+        self.playable = 1.0  # the share of the weights that the speaker may be given
+
+    def added_loading(
+        self, rule: Rule, block: RegressionBlock, errors: Samples, weight: float, forgetting: float
+    ) -> float:
+        """What to add to ε at each sample of this hop, so that the rule has its due at the end."""
+        decay, samples = forgetting**self._hop, _gathered(forgetting, self._hop)
+        self._decay, self._unseen = decay * self._decay, decay * self._unseen + weight * samples
+        reference = weight * block.reference_power
+        self._reference_energy = decay * self._reference_energy + samples * reference
+        self._recent_peak = max(decay * self._recent_peak, reference)
+        self._error_energy = decay * self._error_energy + weight * power(errors) + TINY_POWER
+        self._desired_energy = decay * self._desired_energy + weight * power(block.desired) + TINY_POWER
+        left = min(1.0, self._error_energy / self._desired_energy)
+        self._loading = REGULAR * self._reference_energy + _PRIOR * self._taps * left * self._recent_peak
+        return (self._loading - decay * rule.loading) / samples
+
+    def apply(self, rule: Rule, block: RegressionBlock) -> None:
+        """Moves each μ by the weights that the rule has now, and gives it Λ. Call it after each hop."""
+        self._hops += 1
+        if self._hops % _EVERY_HOPS:
+            return
+        newest = power_spectrum(self._window * block.reference, self._size)
+        self._spectrum = self._decay * self._spectrum + self._unseen * newest
+        self._decay, self._unseen = 1.0, 0.0
+        gains = power_spectrum(rule.weights, self._size)
+        if self._feedback_doubt.any():
+            excess = gains * self._feedback_doubt / MOST_LOOP_GAIN**2
+            # A filter cannot be turned down in a band that is narrower than its own resolution.
+            self._mu_loop = _moved(self._mu_loop, scipy.ndimage.maximum_filter1d(excess, 3))
+        drive = gains * self._spectrum
+        low = float(drive[self._low].sum())
+        self._mu_low = float(_moved(self._mu_low, low / (_LOW_SHARE * (drive.sum() - low) + TINY_POWER)))
+        effort = (self._secondary_doubt + self._rho * self._gain) * self._spectrum
+        curvature = self._gains * self._spectrum + self._loading
+        rule.penalise(effort + self._mu * curvature)
+
+    def mind_drive(self, weights: Samples, block: RegressionBlock, error_power: float, limit: float) -> None:
+        """Moves ρ by what these weights would play, and the error that they would leave with no limiter."""
+        drive, noise_power = np.convolve(block.reference, weights, "valid"), power(block.desired)
+        damage = self._gain * power(drive - drive.clip(-limit, limit))
+        noise = self._noise.add(noise_power)
+        earned = min(max(noise / self._heard.add(block.error_power) / _MUCH_GOOD, 1.0), _MOST_EARNED)
+        wasteful = self._gain * self._drive.add(power(drive)) > earned * _WASTEFUL * noise
+        if wasteful or damage > _CLIPPING_DOMINATES * error_power:
+            self._rho = min(max(self._rho, _LEAST_RHO) * _RHO_RISE, _LARGEST_RHO)
+        else:
+            self._rho *= _RHO_FALL * (self._rho > _LEAST_RHO)
+        # Until ρ has had its effect, such weights would be louder than none.
+        fitting = limit / float(np.abs(drive).max()) if damage > noise_power else 1.0
+        self.playable = min(fitting, self.playable * _RECOVERY)
+
+
+def _moved(mu: Samples | float, excess: Samples | float) -> Samples:
+    """`excess` is a power as a multiple of what its constraint allows."""
+    return np.clip((1 + mu) * np.maximum(excess ** (_STEP / 2), _MU_FALL) - 1, 0, _LARGEST_MU)

@@ -1,0 +1,57 @@
+"""Two clocks: a round trip that grows or shrinks at a steady rate."""
+
+import numpy as np
+from scipy import fft
+
+from anc_app.dsp.fir import interpolated
+from anc_app.numerics import TINY_POWER, Samples
+
+MOST_DRIFT_PPM = 250.0  # crystals are within 100 ppm each; more is no drift, but a wrong rate
+_SEARCHED_PPM, _PIECES = 800.0, 16
+_SURE = 5.0  # standard errors
+_LEAST_PPM = 0.5  # less is lost in what a changing gain or noise does to the measurement
+
+
+def as_it_arrives(drive: Samples, drift_ppm: float) -> Samples:
+    """The drive with the delay that each sample had, relative to that of the last."""
+    samples = np.arange(len(drive))
+    return interpolated(drive, samples - 1e-6 * drift_ppm * (samples - samples[-1])) if drift_ppm else drive
+
+
+def leftover_ppm(expected: Samples, heard: Samples, weights: Samples) -> tuple[float, float]:
+    """The drift of `heard` against `expected`, and its standard error. A jump counts as error."""
+    length = len(heard) // _PIECES
+    window = np.hanning(length)
+    model, truth = (
+        fft.rfft((np.sqrt(weights) * each)[: _PIECES * length].reshape(_PIECES, -1) * window)
+        for each in (expected, heard)
+    )
+    radians, cross = 2 * np.pi * fft.rfftfreq(length), truth * model.conj()
+    times = (np.arange(_PIECES) - (_PIECES - 1) / 2) * length * 1e-6
+
+    def turned(ppm: float) -> Samples:
+        return cross * np.exp(1j * ppm * np.outer(times, radians))
+
+    # Each frequency has a gain of its own, since a path that was fitted across a drift is smeared by it.
+    energy = np.sum(np.abs(model) ** 2, axis=0) + TINY_POWER
+    scatter = np.linalg.norm(np.var(truth - model, axis=0))
+
+    def explained(ppm: float) -> float:
+        return float(np.sum(np.abs(turned(ppm).sum(axis=0)) ** 2 / energy) - _SURE * scatter * (ppm != 0))
+
+    # The grid keeps the highest frequency within a quarter of a turn at both ends.
+    grid = np.arange(0, _SEARCHED_PPM, 0.5 / times[-1])
+    coarse = max((*grid, *-grid[1:]), key=explained)
+    gains = turned(coarse).sum(axis=0) / energy
+    delays = -((turned(coarse) * gains.conj()).imag @ radians) / (
+        np.abs(model * gains) ** 2 @ radians**2 + TINY_POWER
+    )
+    # From the steps between the pieces, among which a jump stands out.
+    steps = np.diff(delays) / (length * 1e-6)
+    (slope, _), covariance = np.polyfit(times, delays, 1, cov=True)
+    jump = np.abs(steps - np.median(steps)).max() / (_PIECES * _SURE) * 1.5
+    return float(coarse + slope), max(float(np.sqrt(covariance[0, 0])), float(jump))
+
+
+def is_sure(drift_ppm: float, error_ppm: float) -> bool:
+    return abs(drift_ppm) > max(_SURE * error_ppm, _LEAST_PPM)

@@ -1,0 +1,88 @@
+"""The paths of a simulated rig as its source and its listener move, whether from physics or from files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from anc_app.analysis.report import SOUND_M_PER_S
+from anc_app.dsp.impulse_responses import shifted
+from anc_app.numerics import Samples
+from anc_app.rigs import acoustics
+from anc_app.storage.paths.reader import Response
+
+_STEP_BACK_M = 0.25  # a measured rig has one place for the source, so the others are further away
+
+
+class Geometry(Protocol):
+    """`place` is that of the source, and `moved_m` how far the listener is from the first one."""
+
+    @property
+    def rate_hz(self) -> int: ...
+
+    def to_reference(self, place: int) -> Samples: ...
+
+    def to_listener(self, place: int, moved_m: float) -> Samples: ...
+
+    def secondary(self, moved_m: float) -> Samples: ...
+
+    def feedback(self) -> Samples | None: ...
+
+
+@dataclass(frozen=True)
+class Physical:
+    """The reference is an ordinary microphone, which hears the speaker and the reverberation."""
+
+    layout: acoustics.Layout
+    rate_hz: int
+
+    def to_reference(self, place: int) -> Samples:
+        return self.layout.path(self.layout.sources[place], self.layout.reference, self.rate_hz)
+
+    def to_listener(self, place: int, moved_m: float) -> Samples:
+        return self.layout.path(self.layout.sources[place], self.layout.listener_at(moved_m), self.rate_hz)
+
+    def secondary(self, moved_m: float) -> Samples:
+        return self.layout.path(self.layout.speaker, self.layout.listener_at(moved_m), self.rate_hz)
+
+    def feedback(self) -> Samples | None:
+        return self.layout.feedback(self.rate_hz)
+
+
+class Ideal(Physical):
+    """The reference is the source itself."""
+
+    def to_reference(self, place: int) -> Samples:
+        return np.ones(1)
+
+    def to_listener(self, place: int, moved_m: float) -> Samples:
+        source = (self.layout.ideal_sources or self.layout.sources)[place]
+        return self.layout.path(source, self.layout.listener_at(moved_m), self.rate_hz)
+
+    def feedback(self) -> Samples | None:
+        return None
+
+
+@dataclass(frozen=True)
+class FromFiles:
+    """Whatever moves only gets further away, or nearer."""
+
+    paths: Mapping[str, Response]
+    rate_hz: int
+
+    def to_reference(self, place: int) -> Samples:
+        return np.ones(1)
+
+    def to_listener(self, place: int, moved_m: float) -> Samples:
+        later = round(place * _STEP_BACK_M / SOUND_M_PER_S * self.rate_hz)
+        return self._further(np.pad(self.paths["primary"].at(self.rate_hz), (later, 0)), moved_m)
+
+    def secondary(self, moved_m: float) -> Samples:
+        return self._further(self.paths["secondary"].at(self.rate_hz), moved_m)
+
+    def feedback(self) -> Samples | None:
+        return self.paths["feedback"].at(self.rate_hz) if "feedback" in self.paths else None
+
+    def _further(self, path: Samples, metres: float) -> Samples:
+        return shifted(path, metres / SOUND_M_PER_S * self.rate_hz) if metres else path

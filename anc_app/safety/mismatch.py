@@ -1,0 +1,97 @@
+"""Notices a plant model that has gone stale while control still does no harm.
+
+The estimated reduction cannot tell, so this listens to the error microphone. The evidence is a residual that
+stays above its usual level, and that other weights would remove if the model were right. A learner with a
+right model would have found those weights by then. Or the residual grows steadily, and follows the drive.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from anc_app.control.controller import Estimates
+from anc_app.dsp.delay_line import DelayLine
+from anc_app.dsp.fir import apply_fir
+from anc_app.dsp.least_squares import Regressor, held_out_gain
+from anc_app.dsp.rates import HOP_S, Rates
+from anc_app.dsp.spectra import power_spectrum, prediction_error_filter
+from anc_app.numerics import TINY_POWER, Samples, only
+from anc_app.realtime.signals import Signals
+
+_TURN_HOPS, _TURNS = 5, 10  # levels are the medians of ten tenths of a second, which a bang does not move
+_LOWEST_EDGE_HZ = 88.0  # of the octaves, in each of which the usual level is kept
+_USUAL_RISE = 10 ** (0.2 * _TURN_HOPS * HOP_S / 10)  # 0.2 dB a second: a divergence is several times as fast
+_EXCESS = 10 ** (8 / 10)  # the usual level is a minimum, some 2 dB too low, and a probe costs 3 dB or more
+_PROGRESS = 10 ** (-2 / 10)  # a learner that gains this in a second is left to go on
+_GROWTH = 10 ** (0.5 / 10)  # in each half of a second; a voice or another noise comes and then stays
+_NEW_SOUND = (
+    2.0  # a reference that grew so much with the excess hears a voice, which the learner is slow to follow
+)
+_REMOVABLE = 2.0  # a probe doubles the residual for a while, so it must promise to halve it
+_SAMPLES_PER_TAP, _WHITENER_S = 8, 0.004
+
+
+class MismatchDetector:
+    def __init__(self, rates: Rates, taps: int) -> None:
+        self._turn = _TURN_HOPS * rates.hop
+        self._heard = DelayLine(_TURNS * self._turn, (3,))
+        self._lags = range(min(taps, _TURNS * self._turn // _SAMPLES_PER_TAP))
+        hz = np.fft.rfftfreq(self._turn, 1 / rates.control_hz)
+        self._edges = np.flatnonzero(
+            np.diff(np.log2(np.maximum(2 * hz / _LOWEST_EDGE_HZ, 1)) // 1, prepend=-1)
+        )
+        self._order = round(_WHITENER_S * rates.control_hz)
+        self._window = np.hanning(self._turn)
+        self._powers: deque[Samples] = deque(maxlen=_TURNS)
+        self._excesses: deque[float] = deque(maxlen=_TURNS)
+        self._usual: Samples = np.full(
+            len(self._edges), np.inf
+        )  # the error's power, relative to the reference's
+        self._hops, self._calm_reference = 0, np.inf
+
+    def interrupt(self) -> None:
+        """The last hops were not those of a learner at work."""
+        self._hops = 0
+        self._powers.clear()
+        self._excesses.clear()
+
+    def relax(self, *, wholly: bool) -> None:
+        """The paths have been measured. If they were as before, the present level is the usual one."""
+        self._usual = self._usual * (np.inf if wholly else _EXCESS)
+        self.interrupt()
+
+    def is_stale(self, hop: Signals, estimates: Estimates) -> bool:
+        self._heard.add(
+            np.array([only(hop.error), only(estimates.filtered_reference), only(estimates.anti_noise)])
+        )
+        self._hops += 1
+        if self._hops % _TURN_HOPS:
+            return False
+        spectra = power_spectrum(self._window * self._heard.samples[:2, -self._turn :], self._turn)
+        self._powers.append(np.add.reduceat(spectra, self._edges, axis=1) + TINY_POWER)
+        if len(self._powers) < _TURNS:
+            return False
+        error, reference = np.median(self._powers, axis=0)
+        self._usual = np.minimum(self._usual * _USUAL_RISE, error / reference)
+        excess = float(error.sum() / (self._usual @ reference))
+        if excess < _EXCESS:
+            self._calm_reference = reference.sum()
+            self._excesses.clear()
+            return False
+        self._excesses.append(excess)
+        if len(self._excesses) < _TURNS or excess < _PROGRESS * max(self._excesses):
+            return False
+        grows = self._excesses[0] * _GROWTH < self._excesses[_TURNS // 2] < excess / _GROWTH
+        is_same_sound = reference.sum() < _NEW_SOUND * self._calm_reference
+        self._excesses.clear()
+        error, reference, anti_noise = self._heard.samples
+        # A divergence at a dip of the path rings for longer than any fit, but the drive has that ringing too.
+        around = range(-len(self._lags) // 2, len(self._lags) // 2)
+        return (is_same_sound and self._explains(reference, self._lags, error)) or (
+            grows and self._explains(anti_noise, around, error)
+        )
+
+    def _explains(self, source: Samples, lags: range, error: Samples) -> bool:
+        """Whitened, since a divergence begins at the band's edge, where the source is faint."""
+        white = apply_fir(prediction_error_filter(source, self._order), source)[self._order :]
+        return held_out_gain(error[self._order :], Regressor(white, lags), _TURNS) > _REMOVABLE

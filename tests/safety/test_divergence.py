@@ -1,0 +1,54 @@
+"""Each detector by itself, on signals made to order."""
+
+import numpy as np
+import pytest
+
+from anc_app.control.controller import Estimates
+from anc_app.dsp.rates import Rates
+from anc_app.numerics import power
+from anc_app.realtime.signals import Signals
+from anc_app.safety.baseline import Levels
+from anc_app.safety.divergence import DivergenceDetector, FutilityDetector
+
+RATES = Rates(8000)
+
+
+def hops_until_suspected(error_of, *, usual_off=1.0, played_before=100):
+    """Noise and anti-noise have a power of one. `error_of` gets the anti-noise, a noise and the hop."""
+    detector, rng = DivergenceDetector(RATES), np.random.default_rng(0)
+    for count in range(-played_before, 300):
+        anti_noise, other = rng.standard_normal((2, 1, RATES.hop))
+        error = 0.1 * other if count < 0 else error_of(anti_noise, other, count)
+        estimates = Estimates(anti_noise, anti_noise[None, None], anti_noise, error - anti_noise)
+        off = 1.0 if usual_off == 1 else power(error)
+        levels = Levels(power(error), 1.0, 1.0, 1.0, off, usual_off)
+        if detector.suspects(Signals.of(other, error, anti_noise), estimates, levels, np.inf):
+            return count + 1
+    return None
+
+
+def test_an_excess_that_sounds_like_the_anti_noise_is_suspected_within_a_tenth_of_a_second():
+    assert hops_until_suspected(lambda anti_noise, *_: 2.2 * np.roll(anti_noise, 9)) <= 6
+
+
+def test_another_sound_is_suspected_only_once_it_has_lasted_four_seconds():
+    assert hops_until_suspected(lambda _, other, __: 3 * other) == pytest.approx(200, abs=1)
+
+
+def test_the_same_sound_just_after_the_drive_came_on_is_suspected_at_once():
+    assert hops_until_suspected(lambda _, other, __: 3 * other, played_before=0) <= 8
+
+
+def test_a_howl_that_raises_the_baseline_with_it_is_suspected_by_its_level():
+    assert hops_until_suspected(lambda anti_noise, *_: anti_noise, usual_off=0.05) <= 4
+
+
+def test_a_swell_that_is_unlike_the_anti_noise_is_never_suspected():
+    assert hops_until_suspected(lambda _, other, __: other, usual_off=0.05) is None
+
+
+@pytest.mark.parametrize(("error", "expected"), [(1.0, True), (0.1, False)])
+def test_a_large_drive_is_futile_only_if_it_does_not_help(error, expected):
+    detector, levels = FutilityDetector(), Levels(error, 10.0, 10.0, 1.0, 1.0, 1.0)
+
+    assert [detector.suspects(levels) for _ in range(55)][44::10] == [False, expected]
