@@ -89,9 +89,9 @@ def smoothed(spectrum: Samples, share: float, least_bins: int = 1) -> Samples:
     return np.maximum(sums[high] - sums[low], 1e-15 * sums[-1]) / (high - low)
 
 
-def prediction_error_filter(noise: Samples, order: int) -> Samples:
-    """The filter that leaves what linear prediction cannot foresee."""
+def prediction_error_filter(noise: Samples, order: int, floor: float = 0.0) -> Samples:
+    """The filter that leaves what linear prediction cannot foresee. `floor` adds so much white power."""
     tapered = noise * scipy.signal.windows.tukey(len(noise), 0.2)
     correlation = scipy.signal.correlate(tapered, tapered, method="fft")[len(noise) - 1 :][: order + 1]
-    correlation[0] += 1e-7 * correlation[0] + TINY_POWER
+    correlation[0] += 1e-7 * correlation[0] + floor * len(noise) + TINY_POWER
     return np.append(1.0, -linalg.solve_toeplitz(correlation[:-1], correlation[1:]))

@@ -13,7 +13,7 @@ from anc_app.dsp.impulse_responses import worthwhile
 from anc_app.dsp.least_squares import REGULAR, Regressor, fit, predict
 from anc_app.dsp.robust import calm_weights
 from anc_app.dsp.shrinkage import tap_variance
-from anc_app.dsp.spectra import GRID, power_gains, prediction_error_filter, regridded, smoothed
+from anc_app.dsp.spectra import GRID, density, power_gains, prediction_error_filter, regridded, smoothed
 from anc_app.numerics import TINY_POWER, Samples, power
 from anc_app.plant.probe import SURE, Echo, find_echo
 
@@ -27,15 +27,15 @@ _UNSTEADY = (
 )
 _EARLIEST_S, _CORRECTED_S = 0.002, 0.06
 _REFINING_S, _REFINEMENTS, _REFINING_STEPS = 1.5, 3, 60
-_MOST_LOOP_GAIN = 0.4
+_MOST_LOOP_GAIN, _FAINT, _ROUGH = 0.4, 1e-4, 0.1
 _WORTH_ALL = 1.0  # a correction with this share of the path's energy must remove the whole residual
 
 
 def whitened_by_reference(
-    drive: Samples, reference: Samples, rate_hz: float
+    drive: Samples, reference: Samples, rate_hz: float, floor: float = 0.0
 ) -> tuple[Samples, Samples, Samples]:
     """Both signals through the reference's whitener, and weights that leave its start and bangs out."""
-    whitener = prediction_error_filter(reference, round(_WHITENER_S * rate_hz))
+    whitener = prediction_error_filter(reference, round(_WHITENER_S * rate_hz), floor)
     probe, heard = (scipy.signal.lfilter(whitener, 1, each) for each in (drive, reference))
     weights = calm_weights(heard, rate_hz)
     weights[: len(whitener)] = 0
@@ -81,9 +81,18 @@ def measure_feedback(
     return np.pad(path, (span.start + kept.start, 0)), doubt
 
 
+def whitened_for(
+    feedback: Samples, drive: Samples, reference: Samples, rate_hz: float
+) -> tuple[Samples, Samples, Samples]:
+    """The same for a known path, whose own error would count for most where all else is faint."""
+    return whitened_by_reference(
+        drive, reference, rate_hz, _ROUGH * float(feedback @ feedback) * power(drive)
+    )
+
+
 def rescaled(feedback: Samples, drive: Samples, reference: Samples, rate_hz: float) -> Samples:
     """A known path, with the gain that it has now."""
-    probe, heard, weights = whitened_by_reference(drive, reference, rate_hz)
+    probe, heard, weights = whitened_for(feedback, drive, reference, rate_hz)
     expected = apply_fir(feedback, probe)
     return feedback * (weights @ (heard * expected)) / (weights @ expected**2 + TINY_POWER)
 
@@ -110,12 +119,15 @@ def refined(
     left = weights @ (noise + apply_fir(control, filtered)) ** 2 / weights.sum()
     price = float(left / (_WORTH_ALL * feedback @ feedback))
     size = 4 * (len(span) + taps)
+    # Where there is no noise, nothing holds the correction, and it would grow larger than the path.
+    heard = regridded(density(reference), size // 2 + 1)
+    in_band = smoothed(heard / (heard + _FAINT * heard.mean()), _SMOOTHING, 2)
     for _ in range(_REFINEMENTS):
         answer = Regressor(filtered + predict(Regressor(noise, span), correction), range(taps), ridge)
         echo = Regressor(apply_fir(control, noise), span, price)
         control, correction = fit(predict(echo, correction) - noise, [answer, echo], weights, _REFINING_STEPS)
         # The correction closes a loop through the filter, which must stay far from howling.
-        spectrum = fft.rfft(correction, size)
+        spectrum = in_band * fft.rfft(correction, size)
         loop_gain = scipy.ndimage.maximum_filter1d(np.abs(spectrum * fft.rfft(control, size)), 5)
         correction = fft.irfft(spectrum / np.maximum(1, loop_gain / _MOST_LOOP_GAIN), size)[: len(span)]
     whole = np.pad(feedback, (0, max(0, span.stop - len(feedback))))

@@ -20,7 +20,7 @@ from anc_app.dsp.spectra import GRID, power_gains
 from anc_app.numerics import TINY_POWER, Samples, only, power, ratio_db
 from anc_app.plant import drift
 from anc_app.plant.calibration import Calibration, round_trip_ms
-from anc_app.plant.feedback import whitened_by_reference
+from anc_app.plant.feedback import whitened_for
 from anc_app.plant.identification import REFERENCE_AHEAD_S, PathFit, fit_paths
 from anc_app.plant.model import PlantModel
 from anc_app.realtime.signals import Signals
@@ -73,7 +73,7 @@ class _AtReference:
     """How well the feedback path, moved in one way or another, explains the probe's sound there."""
 
     def __init__(self, feedback: Samples, probe: Samples, heard: Samples, rate_hz: float) -> None:
-        probe, heard, weights = whitened_by_reference(probe, heard, rate_hz)
+        probe, heard, weights = whitened_for(feedback, probe, heard, rate_hz)
         self._expected, self._heard = np.sqrt(weights) * apply_fir(feedback, probe), np.sqrt(weights) * heard
         best = _best_move(self._expected, self._heard)
         # The model's own error makes it seem a little softer than it is.

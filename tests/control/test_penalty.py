@@ -39,13 +39,14 @@ def gains_learned(algorithm, feedback_doubt):
     scene, rates, settings = Scene.of(seconds=6), Rates(RATE), Settings(algorithm=algorithm)
     uncertainty = np.array([[feedback_doubt * BAND], [0 * HZ]])
     model = PlantModel.of(scene.secondary[None, None], RATE, uncertainty=uncertainty)
-    controller = Controller(model, rates, 128, algorithm)
+    controller, weights = Controller(model, rates, 128, algorithm), []
     for hop in np.split(
         np.array([[scene.reference], [scene.disturbance], [0 * scene.reference]]), 300, axis=2
     ):
         controller.estimate(Signals.of(*hop))
         controller.learn(settings)
-    return np.abs(fft.rfft(controller.weights[0, 0], GRID))
+        weights.append(controller.weights[0, 0].copy())
+    return np.abs(fft.rfft(np.mean(weights[-10:], axis=0), GRID))  # a howl needs longer than a hop's jitter
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

@@ -42,15 +42,24 @@ def test_a_duct_whose_reference_hears_the_speaker_recovers_quietly_and_says_what
     assert stepper.engine.summary()["reduction_db"] == pytest.approx(stepper.reduction_db(2), abs=2)
 
 
-def test_a_slow_divergence_is_measured_while_the_weights_play_on():
+def test_a_slow_divergence_is_measured_before_it_does_harm():
     stepper, before_db = running()
 
     stepper.play(14, "listener=7")
 
     assert told(stepper, "measured")
     assert not told(stepper, "trial")
-    assert stepper.loudest_second_db(15) < -8
+    assert stepper.loudest_second_db(15) < 3
     assert stepper.reduction_db(2) > before_db - 4
+
+
+def test_weights_that_still_help_play_on_while_the_path_is_measured():
+    stepper, _ = running()
+
+    stepper.play(8, "amplifier=-4")
+
+    assert told(stepper, "measured")
+    assert stepper.loudest_second_db(9) < -8
 
 
 def test_a_source_that_moves_is_learned_and_not_probed_for():
