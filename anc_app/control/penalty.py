@@ -16,7 +16,7 @@ from scipy import fft
 from anc_app.adaptive.rule import Rule
 from anc_app.control.gate import RegressionBlock
 from anc_app.dsp.averages import Average
-from anc_app.dsp.least_squares import REGULAR
+from anc_app.dsp.least_squares import regular_for
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.dsp.spectra import power_gains, power_spectrum, regridded
 from anc_app.numerics import TINY_POWER, Samples, only, power
@@ -109,7 +109,7 @@ class Penalty:
         self._error_energy = decay * self._error_energy + weight * power(errors) + TINY_POWER
         self._desired_energy = decay * self._desired_energy + weight * power(block.desired) + TINY_POWER
         left = min(1.0, self._error_energy / self._desired_energy)
-        self._loading = REGULAR * self._reference_energy + _PRIOR * self._taps * left * self._recent_peak
+        self._loading = regular_for(left) * self._reference_energy + _PRIOR * self._taps * left * self._recent_peak
         return (self._loading - decay * rule.loading) / samples
 
     def apply(self, rule: Rule, block: RegressionBlock) -> None:

@@ -11,9 +11,15 @@ from anc_app.dsp.spectra import Whitener, power_spectrum, taper
 from anc_app.numerics import TINY_POWER, Samples, power
 
 REGULAR = 3e-5  # this share of a regressor's energy, on the diagonal, keeps a fit regular on tones
+_LEAST_REGULAR, _REGULAR_PER_LEFT = 1e-7, 3e-3
 _STEPS = 30  # of preconditioned conjugate gradient
 _ROUGH_STEPS, _ROUGH_RIDGE = 8, 1e-3
 _DEEPEST = 1e-7  # of a spectrum, beside its mean
+
+
+def regular_for(left: float) -> float:
+    """`REGULAR`, or less where it would cap a fit that leaves only this share of its target's power."""
+    return min(max(_REGULAR_PER_LEFT * left, _LEAST_REGULAR), REGULAR)
 
 
 @dataclass(frozen=True)
