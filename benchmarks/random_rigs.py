@@ -9,11 +9,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does; it mu
 
 import sys
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
 from rich.progress import track
 
+from anc_app.analysis.report import Report
+from anc_app.dsp.hearing import Heard
 from anc_app.dsp.rates import HOP_S
 from anc_app.engine import session
 from anc_app.engine.commands import Command, MoveListener, Schedule, Slip, Toggle, TurnAmplifier
@@ -47,6 +50,16 @@ class Outcome:
     fresh_db: float = 0.0
     measured_again: bool = False
     stopped: bool = False
+    reduction_dba: float = 0.0
+    rebound_db: float = 0.0
+    predicted_db: tuple[float, float] = 0.0, 0.0  # by the calibration, and by the last review
+
+
+class Run(NamedTuple):
+    energies: Samples  # of each hop, without control and with it
+    end: Snapshot
+    heard: Heard
+    reports: list[Report]
 
 
 def random_layout(rng: np.random.Generator) -> Layout:
@@ -68,8 +81,7 @@ def random_layout(rng: np.random.Generator) -> Layout:
     return Layout(Room(tuple(size), rng.uniform(0.3, 0.7)), (tuple(source),), *places)
 
 
-def play(scenario: Scenario, layout: Layout, schedule: Schedule, seconds: float) -> tuple[Samples, Snapshot]:
-    """The energies of each hop, without control and with it."""
+def play(scenario: Scenario, layout: Layout, schedule: Schedule, seconds: float) -> Run:
     rig = SimulatedRig(scenario, Physical(layout, scenario.rate_hz or DEFAULT_RATE_HZ))
     engine = Engine(
         rig.rate_hz, Settings(), Plan(seconds=seconds + 0.2, seed=scenario.seed, schedule=schedule)
@@ -77,8 +89,11 @@ def play(scenario: Scenario, layout: Layout, schedule: Schedule, seconds: float)
     engine.attach(rig)
     hops: list[tuple[float, float]] = []
     rig.listeners.append(lambda block: hops.append((power(block.disturbance), power(block.residual))))
+    reports: list[Report] = []
+    engine.observe(lambda turn: reports.extend(filter(None, [turn.snapshot.report])))
     session.run(engine, rig)
-    return np.array(hops[: round(seconds / HOP_S)]).T, engine.snapshot
+    assert rig.truth is not None
+    return Run(np.array(hops[: round(seconds / HOP_S)]).T, engine.snapshot, rig.truth.heard(), reports)
 
 
 def draw(seed: int) -> tuple[Scenario, Layout, str, list[Command]]:
@@ -112,11 +127,11 @@ def try_rig(seed: int) -> Outcome:
     what = f"{type(layout.space).__name__.lower()}, {scenario.noise}, {scenario.rate_hz} Hz"
     what += "".join(f", {each}" for each in changes) + f", {scenario.drift_ppm:.0f} ppm" * (change == "drift")
     try:
-        energies, end = play(scenario, layout, schedule, end_s)
+        energies, end, heard, reports = play(scenario, layout, schedule, end_s)
         fresh = energies
         if change != "none":  # the same rig and noise, calibrated only once the change is over
             waiting = (0.0, Toggle(Switch.MUTE, True)), (change_s + 0.5, Toggle(Switch.MUTE, False))
-            fresh, _ = play(scenario, layout, (*schedule, *waiting), end_s)
+            fresh = play(scenario, layout, (*schedule, *waiting), end_s).energies
     except InputError:
         return Outcome(seed, change, what, refused=True)
     controlled = energies[:, round((end.control_started_s or end_s - 1) / HOP_S) :]
@@ -136,6 +151,9 @@ def try_rig(seed: int) -> Outcome:
         fresh_db,
         EventKind.MEASURE_AGAIN in kinds,
         EventKind.STOP in kinds,
+        heard.reduction_dba,
+        heard.rebound[0],
+        (reports[0].prediction.reduction_db, reports[-1].prediction.reduction_db),
     )
 
 
@@ -156,18 +174,32 @@ def main(count: int = 200, first_seed: int = 0) -> None:
                 f"{max(each.loudest_db for each in some):+16.1f}"
                 f"{sum(each.loudest_db > LOUDEST_DB for each in some):11}"
             )
+    steady = [each for each in outcomes if each.change == "none" and not each.refused]
+    first, last = np.sum(
+        [np.abs(np.subtract(each.predicted_db, each.reduction_db)) <= WITHIN_DB for each in steady], axis=0
+    )
+    print(
+        f"\nOf {len(steady)} steady rigs, the calibration predicted {first} within 3 dB, "
+        f"and the last review {last}."
+    )
+    print(
+        f"The least reduction is {min(each.reduction_dba for each in steady):.1f} dBA, "
+        f"and the largest rebound {max(each.rebound_db for each in steady):.1f} dB."
+    )
     print("\nMisses:")
     for each in outcomes:
         disturbed = each.change == "none" and (each.measured_again or each.stopped)
         if (
             each.refused
             or disturbed
+            or (each.change == "none" and abs(each.predicted_db[1] - each.reduction_db) > WITHIN_DB)
             or each.loudest_db > LOUDEST_DB
             or each.reduction_db < each.fresh_db - WITHIN_DB
         ):
             print(
                 f"Seed {each.seed} ({each.description}): {each.reduction_db:.1f} dB, "
                 f"fresh {each.fresh_db:.1f}, "
+                f"predicted {each.predicted_db[0]:.1f} and {each.predicted_db[1]:.1f}, "
                 f"loudest {each.loudest_db:+.1f}{', measured again' * disturbed}{', refused' * each.refused}"
             )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from anc_app.dsp.delay_line import DelayLine
+from anc_app.dsp.hearing import Heard, thirds
 from anc_app.numerics import Samples, power, ratio_db
 
 REDUCTION_S = 2.0
@@ -30,8 +31,7 @@ class Meter:
     """
 
     def __init__(self, rate_hz: float, control_hz: float, errors: int = 1) -> None:
-        self.rate_hz = rate_hz
-        self._keep = _ANR_KEEP ** (control_hz / rate_hz)
+        self.rate_hz, self.control_hz = rate_hz, control_hz
         self._before, self._after, self._out_of_band = (
             DelayLine(round(REDUCTION_S * rate_hz), (errors,)) for _ in range(3)
         )
@@ -48,8 +48,9 @@ class Meter:
         self._after.add(after)
         self._out_of_band.add(out_of_band)
         self._count += count
-        ages = self._keep ** np.arange(count - 1, -1, -1)
-        self._magnitudes = self._keep**count * self._magnitudes + np.abs([before, after]).sum(axis=1) @ ages
+        keep = _ANR_KEEP ** (self.control_hz / self.rate_hz)
+        ages = keep ** np.arange(count - 1, -1, -1)
+        self._magnitudes = keep**count * self._magnitudes + np.abs([before, after]).sum(axis=1) @ ages
         extra = out_of_band.mean()
         self._point += count * np.array([1, power(before) + extra, power(after) + extra, self.anr_db])
         if self._point[0] >= self._point_s * self.rate_hz:
@@ -79,6 +80,12 @@ class Meter:
         before, after = self.recent(seconds)
         out_of_band = float(self._out_of_band.samples[:, -before.shape[1] :].mean())
         return ratio_db(_variance(before) + out_of_band, _variance(after) + out_of_band)
+
+    def heard(self, seconds: float = REDUCTION_S) -> Heard:
+        """The same seconds as the ear gets them."""
+        before, after = self.recent(seconds)
+        beyond = float(self._out_of_band.samples[:, -before.shape[1] :].mean(axis=1).sum())
+        return Heard(thirds(before, self.rate_hz), thirds(after, self.rate_hz), beyond)
 
     def trend(self) -> Trend:
         points = np.reshape([*self._points, self._point], (-1, 4))

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
-from scipy import fft
 
+from anc_app.analysis.constrained import ConstrainedFilter, Constraints
 from anc_app.control.length import shortest_good
-from anc_app.control.penalty import MOST_LOOP_GAIN
 from anc_app.dsp.fir import apply_fir
 from anc_app.dsp.impulse_responses import arrival_s
-from anc_app.dsp.least_squares import REGULAR, Regressor, fit, predict
+from anc_app.dsp.least_squares import Regressor, fit, predict, regular_for
+from anc_app.dsp.rates import Rates
 from anc_app.dsp.robust import calm_weights
-from anc_app.dsp.spectra import power_gains, regridded
 from anc_app.dsp.tones import is_tonal
 from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
+from anc_app.plant.distortion import Distortion
 
 _AHEAD_S, _LONG_S = 0.04, 0.25
 _SAMPLES_PER_TAP = 8
@@ -38,14 +38,17 @@ class Band:
 @dataclass(frozen=True)
 class Prediction:
     taps: int  # the chosen length
-    reduction_db: float  # by the best fixed filter of the chosen length, through the limiter
+    reduction_db: float  # by the best fixed filter of the chosen length, within all the constraints
     bands: tuple[Band, ...]
     coherence: float  # the share of the error microphone's power that the reference explains
     reference_lead_ms: float | None  # by which the reference hears the noise first; None for tonal noise
     # What the reduction would be, were more and more of the obstacles lifted.
-    no_feedback_db: float  # with a feedback path that is known exactly
+    undistorted_db: float  # with a linear speaker
+    any_rebound_db: float  # and bands that may rise at will
+    no_feedback_db: float  # and a feedback path that is known exactly
     unlimited_db: float  # and any amount of drive
     long_filter_db: float  # and a filter of a quarter of a second
+    no_converter_db: float  # and no delay in the rate converters
     coherent_db: float  # and a perfect speaker that may answer early
     in_band_db: float  # and a reference that explains all that is within the control's band
 
@@ -55,15 +58,16 @@ def predict_attenuation(
     noise: Samples,
     out_of_band_share: float,
     secondary: Samples,
-    rate_hz: float,
+    rates: Rates,
     lengths: Sequence[int],
-    limit: float,
-    feedback_doubt: Samples | None = None,
+    constraints: Constraints,
+    distortion: Distortion | None = None,
 ) -> Prediction:
     """`out_of_band_share` is the noise's power above the control's band, relative to that within it.
 
-    The filter's length is chosen from `lengths`. `feedback_doubt` is that path's uncertainty, by frequency.
+    The filter's length is chosen from `lengths`.
     """
+    rate_hz = rates.control_hz
     ahead = round(_AHEAD_S * rate_hz)
     fixable = len(noise) // _SAMPLES_PER_TAP
     lengths = [each for each in lengths if each <= fixable] or lengths[:1]
@@ -87,16 +91,32 @@ def predict_attenuation(
     weights[rows] = calm_weights(left_by(two_sided, _STEPS // 6)[1][rows], rate_hz)
     unexplained = left_by(two_sided, _STEPS // 2)[1]
     filtered = apply_fir(secondary, reference)
-    ridge = REGULAR * float(secondary @ secondary) * power(reference)  # as the learner has
+    unexplained_share = float(weights @ unexplained**2) / (float(weights @ noise**2) + TINY_POWER)
+    ridge = (
+        regular_for(unexplained_share) * float(secondary @ secondary) * power(reference)
+    )  # as the learner has
     steps = dict.fromkeys([long], _STEPS // 2) | dict.fromkeys(lengths, _STEPS)
     fits = {each: left_by(Regressor(filtered, range(each), ridge), steps[each]) for each in steps}
     linear_db = {each: reduction_db(left, each) for each, (_, left) in fits.items()}
     taps = shortest_good({each: linear_db[each] for each in lengths})
-    left = noise - apply_fir(secondary, apply_fir(fits[taps][0], reference).clip(-limit, limit))
-    no_feedback_db = reduction_db(left, taps)
-    if feedback_doubt is not None:
-        left = left + _given_up(noise - left, fits[taps][0], feedback_doubt)
-    unexplained_share = float(weights @ unexplained**2) / (float(weights @ noise**2) + TINY_POWER)
+    best = ConstrainedFilter(
+        reference, noise, secondary, weights, Regressor(filtered, range(taps), ridge), fits[taps][0]
+    )
+    best.within_limit(constraints.limit)
+    no_feedback_db = reduction_db(best.left, taps)
+    if constraints.feedback_doubt is not None:
+        best.within_loop_gain(constraints.feedback_doubt)
+    any_rebound_db = reduction_db(best.left, taps)
+    best.within_rebound(constraints.rebound_db, rate_hz)
+    linear = best.left
+    left = (
+        linear if distortion is None else linear + apply_fir(distortion.path, distortion.added_to(best.drive))
+    )
+    coherent_db, no_converter_db = reduction_db(unexplained, len(two_sided.lags)), linear_db[long]
+    if (sooner := round(rates.converter_s * rate_hz)) and coherent_db > no_converter_db + 1:
+        no_converter_db = reduction_db(
+            left_by(Regressor(filtered, range(-sooner, long), ridge), steps[long])[1], long
+        )
     return Prediction(
         taps=taps,
         reduction_db=reduction_db(left, taps),
@@ -105,20 +125,15 @@ def predict_attenuation(
         reference_lead_ms=None
         if is_tonal(reference, rate_hz)
         else _reference_lead_ms(reference, noise, rate_hz),
+        undistorted_db=reduction_db(linear, taps),
+        any_rebound_db=any_rebound_db,
         no_feedback_db=no_feedback_db,
         unlimited_db=linear_db[taps],
         long_filter_db=linear_db[long],
-        coherent_db=reduction_db(unexplained, len(two_sided.lags)),
+        no_converter_db=no_converter_db,
+        coherent_db=coherent_db,
         in_band_db=min(ratio_db(1 + out_of_band_share, out_of_band_share), 200.0),
     )
-
-
-def _given_up(cancelled: Samples, weights: Samples, feedback_doubt: Samples) -> Samples:
-    """What comes back of the noise where the penalty has to turn the loop gain down."""
-    size = 2 * fft.next_fast_len(len(cancelled), real=True)
-    loop_gain = np.sqrt(power_gains(weights, size) * regridded(feedback_doubt, size // 2 + 1))
-    share = 1 - MOST_LOOP_GAIN / np.maximum(loop_gain, MOST_LOOP_GAIN)
-    return fft.irfft(fft.rfft(cancelled, size) * share, size)[: len(cancelled)]
 
 
 def _bands(before: Samples, after: Samples, rate_hz: float) -> tuple[Band, ...]:

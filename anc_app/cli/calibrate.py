@@ -22,6 +22,8 @@ from anc_app.errors import InputError
 @click.option("--force", is_flag=True, help="Overwrite the file if it exists.")
 @options.taps("The filter length that the report predicts for.")
 @options.limit
+@options.rebound
+@options.control_rate
 @options.config
 @options.as_json
 def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> None:

@@ -173,16 +173,25 @@ def _row(result: "Score") -> "Row":
         "loudest_second_db": round(result.loudest_second_db, 2),
         "cpu_s": round(result.cpu_s, 3),
         "reason": result.summary["reason"],
+        **{key: result.summary[key] for key in ("reduction_dba", "rebound_db")},
     }
 
 
 def _print(results: "list[Score]", best: "Score | None", inputs: "Inputs") -> None:
-    table = [["", "Final reduction", "Within 3 dB after", "Loudest second", "CPU time"]]
+    table = [["", "Final reduction", "In dBA", "Rebound", "Within 3 dB after", "Loudest second", "CPU time"]]
     for each in results:
         final = "stopped" if each.summary["reason"] else f"{each.reduction_db:.1f} dB"
         settling = "-" if each.settling_s is None else f"{each.settling_s:.2f} s"
         table.append(
-            [each.entry.label, final, settling, f"{each.loudest_second_db:+.1f} dB", f"{each.cpu_s:.2f} s"]
+            [
+                each.entry.label,
+                final,
+                f"{each.summary['reduction_dba']:.1f}",
+                f"{each.summary['rebound_db']:+.1f} dB",
+                settling,
+                f"{each.loudest_second_db:+.1f} dB",
+                f"{each.cpu_s:.2f} s",
+            ]
         )
     batch.print_table(table)
     for line in path_lines(inputs.path_files, inputs.warnings):

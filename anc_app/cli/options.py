@@ -120,6 +120,21 @@ at = click.option(
 )
 out = click.option("--out", type=FILE, metavar="DIR", help="Write the audio, the summary and a picture here.")
 limit = click.option("--limit", default=Settings.limit, help="The speaker's largest sample, of full scale.")
+rebound = click.option(
+    "--rebound",
+    "rebound_db",
+    default=Settings.rebound_db,
+    metavar="DB",
+    help="The most by which an audible third of an octave may get louder. inf lifts the limit.",
+)
+control_rate = click.option(
+    "--control-rate",
+    "control_rate_hz",
+    type=_or_automatic(int, "a whole number"),
+    metavar="HZ",
+    show_default=f"{AUTOMATIC}, mostly near 8000",
+    help="The rate that the filter runs at. A higher one answers sooner, and takes more processor time.",
+)
 config = click.option(
     "--config",
     type=FILE,
@@ -210,6 +225,8 @@ tuning = _together(
         "--step", type=float, show_default="the algorithm's own", help="The LMS algorithms' normalised step."
     ),
     limit,
+    rebound,
+    control_rate,
     config,
 )
 controller = _together(algorithm, tuning)

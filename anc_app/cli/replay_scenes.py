@@ -100,6 +100,10 @@ def _recorded_run(folder: Path, given: options.Options, with_report: bool, held:
         raise InputError(f"{folder} holds both microphones. Give the recording alone.")
     if given["feedback"] is not None:
         raise InputError(f"{folder} has its own feedback path. Leave --feedback out.")
+    if "control_rate_hz" in options.typed(Settings):
+        raise InputError(
+            f"{folder} was recorded at its control rate, which cannot change. Leave --control-rate out."
+        )
     for name in options.typed(Wiring):
         raise InputError(f"{folder} names its own channels. Leave --{name.replace('_', '-')} out.")
     settings, schedule = settings_and_schedule(recording, given, held)

@@ -139,5 +139,5 @@ class Learner:
         )
         made = self._rule.advance(block.inputs, block.desired, update)
         self._rejected_share = np.count_nonzero(np.abs(made) >= update.c) / len(made)
-        self._penalty.apply(self._rule, block)
+        self._penalty.apply(self._rule, block, settings.rebound_db)
         return variance > bearable

@@ -1,7 +1,7 @@
 """The one quadratic penalty that every algorithm adds to its cost:  ε‖w‖² + Σ Λ(f)·|W(f)|²
 
     ε  = loading, which keeps the problem regular on tones and on the first few samples
-    Λ  = (u + ρ·‖Ŝ‖²)·X  +  (μ_loop + μ_low + μ_given_up)·(|Ŝ|²·X + ε)
+    Λ  = (u + ρ·‖Ŝ‖²)·X  +  (μ_loop + μ_low + μ_rebound + μ_given_up)·(|Ŝ|²·X + ε)
 
 X is the reference's energy spectrum over the learner's memory, and u the secondary path's uncertainty where
 that rivals the path.
@@ -15,7 +15,9 @@ from scipy import fft
 
 from anc_app.adaptive.rule import Rule
 from anc_app.control.gate import RegressionBlock
+from anc_app.control.rebound import ReboundMeter
 from anc_app.dsp.averages import Average
+from anc_app.dsp.hearing import THIRDS_HZ, third_of
 from anc_app.dsp.least_squares import regular_for
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.dsp.spectra import power_gains, power_spectrum, regridded
@@ -70,6 +72,8 @@ class Penalty:
         self._mu_given_up = np.zeros(1) if given_up is None else _GIVEN_UP * regridded(given_up, len(hz))
         self._rho = self._mu_low = 0.0
         self._mu_loop: Samples = np.zeros(len(hz))
+        self._rebound, self._thirds = ReboundMeter(rates, taps), third_of(hz)
+        self._mu_rebound: Samples = np.zeros(len(THIRDS_HZ))
         self.forget()
 
     @property
@@ -86,7 +90,7 @@ class Penalty:
 
     @property
     def _mu(self) -> Samples:
-        return self._mu_loop + self._mu_low * self._low + self._mu_given_up
+        return self._mu_loop + self._mu_low * self._low + self._mu_rebound[self._thirds] + self._mu_given_up
 
     def forget(self) -> None:
         """The rule starts afresh. The multipliers stay, since what raised them still holds."""
@@ -109,12 +113,15 @@ class Penalty:
         self._error_energy = decay * self._error_energy + weight * power(errors) + TINY_POWER
         self._desired_energy = decay * self._desired_energy + weight * power(block.desired) + TINY_POWER
         left = min(1.0, self._error_energy / self._desired_energy)
-        self._loading = regular_for(left) * self._reference_energy + _PRIOR * self._taps * left * self._recent_peak
+        self._loading = (
+            regular_for(left) * self._reference_energy + _PRIOR * self._taps * left * self._recent_peak
+        )
         return (self._loading - decay * rule.loading) / samples
 
-    def apply(self, rule: Rule, block: RegressionBlock) -> None:
+    def apply(self, rule: Rule, block: RegressionBlock, rebound_db: float) -> None:
         """Moves each μ by the weights that the rule has now, and gives it Λ. Call it after each hop."""
         self._hops += 1
+        self._rebound.add(block)
         if self._hops % _EVERY_HOPS:
             return
         newest = power_spectrum(self._window * block.reference, self._size)
@@ -125,6 +132,7 @@ class Penalty:
             excess = gains * self._feedback_doubt / MOST_LOOP_GAIN**2
             # A filter cannot be turned down in a band that is narrower than its own resolution.
             self._mu_loop = _moved(self._mu_loop, scipy.ndimage.maximum_filter1d(excess, 3))
+        self._mu_rebound = _moved(self._mu_rebound, self._rebound.excess(rule.weights, rebound_db))
         drive = gains * self._spectrum
         low = float(drive[self._low].sum())
         self._mu_low = float(_moved(self._mu_low, low / (_LOW_SHARE * (drive.sum() - low) + TINY_POWER)))

@@ -11,7 +11,7 @@ from anc_app.dsp.spectra import Whitener, power_spectrum, taper
 from anc_app.numerics import TINY_POWER, Samples, power
 
 REGULAR = 3e-5  # this share of a regressor's energy, on the diagonal, keeps a fit regular on tones
-_LEAST_REGULAR, _REGULAR_PER_LEFT = 1e-7, 3e-3
+_LEAST_REGULAR, _REGULAR_PER_LEFT = 7e-7, 3e-3
 _STEPS = 30  # of preconditioned conjugate gradient
 _ROUGH_STEPS, _ROUGH_RIDGE = 8, 1e-3
 _DEEPEST = 1e-7  # of a spectrum, beside its mean
@@ -29,6 +29,7 @@ class Regressor:
     samples: Samples
     lags: range
     ridge: float = 0.0  # the power of a white noise that is imagined in it, which keeps the taps small
+    penalty: Samples | None = None  # the spectrum of another such noise, on a grid for twice the lags or more
 
 
 def fit(
@@ -63,7 +64,9 @@ def fit(
             placed = np.zeros(size)
             placed[at] = part
             total += fft.rfft(placed) * x
-        return correlate(fft.irfft(total, size)) + ridges * taps
+        parts = zip(np.split(taps, splits[:-1]), regressors, strict=True)
+        penalties = np.concatenate([_penalised(part, regressor.penalty) for part, regressor in parts])
+        return correlate(fft.irfft(total, size)) + ridges * taps + weights.sum() * penalties
 
     def precondition(taps: Samples) -> Samples:
         parts = zip(np.split(taps, splits[:-1]), whiteners, strict=True)
@@ -81,11 +84,19 @@ def fit(
     return np.split(solution, splits[:-1])
 
 
+def _penalised(taps: Samples, penalty: Samples | None) -> Samples:
+    if penalty is None:
+        return np.zeros(len(taps))
+    return fft.irfft(penalty * fft.rfft(taps, 2 * (len(penalty) - 1)))[: len(taps)]
+
+
 def _whitener(regressor: Regressor) -> Whitener:
     samples, taps = regressor.samples, len(regressor.lags)
     size = fft.next_fast_len(len(samples) + taps, real=True)
     lags = fft.irfft(power_spectrum(samples * taper(len(samples)), size), size) / len(samples)
     lags[0] += regressor.ridge + _DEEPEST * lags[0]
+    if regressor.penalty is not None:
+        lags[:taps] += fft.irfft(regressor.penalty)[:taps]
     return Whitener(lags, taps)
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from anc_app.dsp import HIGHEST_CONTROL_HZ, LOWEST_CONTROL_HZ
 from anc_app.dsp.spectra import minimum_phase
 from anc_app.numerics import Samples
 
@@ -24,10 +25,14 @@ def _windowed_sinc(length: int, cutoff: float) -> Samples:
 @dataclass(frozen=True)
 class Rates:
     card_hz: int
+    wanted_hz: float | None = None  # for control; the nearest whole fraction of the card's rate is taken
 
     @cached_property
     def factor(self) -> int:
         """Frames of the card to each control sample."""
+        if self.wanted_hz is not None:
+            nearest = max(1, round(self.card_hz / self.wanted_hz), -(-self.card_hz // HIGHEST_CONTROL_HZ))
+            return min(nearest, max(1, self.card_hz // LOWEST_CONTROL_HZ))
         if self.card_hz <= OWN_RATE_UP_TO_HZ:
             return 1
         return round(self.card_hz / CONTROL_NEAR_HZ)
@@ -62,6 +67,11 @@ class Rates:
         taps = -_windowed_sinc(len(self.lowpass) - 1, 0.87 / self.factor)
         taps[len(taps) // 2] += 1
         return np.append(taps, 0.0)
+
+    @cached_property
+    def converter_s(self) -> float:
+        """The delay of decimation and interpolation together."""
+        return float(np.argmax(np.convolve(self.lowpass, self.lowpass))) / self.card_hz
 
     def as_controlled(self, path: Samples) -> Samples:
         """Paths at the card's rate as the learner sees them: between interpolation and decimation."""

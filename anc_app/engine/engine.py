@@ -34,6 +34,7 @@ from anc_app.realtime.signals import Signals
 _LATE_S = 0.4  # a learner that is further behind than this skips learning until it has caught up
 _LOAD_S = 1.0  # the load is averaged over this long
 _MOST_EVENTS = 1000
+_HEARD_EVERY_HOPS = 25
 
 
 class Attachment(Protocol):
@@ -57,7 +58,7 @@ class Engine:
     """
 
     def __init__(self, card_hz: int, settings: Settings, plan: Plan) -> None:
-        self.plan, self.rates = plan, Rates(card_hz)
+        self.plan, self.rates = plan, Rates(card_hz, settings.control_rate_hz)
         self.processor = Processor(self.rates, seed=plan.seed)
         self.ring = self.processor.ring
         self.meter = Meter(self.rates.control_hz, self.rates.control_hz)  # of the estimated reduction
@@ -71,6 +72,7 @@ class Engine:
         self._taken = self._mute_tests = 0
         self._load, self._was_on_time = 0.0, False
         self._error_dbfs: float | None = None
+        self._reduction_dba: float | None = None
         self._inbox.add(*plan.schedule)
         if plan.seconds is not None:
             self.processor.end_at(round(plan.seconds * self.rates.control_hz))
@@ -218,6 +220,8 @@ class Engine:
         if result is not None:
             settings = self._supervisor.settings
             self.meter.add(result.estimates.disturbance, hop.error, hop.out_of_band**2)
+            if self._reduction_dba is None or hop.end // hop.length % _HEARD_EVERY_HOPS == 0:
+                self._reduction_dba = self.meter.heard().reduction_dba
             self._tally.count(hop, settings.limit, 0.0 if settings.c is None else result.rejected_share)
             self._tally.skipped += (late and self._was_on_time) * hop.length
 
@@ -231,6 +235,7 @@ class Engine:
             phase=supervisor.phase,
             progress=supervisor.progress,
             reduction_db=None if loop is None else self.meter.reduction_db(),
+            reduction_dba=None if loop is None else self._reduction_dba,
             error_dbfs=self._error_dbfs,
             c=None if loop is None else loop.c,
             dropouts=self.ring.dropouts,

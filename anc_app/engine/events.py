@@ -30,6 +30,7 @@ class EventKind(StrEnum):
     UNFROZEN = "unfrozen"
     MEASURE_AGAIN = "measure_again"
     MEASURED = "measured"  # what measuring again under control found
+    REVISED = "revised"  # the report, since the rig or its noise is no longer as it was
     STOP = "stop"
     RECORDING_FAILED = "recording_failed"
 

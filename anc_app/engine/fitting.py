@@ -64,4 +64,4 @@ def _fit(probed: Probed, settings: Settings, most_taps: int) -> Fitted | Refused
     )
     if refusal := refusals.judge(found, probe_too_faint=probed.too_faint, from_saved=saved is not None):
         return Refused(refusal, None if refusals.drifts(found) else probed.second_try())
-    return Fitted(found.calibration, diagnose_calibration(found, settings, most_taps))
+    return Fitted(found.calibration, diagnose_calibration(found, rates, settings, most_taps))

@@ -10,6 +10,7 @@ import numpy as np
 from anc_app.adaptive import MAX_TAPS
 from anc_app.analysis.metrics import REDUCTION_S, Meter
 from anc_app.dsp.delay_line import DelayLine
+from anc_app.dsp.hearing import Heard
 from anc_app.dsp.levels import Level, PeakMeter
 from anc_app.dsp.rates import HOP_S
 from anc_app.engine.control_loop import ControlResult
@@ -23,7 +24,8 @@ ERRORS_S = 3.0
 HISTORY_S = 60.0
 _SLICES_A_HOP = 3  # of the errors: about one to a pixel
 SLICE_S = HOP_S / _SLICES_A_HOP
-_HOPS_A_REVIEW = 5
+_HOPS_A_REVIEW, _HOPS_A_HEARING = 5, 25
+_LEAST_HEARD_S = 0.5
 
 
 class Waves(NamedTuple):
@@ -49,6 +51,7 @@ class Review:
 
     waves: Waves  # the last 2 s, but nothing from before the last change of state
     reduction_db: float | None  # of those
+    heard: Heard | None  # the same for the ear, renewed twice a second
     anr_seconds: Samples
     anr_db: Samples  # NaN where it is unknown
     weights: Samples | None
@@ -73,6 +76,7 @@ class Scope:
         self._heard = DelayLine(round(REDUCTION_S * engine.rates.control_hz))
         self._filtered = DelayLine(MAX_TAPS - 1 + engine.rates.hop)
         self._weights: Samples | None = None
+        self._ear: Heard | None = None
         self._slices = [DelayLine(round(ERRORS_S / SLICE_S)) for _ in range(4)]
         self._judged = 0  # slices, since the controller took over or the state changed
         self._anr: deque[tuple[float, float]] = deque(maxlen=round(HISTORY_S / HOP_S / _HOPS_A_REVIEW))
@@ -123,7 +127,13 @@ class Scope:
         self._anr.append((now_s, self._meter.anr_db if known else math.nan))
         anr_seconds, anr_db = _kept(np.array(self._anr).T)
         reduction_db = None if self._weights is None else self._meter.reduction_db(seconds)
-        return Review(self._waves(seconds, known), reduction_db, anr_seconds, anr_db, self._weights)
+        if reduction_db is None or seconds < _LEAST_HEARD_S:
+            self._ear = None
+        elif self._ear is None or self._hops_in_state % _HOPS_A_HEARING == 1:
+            self._ear = self._meter.heard(seconds)
+        return Review(
+            self._waves(seconds, known), reduction_db, self._ear, anr_seconds, anr_db, self._weights
+        )
 
     def _levels(self, hop: Signals, limit: float) -> dict[str, Level]:
         heard = {

@@ -6,6 +6,7 @@ from typing import Any
 
 from anc_app.adaptive import MAX_TAPS
 from anc_app.adaptive.algorithms import ALGORITHMS, DEFAULT_ALGORITHM
+from anc_app.dsp import HIGHEST_CONTROL_HZ, LOWEST_CONTROL_HZ
 from anc_app.errors import InputError, check_range
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 4_000, 192_000
@@ -28,6 +29,8 @@ class Settings:
     limit: float = 0.9  # the largest sample that the speaker gets
     algorithm: str = DEFAULT_ALGORITHM
     step: float | None = None  # μ of the LMS family, normalised; None is the algorithm's own default
+    rebound_db: float = 6.0  # by which an audible third of an octave may rise; inf lifts the limit
+    control_rate_hz: int | None = None  # None is the card's up to 16 kHz, and else near 8 kHz
 
     def __post_init__(self) -> None:
         if self.taps is not None:
@@ -35,6 +38,9 @@ class Settings:
         check_range("--c-scales", self.c_scales, 1, 100)
         check_range("--eta", self.eta, 0, 1, above=True)
         check_range("--limit", self.limit, 0, 1, above=True)
+        check_range("--rebound", self.rebound_db, 1, math.inf)
+        if self.control_rate_hz is not None:
+            check_range("--control-rate", self.control_rate_hz, LOWEST_CONTROL_HZ, HIGHEST_CONTROL_HZ)
         if self.algorithm not in ALGORITHMS:
             raise InputError(f"--algorithm is {self.algorithm}. Give one of: {', '.join(ALGORITHMS)}.")
         if self.step is not None:

@@ -23,6 +23,7 @@ class Snapshot:
     phase: Phase = Phase.LISTENING
     progress: float = 0.0  # of the calibration
     reduction_db: float | None = None  # estimated, while there is a model to estimate it with
+    reduction_dba: float | None = None  # the same for the ear, up to half a second ago
     error_dbfs: float | None = None
     c: float | None = None  # in force, while there is a filter
     dropouts: int = 0

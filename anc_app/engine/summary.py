@@ -1,12 +1,17 @@
 """The figures of a run, as `--json` prints them."""
 
-from anc_app.adaptive.algorithms import solver
+from anc_app.adaptive.algorithms import ALGORITHMS, solver
 from anc_app.analysis import caveats
 from anc_app.analysis.metrics import Meter
 from anc_app.analysis.summary import Summary, figure, report_figures
 from anc_app.dsp.rates import Rates
+from anc_app.engine.events import EventKind
+from anc_app.engine.settings import Settings
 from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import State
+
+_SETTLED_S = 3.0
+_TUNING = {"c": "c", "c-scales": "c_scales", "memory": "memory_s", "forgetting": "forgetting", "eta": "eta"}
 
 
 def summarise(
@@ -24,6 +29,10 @@ def summarise(
         if meter and not stop:
             controlled_s = played_s - now.control_started_s
             warnings += filter(None, [caveats.too_short(controlled_s), caveats.noise_stopped(meter.trend())])
+    heard, report = meter and meter.heard(), now.report
+    rebound_db, rebound_hz = heard.rebound if heard else (None, None)
+    if report and meter and now.state is State.CANCELLING and (result_db := meter.reduction_db()) is not None:
+        report = report.beside(result_db, _why_short(now, played_s))
     return {
         "state": now.state.value,
         "reason": stop and stop.reason.value,
@@ -32,6 +41,9 @@ def summarise(
         "seconds": figure(played_s),
         "control_started_s": figure(now.control_started_s),
         "reduction_db": meter and figure(meter.reduction_db()),
+        "reduction_dba": heard and figure(heard.reduction_dba),
+        "rebound_db": figure(rebound_db),
+        "rebound_hz": figure(rebound_hz, digits=4),
         "reduction_is_estimate": truth is None,
         "estimated_reduction_db": estimate and figure(estimate.reduction_db()),
         "anr_db": meter and figure(meter.anr_db),
@@ -40,7 +52,7 @@ def summarise(
         "latency_ms": calibration and figure(calibration.latency_ms),
         "fit_db": calibration and figure(calibration.fit_db),
         "probe_dbfs": calibration and figure(calibration.probe_dbfs),
-        "report": now.report and report_figures(now.report),
+        "report": report and report_figures(report.without_clipping(warnings)),
         "algorithm": settings.algorithm,
         "taps": now.taps,
         "solver": now.taps and solver(settings.algorithm, now.taps),
@@ -51,8 +63,30 @@ def summarise(
         "eta": settings.eta,
         "step": settings.step_size,
         "limit": settings.limit,
+        "rebound_limit_db": figure(settings.rebound_db),
         "guard_trials": now.mute_tests,
         "dropouts": now.dropouts,
         "events": [{"seconds": figure(e.seconds), "kind": e.kind.value, "text": e.text} for e in now.events],
         "warnings": warnings,
     }
+
+
+def _why_short(now: Snapshot, played_s: float) -> str | None:
+    """What else than the rig may keep the result below its reach, if the run knows of anything."""
+    settings, algorithm = now.settings, ALGORITHMS[now.settings.algorithm]
+    upsets_s = [
+        each.seconds
+        for each in now.events
+        if each.kind not in (EventKind.REVISED, EventKind.RECORDING_FAILED)
+    ]
+    if played_s - (last_s := max([now.control_started_s or 0.0, *upsets_s])) < _SETTLED_S:
+        return f"It had too little time to settle after {last_s:.1f} s."
+    if any(each.kind is EventKind.RELEARN and "left alone" in each.text for each in now.events):
+        return "Some bands were given up, since the model is wrong there."
+    if "step" in algorithm.tunables:
+        return f"{algorithm.label} learns slowly. Try the default --algorithm."
+    usual = Settings()
+    for flag, name in _TUNING.items():
+        if getattr(settings, name) != getattr(usual, name):
+            return f"Try it without --{flag}."
+    return None

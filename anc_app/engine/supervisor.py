@@ -16,6 +16,7 @@ from anc_app.engine.events import CalibratedEvent, Event, EventKind, News, Reaso
 from anc_app.engine.fitting import Fitting, Refused
 from anc_app.engine.plan import Given, Measured, Plan, Recorded
 from anc_app.engine.replay_schedule import ReplaySchedule, Waiting
+from anc_app.engine.review import Reviewer
 from anc_app.engine.settings import Settings
 from anc_app.engine.states import FIRST_SWITCHES, TRANSITIONS, Phase, State, Switch, Transition, Trigger
 from anc_app.engine.tracking import Tracking
@@ -41,6 +42,7 @@ class Supervisor:
         self._most_taps = length.affordable(settings, rates.control_hz) if plan.real_time else MAX_TAPS
         self._recovery = recovery.Recovery(can_probe=self._plan.can_probe)
         self._replay = ReplaySchedule(plan.paths.stages if isinstance(plan.paths, Recorded) else ())
+        self._reviewer = Reviewer(rates, worker)
         self._past: deque[Signals] = deque(maxlen=_PAST_HOPS)  # raw, since the paths were last unknown
         self._controlled_from = self.sample = 0  # the end of the last hop
         self.switches = FIRST_SWITCHES
@@ -104,7 +106,8 @@ class Supervisor:
             result = loop.process(self._past, self.settings, drive=drive, learn=False)
             return result, list(self._follow(self._activity, hop, result, late))
         result = loop.process(self._past, self.settings, drive=drive, learn=learn)
-        return result, [*news, *self._act_on(loop, result)]
+        news += self._act_on(loop, result)
+        return result, [*news, *self._review(loop, hop, result, is_at_work=learn and not result.path_changed)]
 
     def obey(self, command: EngineCommand) -> Iterator[News]:
         match command:
@@ -216,6 +219,7 @@ class Supervisor:
     def _adopt(self, found: Calibration, taps: int, text: str) -> Iterator[News]:
         self.calibration = self._calibrated = found
         self.taps = taps
+        self._reviewer.begin(outdated=False)
         if self._plan.calibrate_only:
             yield self._go(Trigger.DONE_FOR_GOOD, Calibrated())
         elif (loop := self.loop) is not None:
@@ -255,6 +259,20 @@ class Supervisor:
             yield from self._remedy(loop, finding, self._recovery.after_finding(finding, judgement.findings))
         elif result.doubt is not None and self._plan.can_probe:
             yield from self._track(result.doubt, holding=judgement.helps)
+
+    def _review(
+        self, loop: ControlLoop, hop: Signals, result: ControlResult, *, is_at_work: bool
+    ) -> Iterator[News]:
+        """A replay's report is of its last seconds already."""
+        if not (is_at_work and result.judgement.action.drives and self._plan.can_probe and self.report):
+            self._reviewer.interrupt()
+            return
+        earlier, self.report = (
+            self.report,
+            self._reviewer.follow(hop, result, loop.model, self.report, self.settings),
+        )
+        if self.report.differs_from(earlier):
+            yield self._event(EventKind.REVISED, self.report.verdict)
 
     def _remedy(self, loop: ControlLoop, finding: Finding, remedy: Remedy) -> Iterator[News]:
         why = f"{recovery.what_was_heard(finding)}."
@@ -314,6 +332,7 @@ class Supervisor:
             return
         yield self._go(Trigger.DONE, tracking.loop)
         self._controlled_from, found = self.sample, change.calibration
+        self._reviewer.begin(outdated=change.text is not None)
         if change.text is None:
             found = tracking.earlier
             tracking.loop.confirm_model()

@@ -130,6 +130,11 @@ def refined(
         spectrum = in_band * fft.rfft(correction, size)
         loop_gain = scipy.ndimage.maximum_filter1d(np.abs(spectrum * fft.rfft(control, size)), 5)
         correction = fft.irfft(spectrum / np.maximum(1, loop_gain / _MOST_LOOP_GAIN), size)[: len(span)]
+    answer = Regressor(filtered + predict(Regressor(noise, span), correction), range(taps), ridge)
+    after = weights @ (noise + predict(answer, *fit(-noise, [answer], weights, start=[control]))) ** 2
+    # That loop also inflates the noise that the controller believes it cancels, by up to this much.
+    if after > (1 - _MOST_LOOP_GAIN) ** 2 * left * weights.sum():
+        return feedback
     whole = np.pad(feedback, (0, max(0, span.stop - len(feedback))))
     whole[span] += correction
     return whole

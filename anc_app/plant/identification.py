@@ -2,7 +2,7 @@
 
     e ≈ Ŝ∗probe + P̂∗reference
 
-P̂ explains the noise away, so the noise can stay on and the probe can be soft. The fit is neither
+P̂ explains the noise away, so the noise can stay on and the probe can be soft. Ŝ is neither
 whitened nor regularised, either of which would bias Ŝ at the noise's own frequencies.
 """
 
@@ -22,6 +22,7 @@ from anc_app.dsp.tones import is_tonal
 from anc_app.numerics import TINY_POWER, Samples, only, power, ratio_db
 from anc_app.plant import drift, time_variance
 from anc_app.plant.calibration import LONGEST_LATENCY_S, Calibration, round_trip_ms
+from anc_app.plant.distortion import Distortion, both_ways, find_distortion
 from anc_app.plant.feedback import find_feedback, measure_feedback, refined, rescaled, whitened_by_reference
 from anc_app.plant.model import PlantModel
 from anc_app.realtime.signals import Signals
@@ -29,7 +30,9 @@ from anc_app.realtime.signals import Signals
 _PATH_BEFORE_S, _PATH_AFTER_S = 0.03, 0.25  # of the secondary path, around its strongest arrival
 # The reference looks ahead too, for rigs in which the error microphone hears the noise first.
 REFERENCE_AHEAD_S, _REFERENCE_BEHIND_S = 0.025, 0.25
-_DRIFT_ROUNDS, _SETTLED_PPM = 6, 0.3
+_DRIFT_ROUNDS, _SETTLED_PPM, _DISTORTION_ROUNDS = 6, 0.3, 3
+# Between tones the reference holds only what is left of the probe, and P̂ would compete with Ŝ for that.
+TONAL_RIDGE = 0.03
 _HELD_OUT = 0.2  # the last part of the steady probing, which the fit never sees
 
 
@@ -48,6 +51,7 @@ class Identification:
     heard: Signals
     reference: Samples  # (reference, sample), less the speakers' share
     noise: Samples  # (error microphone, sample), likewise
+    distortion: Distortion | None
 
 
 class PathFit(NamedTuple):
@@ -74,13 +78,17 @@ def fit_paths(
     stop: int,
     rate_hz: float,
     last: PathFit | None,
+    ridge: float,
 ) -> PathFit:
-    """Fits the samples before `stop`. The `last` fit shows where the bangs are, and is the start."""
+    """Fits the samples before `stop`. The `last` fit shows where the bangs are, and is the start.
+
+    `ridge` is that of the noise's path, as a share of the reference's power.
+    """
     before, after, ahead, behind = (
         round(s * rate_hz) for s in (_PATH_BEFORE_S, _PATH_AFTER_S, REFERENCE_AHEAD_S, _REFERENCE_BEHIND_S)
     )
     played = Regressor(probe, range(max(0, echo_lag - before), echo_lag + after))
-    source = Regressor(reference, range(-ahead, behind))
+    source = Regressor(reference, range(-ahead, behind), ridge * power(reference))
     seen, weights = slice(max(behind, played.lags.stop), stop), np.zeros(len(error))
     weights[seen] = calm_weights((error if last is None else last.residual)[seen], rate_hz)
     path, noise_path = fit(error, [played, source], weights, start=last and [last.path, last.noise_path])
@@ -101,8 +109,10 @@ def identify(probing: ProbeRecord, rates: Rates, taps: int, saved: PlantModel | 
     split = count - round(_HELD_OUT * probing.steady)
     steady, held_out = slice(count - probing.steady, count - ahead), slice(split, count - ahead)
 
+    ridge = TONAL_RIDGE * is_tonal(raw[heard.unplayed], rate_hz)
+
     def fitted(drive: Samples, reference: Samples, last: PathFit | None) -> PathFit:
-        return fit_paths(drive, reference, error, probing.echo_lag, split, rate_hz, last)
+        return fit_paths(drive, reference, error, probing.echo_lag, split, rate_hz, last, ridge)
 
     def measured_feedback(drift_ppm: float) -> tuple[Samples, Samples] | None:
         drive, white = (drift.as_it_arrives(only(each), drift_ppm) for each in (heard.drive, heard.probe))
@@ -131,6 +141,20 @@ def identify(probing: ProbeRecord, rates: Rates, taps: int, saved: PlantModel | 
         drive, measured = drift.as_it_arrives(only(heard.drive), drift_ppm), measured_feedback(drift_ppm)
         reference = raw if measured is None else raw - apply_fir(measured[0], drive)
         found = fitted(drive, reference, found)
+
+    # What the speaker adds to the probe is played too, and would pass for noise at both microphones.
+    distortion, sent, probed = None, drive, np.zeros(count)
+    for _ in range(_DISTORTION_ROUNDS):
+        path = both_ways(
+            np.pad(found.path, (found.lags.start, 0)), measured and measured[0], found.noise_path, ahead
+        )
+        probed[steady] = calm_weights(found.residual[steady], rate_hz)
+        if (
+            again := find_distortion(sent, found.residual + apply_fir(path, drive - sent), path, probed)
+        ) is None:
+            break
+        distortion, drive = again, sent + again.added_to(sent)
+        found = fitted(drive, raw if measured is None else raw - apply_fir(measured[0], drive), found)
 
     feedback: Samples | None = None
     doubts: Samples = np.zeros((2, 1, GRID // 2 + 1))
@@ -170,7 +194,7 @@ def identify(probing: ProbeRecord, rates: Rates, taps: int, saved: PlantModel | 
         uncertainty=doubts,
     ).from_sample(heard.end)
     held = time_variance.TimeVariance(drift_ppm, gain_change_db)
-    return Identification(calibration, held, heard, reference[None], (error - answer)[None])
+    return Identification(calibration, held, heard, reference[None], (error - answer)[None], distortion)
 
 
 def _moved(saved: PlantModel, rough: Samples, rate_hz: float) -> tuple[Samples, float]:

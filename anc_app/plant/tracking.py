@@ -21,7 +21,7 @@ from anc_app.numerics import TINY_POWER, Samples, only, power, ratio_db
 from anc_app.plant import drift
 from anc_app.plant.calibration import Calibration, round_trip_ms
 from anc_app.plant.feedback import whitened_for
-from anc_app.plant.identification import REFERENCE_AHEAD_S, PathFit, fit_paths
+from anc_app.plant.identification import REFERENCE_AHEAD_S, TONAL_RIDGE, PathFit, fit_paths
 from anc_app.plant.model import PlantModel
 from anc_app.realtime.signals import Signals
 
@@ -101,13 +101,15 @@ def fit_change(window: Window, earlier: Calibration, rates: Rates) -> Change:
     old, feedback = only(model.secondary), np.zeros(1) if model.feedback is None else only(model.feedback)
     at_reference = _AtReference(feedback, probe, raw - apply_fir(feedback, drive - probe), rate_hz)
     stop = heard.length - round(REFERENCE_AHEAD_S * rate_hz)
+    # Held weights leave the reference little to explain, and without them it need not be done exactly.
+    ridge = TONAL_RIDGE * (0.1 if window.weights is None else 1)
 
     def fitted(base: Samples, of_feedback: _Move, last: PathFit | None) -> PathFit:
         reference = raw - apply_fir(of_feedback.of(feedback), drive)
         # The held weights' share stays in, since it cancels most of what the reference would have to explain.
         held = 0.0 if window.weights is None else apply_fir(only(window.weights), reference)
         unexpected = error - apply_fir(base, drive - held)
-        return fit_paths(probe, reference, unexpected, window.echo_lag, stop, rate_hz, last)
+        return fit_paths(probe, reference, unexpected, window.echo_lag, stop, rate_hz, last, ridge)
 
     move = of_feedback = at_reference.sure_move
     astray = window.echo_lag - int(np.abs(np.convolve(move.of(old), window.probe_shape)).argmax())

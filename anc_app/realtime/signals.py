@@ -8,7 +8,13 @@ from numpy.typing import NDArray
 
 from anc_app.numerics import Samples
 
-CLIPPING_PEAK = 0.99
+_CLIPPING_PEAK = 0.99
+
+
+def clipping(samples: Samples) -> NDArray[np.bool_]:
+    """Which samples are at full scale. A channel of floats that goes beyond it has room there."""
+    sizes = np.abs(samples)
+    return (sizes >= _CLIPPING_PEAK) & (sizes.max(axis=-1, keepdims=True, initial=0) <= 1)
 
 
 class Signals(NamedTuple):
@@ -64,15 +70,15 @@ class Signals(NamedTuple):
 
     @property
     def clipped(self) -> NDArray[np.bool_]:
-        return np.abs(self.peaks) >= CLIPPING_PEAK
+        return clipping(self.peaks)
 
     @property
     def reference_clipped(self) -> NDArray[np.bool_]:
-        return np.abs(self.reference_peak) >= CLIPPING_PEAK
+        return clipping(self.reference_peak)
 
     @property
     def error_clipped(self) -> NDArray[np.bool_]:
-        return np.abs(self.error_peak) >= CLIPPING_PEAK
+        return clipping(self.error_peak)
 
     @property
     def unplayed(self) -> slice:

@@ -4,7 +4,7 @@ import numpy as np
 
 from anc_app.dsp.levels import Level, PeakMeter
 from anc_app.errors import InputError
-from anc_app.realtime.signals import CLIPPING_PEAK
+from anc_app.realtime.signals import clipping
 from anc_app.rigs.closing import close_stream
 from anc_app.rigs.devices import Device, portaudio
 
@@ -38,7 +38,7 @@ class InputLevels:
             raise InputError(f"{self._device} stopped delivering sound: {error}.") from None
         if frames:
             self._levels = [
-                meter.follow(samples, np.abs(samples).max() >= CLIPPING_PEAK, frames / self._device.rate_hz)
+                meter.follow(samples, bool(clipping(samples).any()), frames / self._device.rate_hz)
                 for meter, samples in zip(self._meters, np.transpose(block), strict=True)
             ]
         return self._levels

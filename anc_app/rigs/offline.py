@@ -79,18 +79,18 @@ class OfflineRig:
         `secondary` is (error microphone, speaker, tap).
         """
         self.rate_hz = rate_hz
-        self._rates = Rates(rate_hz)
         self._microphones = microphones
         self.secondary = secondary
         self.through_speaker: Callable[[Samples], Samples] = FirMatrix(secondary).process
-        self._meter = Meter(rate_hz, self._rates.control_hz, len(secondary))
+        self._meter = Meter(rate_hz, Rates(rate_hz).control_hz, len(secondary))
         self.truth: Meter | None = self._meter
         self.feedback: Feedback | None = None
         self.feedback_paths: Samples | None = None
         self.listeners: list[Callable[[Played], None]] = []
 
     def start(self, processor: Processor) -> None:
-        self._processor = processor
+        self._processor, self._rates = processor, processor.rates
+        self._meter.control_hz = self._rates.control_hz
 
     def advance(self) -> bool:
         processor, ring, factor = self._processor, self._processor.ring, self._rates.factor

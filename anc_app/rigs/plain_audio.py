@@ -1,9 +1,13 @@
 """Audio of both microphones with control off, as a rig. `rerun` is for a recorded run."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from anc_app.analysis.control_rate import Chosen, raised
 from anc_app.analysis.diagnosis import RECORDING_S, diagnose_recording
 from anc_app.analysis.report import Report
+from anc_app.dsp.rates import Rates
 from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
@@ -57,8 +61,32 @@ def plain_rig(microphones: Microphones, secondary: Samples) -> OfflineRig:
     return OfflineRig(microphones.rate_hz, Reblocker(microphones.blocks()).take, secondary)
 
 
-def plain_report(microphones: Microphones, secondary: Samples, settings: Settings) -> Report | None:
-    """The verdict on the recording's last few seconds, which the reduction will be measured on."""
-    rate_hz = microphones.rate_hz
-    blocks = list(microphones.blocks(max(0, microphones.frames - round(RECORDING_S * rate_hz))))
-    return diagnose_recording(np.hstack(blocks), secondary, rate_hz, settings) if blocks else None
+def ending(microphones: Microphones) -> Samples:
+    """The last few seconds, which the reduction will be measured on."""
+    start = max(0, microphones.frames - round(RECORDING_S * microphones.rate_hz))
+    return np.hstack([np.zeros((2, 0)), *microphones.blocks(start)])
+
+
+def may_raise_rate(settings: Settings, rate_hz: int) -> bool:
+    """Taps and λ count samples, so they hold the rate that they were chosen for."""
+    is_free = (settings.control_rate_hz, settings.taps, settings.forgetting) == (None, None, None)
+    return is_free and Rates(rate_hz).factor > 1
+
+
+def suited(
+    last: Samples, secondary: Samples, rate_hz: int, settings: Settings
+) -> tuple[Settings, Report | None]:
+    """The settings, with a higher control rate if the `last` seconds need one, and the verdict on those."""
+    rates = Rates(rate_hz, settings.control_rate_hz)
+    report = diagnose_recording(last, secondary, rates, settings)
+    if report is None or not may_raise_rate(settings, rate_hz):
+        return settings, report
+    chosen = raised(
+        Chosen(rates, report),
+        lambda each: diagnose_recording(last, secondary, each, settings, any_length=True),
+    )
+    if chosen.rates != rates:
+        settings = replace(
+            settings, control_rate_hz=round(chosen.rates.control_hz), taps=chosen.report.prediction.taps
+        )
+    return settings, chosen.report

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from anc_app.analysis.constrained import Constraints
 from anc_app.analysis.diagnosis import RECORDING_S, diagnose
 from anc_app.analysis.report import Report
 from anc_app.control import length
+from anc_app.dsp.rates import Rates
 from anc_app.engine.commands import Schedule
 from anc_app.engine.engine import Engine
 from anc_app.engine.plan import Plan, Recorded, Stage
@@ -59,6 +61,7 @@ def rerun(
     rig = OfflineRig(rate_hz, Reblocker(without_speaker(recording)).take, last_path)
     rig.through_speaker = ChangingPlant(true, ONE_OF_EACH.error_rows).process
     report = _report(recording, last_path, replace(settings, taps=true[-1].taps))
+    settings = replace(settings, control_rate_hz=rate_hz)
     return Engine(rate_hz, settings, Plan(Recorded(believed, report), schedule=schedule)), rig
 
 
@@ -131,6 +134,8 @@ def _report(recording: Recording, secondary: Samples, settings: Settings) -> Rep
         return None
     reference, noise, out_of_band = np.hstack(list(without_speaker(recording, start)))[:, None]
     heard = Signals.of(reference, noise, np.zeros_like(noise))._replace(out_of_band=out_of_band)
-    return diagnose(
-        heard, reference, noise, secondary, rate_hz, length.candidates(settings, rate_hz), settings.limit
+    lengths, constraints = (
+        length.candidates(settings, rate_hz),
+        Constraints(settings.limit, settings.rebound_db),
     )
+    return diagnose(heard, reference, noise, secondary, Rates(rate_hz, rate_hz), lengths, constraints)

@@ -62,7 +62,7 @@ class DivergenceDetector:
         self._last_reference = reference
         if not (is_louder or may_howl):
             self._evidence = 0.0
-        elif is_held or (power(hop.error) > _DYING * levels.error and reference > _DYING * last_reference):
+        elif (is_held or power(hop.error) > _DYING * levels.error) and reference > _DYING * last_reference:
             in_step, at_best = self._likeness()
             has_grown = levels.anti_noise > _GROWN * max(1.0, self._working_drive) * levels.off
             # A swell that a short filter leaves is alike too, but never in step: the learner would remove it.

@@ -30,11 +30,11 @@ class AdaptiveLimiter:
         self._usual: Samples = np.zeros(0)  # the reference, from before a howl could be in it
         self._filled = 0
         self._closed_s = self._left_s = 0.0
-        self.level = math.inf
+        self.level = self._most = math.inf
 
     def distrust(self) -> None:
         """The weights, or the model, have yet to show that they help."""
-        self._left_s, self._closed_s = _UNTRIED_S, 0.0
+        self._left_s, self._closed_s, self._most = _UNTRIED_S, 0.0, math.inf
 
     def add(self, reference: Samples) -> None:
         self._reference.add(only(reference))
@@ -47,12 +47,14 @@ class AdaptiveLimiter:
             self._usual = self._reference.samples.copy()
         if judgement.helps:
             self._left_s = 0.0
-        if judgement.lost_control and may_howl:
+        if is_lost := judgement.lost_control and may_howl:
             self._left_s = max(self._left_s, _AFTER_LOSS_S)
         if self._left_s <= 0:
-            self.level, self._closed_s = math.inf, 0.0
+            self.level, self._closed_s, self._most = math.inf, 0.0, math.inf
             return
         self._left_s, self._closed_s = self._left_s - played_s, self._closed_s + played_s
         drive = apply_fir(only(weights), self._usual)[-self._filled :]
         peak = min(_HEADROOM * float(np.abs(drive).max()), _CREST * math.sqrt(robust_variance(drive)))
-        self.level = max(peak * 10 ** (_RISE_DB_PER_S * self._closed_s / 20), _LOWEST)
+        if is_lost and self._most == math.inf:  # weights that are learned from a howl must not lift its limit
+            self._most = peak
+        self.level = max(min(peak, self._most) * 10 ** (_RISE_DB_PER_S * self._closed_s / 20), _LOWEST)

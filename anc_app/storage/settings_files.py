@@ -11,8 +11,9 @@ from anc_app.errors import InputError
 from anc_app.storage.toml_files import read_table, write_table
 
 # A key is its option's name, which is the field's without the unit.
-_FIELDS = {field.name.removesuffix("_s"): field for field in fields(Settings)}
-_MAY_BE_AUTOMATIC = ("taps", "c")
+_UNIT = re.compile("_(s|db|hz)$")
+_FIELDS = {_UNIT.sub("", field.name): field for field in fields(Settings)}
+_MAY_BE_AUTOMATIC = ("taps", "c", "control_rate")
 _WANTED = {int: "a whole number", float: "a number", str: "a name in quotes", bool: "true or false"}
 
 
@@ -31,7 +32,7 @@ def stated(path: Path) -> dict[str, Any]:
     """The fields of `Settings` that the file sets, checked. None is automatic."""
     values: dict[str, Any] = {}
     for written, value in read_table(path).items():
-        key = written.casefold().replace("-", "_").removesuffix("_s")
+        key = _UNIT.sub("", written.casefold().replace("-", "_"))
         if key not in _FIELDS:
             raise InputError(f"{path} has the unknown key {written}. The keys are: {', '.join(_FIELDS)}.")
         if _FIELDS[key].name in values:

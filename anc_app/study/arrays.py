@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from anc_app.adaptive.filter import checked_count, checked_pair
+from anc_app.analysis.diagnosis import RECORDING_S
 from anc_app.engine import session
 from anc_app.engine.engine import Engine
 from anc_app.engine.plan import Given, Plan
@@ -13,6 +14,7 @@ from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Settings
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import OfflineRig, Played, Reblocker
+from anc_app.rigs.plain_audio import may_raise_rate, suited
 from anc_app.storage.taps import checked_taps
 
 
@@ -57,7 +59,9 @@ def cancel(
     rig = OfflineRig(rate_hz, Reblocker(iter([microphones])).take, true_path)
     blocks: list[Played] = []
     rig.listeners.append(blocks.append)
-    engine = Engine(rate_hz, settings or Settings(), Plan(Given(believed)))
+    if may_raise_rate(settings := settings or Settings(), rate_hz):
+        settings, _ = suited(microphones[:, -round(RECORDING_S * rate_hz) :], true_path, rate_hz, settings)
+    engine = Engine(rate_hz, settings, Plan(Given(believed)))
     session.run(engine, rig)
     summary = engine.summary(rig.truth)
     residual, drive = np.concatenate([(block.residual, block.drive) for block in blocks], axis=2)[:, 0]

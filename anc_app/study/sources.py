@@ -9,7 +9,7 @@ from anc_app.engine.plan import Given, Plan
 from anc_app.engine.settings import Settings
 from anc_app.numerics import Samples
 from anc_app.rigs.offline import Feedback, OfflineRig
-from anc_app.rigs.plain_audio import plain_report, plain_rig
+from anc_app.rigs.plain_audio import ending, plain_rig, suited
 from anc_app.rigs.rerun import rerun
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.simulated import simulated_rig
@@ -56,7 +56,9 @@ class PlainAudio:
         rig = plain_rig(self.microphones, self.secondary)
         if self.feedback is not None:
             rig.feedback = Feedback(self.feedback, rig.rate_hz)
-        report = plain_report(self.microphones, self.secondary, settings) if self.with_report else None
+        report = None
+        if self.with_report:
+            settings, report = suited(ending(self.microphones), self.secondary, rig.rate_hz, settings)
         engine = Engine(
             rig.rate_hz, settings, Plan(Given(self.model, report, self.feedback), schedule=self.schedule)
         )

@@ -1,21 +1,23 @@
-"""The picture of an offline run: level, ANR and spectra, before and after."""
+"""The picture of an offline run: level, ANR, spectra and thirds of an octave, before and after."""
 
 import textwrap
 import warnings
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from anc_app.analysis.metrics import Meter
 from anc_app.analysis.summary import Summary
+from anc_app.dsp.hearing import THIRDS_HZ
 from anc_app.dsp.spectra import spectrum_db
-from anc_app.numerics import only
+from anc_app.numerics import TINY_POWER, only, ratio_db
 from anc_app.storage.files import replacing
 from anc_app.view import colours
 from anc_app.view.terminal import quieter
-from anc_app.view.text import plain
+from anc_app.view.text import plain, rebound
 
 _SPAN_DB = 110  # of a level axis, so that digital silence does not flatten the rest
 _LOWEST_HZ = 20
@@ -32,22 +34,24 @@ def draw_report(
     listens_first: bool = False,
 ) -> None:
     """The level is left out for the first `unknown_s`. With `listens_first`, no calibration opens the run."""
-    figure = Figure(figsize=(10, 9), layout="constrained")
+    figure = Figure(figsize=(10, 11.5), layout="constrained")
     if summary["reason"]:
         outcome = f"Stopped at {summary['stopped_at_s']:.1f} s, {summary['reason'].replace('_', ' ')}"
     elif summary["reduction_db"] is None:
         outcome = "Ended before control began" if listens_first else "Ended during calibration"
     else:
-        outcome = f"{quieter(summary['reduction_db'])} over the last 2 s"
+        outcome = f"{quieter(summary['reduction_db'], summary['reduction_dba'])} over the last 2 s; "
+        outcome += rebound(summary["rebound_db"], summary["rebound_hz"])
     add_title(figure, title, outcome)
-    level, anr, spectra = figure.subplots(3)
+    level, anr, spectra, bands = figure.subplots(4)
     _draw_trend(level, anr, meter, summary, unknown_s, "Listening" if listens_first else "Calibration")
     _draw_spectra(spectra, meter)
+    _draw_thirds(bands, meter)
     for axes in (level, spectra):
         bottom, top = axes.get_ylim()
         axes.set_ylim(max(bottom, top - _SPAN_DB), top)
         axes.legend(loc="best")
-    for axes in (level, anr, spectra):
+    for axes in (level, anr, spectra, bands):
         axes.grid(alpha=0.3, which="both")
     save(figure, path)
 
@@ -93,3 +97,27 @@ def _draw_spectra(axes: Axes, meter: Meter) -> None:
     axes.set(title="Spectra over the last 2 s", xlabel="Frequency (Hz)", ylabel="Density (dBFS/Hz)")
     axes.set(xscale="log", xlim=(_LOWEST_HZ, min(meter.rate_hz / 2, 20_000)))
     axes.xaxis.set_major_formatter(EngFormatter())
+
+
+def _draw_thirds(axes: Axes, meter: Meter) -> None:
+    heard, shown = meter.heard(), meter.rate_hz / 2 > THIRDS_HZ
+    before_db, after_db = (10 * np.log10(each[shown] + TINY_POWER) for each in (heard.before, heard.after))
+    floor_db, top_db = (
+        ratio_db(heard.audible) - 20,
+        max(before_db.max(), after_db.max(), ratio_db(heard.audible)) + 12,
+    )
+    places = np.arange(len(before_db))
+    for side, levels_db, label, colour in (
+        (-0.2, before_db, "Without control", colours.BEFORE),
+        (0.2, after_db, "With control", colours.AFTER),
+    ):
+        axes.bar(places + side, np.maximum(levels_db - floor_db, 0), 0.4, floor_db, color=colour, label=label)
+    axes.axhline(ratio_db(heard.audible), color="grey", linestyle=":", label="Masked below this")
+    axes.set_xticks(places[::3], [f"{hz:.0f}" for hz in THIRDS_HZ[shown][::3]])
+    axes.set(
+        title="Thirds of an octave, A-weighted",
+        xlabel="Frequency (Hz)",
+        ylabel="Level (dBFS)",
+        ylim=(floor_db, top_db),
+    )
+    axes.legend(loc="upper left", ncols=3)

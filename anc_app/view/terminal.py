@@ -14,7 +14,7 @@ from anc_app.engine.events import EventKind
 from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import State
 from anc_app.view.path_files import path_lines
-from anc_app.view.text import plain, say
+from anc_app.view.text import plain, rebound, say
 
 _LOG_EVERY_S = 10.0
 _EVERY_RUN = " on every run, since no folder for the result is writable. Set NUMBA_CACHE_DIR to one that is."
@@ -25,7 +25,7 @@ def status_line(now: Snapshot) -> str:
     if now.state is State.CALIBRATING:
         parts[-1] += f" {now.progress:.0%}"
     if now.state is State.CANCELLING and now.reduction_db is not None:
-        parts.append(f"about {quieter(now.reduction_db)}")
+        parts.append(f"about {quieter(now.reduction_db, now.reduction_dba)}")
     if now.error_dbfs is not None:
         parts.append(f"error {now.error_dbfs:.0f} dBFS")
     if now.dropouts:
@@ -33,8 +33,16 @@ def status_line(now: Snapshot) -> str:
     return "  ".join(parts)
 
 
-def quieter(reduction_db: float) -> str:
-    return f"{abs(reduction_db):.1f} dB {'quieter' if reduction_db > -0.05 else 'LOUDER'}"
+def quieter(reduction_db: float, reduction_dba: float | None = None) -> str:
+    text = f"{abs(reduction_db):.1f} dB {_way(reduction_db)}"
+    if reduction_dba is None:
+        return text
+    other_way = f" {_way(reduction_dba)}" * (_way(reduction_dba) != _way(reduction_db))
+    return f"{text} ({abs(reduction_dba):.1f} dBA{other_way})"
+
+
+def _way(reduction_db: float) -> str:
+    return "quieter" if reduction_db > -0.05 else "LOUDER"
 
 
 @contextmanager
@@ -92,6 +100,7 @@ class _News:
                 EventKind.UNFROZEN,
                 EventKind.MEASURE_AGAIN,
                 EventKind.MEASURED,
+                EventKind.REVISED,
                 EventKind.RECORDING_FAILED,
             ):
                 lines.append(f"{news.seconds:5.1f} s  {news.text}")
@@ -162,7 +171,9 @@ def summary_lines(summary: Summary) -> list[str]:
         lines.append(f"Stopped at {summary['stopped_at_s']:.1f} s. {summary['message']}")
     elif summary["reduction_db"] is not None:
         how = ", estimated" if summary["reduction_is_estimate"] else ""
-        lines.append(f"Result       {quieter(summary['reduction_db'])} over the last 2 s{how}")
+        result = quieter(summary["reduction_db"], summary["reduction_dba"])
+        lines.append(f"Result       {result} over the last 2 s{how}")
+        lines.append(f"Rebound      {rebound(summary['rebound_db'], summary['rebound_hz'])}")
     if (recorded_db := summary.get("recorded_reduction_db")) is not None:
         lines.append(f"Recorded     {quieter(recorded_db)} in the run itself, estimated")
     lines.append(

@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 from anc_app.analysis.diagnosis import diagnose_recording
+from anc_app.dsp.rates import Rates
 from anc_app.engine.settings import Settings
 from tests.bench import RATE, Scene, at, delayed, duct, noise
 
@@ -75,7 +76,9 @@ def test_swapped_microphones_are_recognised_and_do_not_stop_the_run():
 def test_a_recording_of_one_signal_twice_is_recognised():
     twice = np.tile(noise("fan", 3), (2, 1))
 
-    assert "same signal" in diagnose_recording(twice, SECONDARY[None, None], RATE, Settings()).findings[0]
+    assert (
+        "same signal" in diagnose_recording(twice, SECONDARY[None, None], Rates(RATE), Settings()).findings[0]
+    )
 
 
 def test_noise_above_the_controls_band_is_named():
@@ -83,7 +86,7 @@ def test_noise_above_the_controls_band_is_named():
     low = signal.sosfilt(signal.butter(4, 500, fs=48_000, output="sos"), 20 * hiss)
     microphones = np.array([low + hiss, np.roll(low + hiss, 480)])
 
-    report = diagnose_recording(microphones, np.ones((1, 1, 1)), 48_000, Settings())
+    report = diagnose_recording(microphones, np.ones((1, 1, 1)), Rates(48_000), Settings())
 
     assert report.obstacle == "bandwidth"
     assert report.prediction.reduction_db == pytest.approx(

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from anc_app.adaptive import MAX_TAPS
-from anc_app.dsp.rates import OWN_RATE_UP_TO_HZ
+from anc_app.dsp import HIGHEST_CONTROL_HZ
 from anc_app.engine import commands
 from anc_app.engine.commands import Command, Tune, UnknownCommandError
 from anc_app.engine.events import EventKind
@@ -78,7 +78,7 @@ def load(folder: Path) -> Recording:
     manifest = _manifest(path)
     with _blaming(str(path)):
         rate_hz, first_frame = _value(manifest, "rate_hz", int, float), _count(manifest, "first_frame")
-        check_range("rate_hz", float(rate_hz), LOWEST_RATE_HZ, OWN_RATE_UP_TO_HZ)
+        check_range("rate_hz", float(rate_hz), LOWEST_RATE_HZ, HIGHEST_CONTROL_HZ)
         roles, switches = _value(manifest, "channels", list), _value(manifest, "switches", list)
     counts = [roles.count(role) for role in ROLES]
     if counts[:-1] != [1, 1, 1]:

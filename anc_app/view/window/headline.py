@@ -3,10 +3,12 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QProgressBar, QWidget
 
+from anc_app.dsp.hearing import Heard
 from anc_app.engine.scope import Trace
 from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import State
 from anc_app.view.advice import advise, latest_intervention
+from anc_app.view.text import rebound
 from anc_app.view.window import theme
 from anc_app.view.window.parts import Label, Panel, column, row
 
@@ -20,14 +22,15 @@ class Headline(Panel):
         super().__init__()
         self._how = ", estimated" if is_estimate else ""
         self.figure, self.caption = Label(style="figure"), Label(style="faint")
+        self.ear = Label(style="faint")
         self.state, self.clock = Label(style="state"), Label(style="faint")
         self.diagnosis, self.intervention = Label(wrap=True), Label(style="faint", wrap=True)
         self.progress = QProgressBar(textVisible=False, maximum=100)
         self.progress.setFixedWidth(240)
         reading = QWidget()
-        reading.setFixedWidth(230)
-        reading.setLayout(column(None, self.figure, self.caption, None, spacing=0))
-        for label in (self.figure, self.caption):
+        reading.setFixedWidth(260)
+        reading.setLayout(column(None, self.figure, self.caption, self.ear, None, spacing=0))
+        for label in (self.figure, self.caption, self.ear):
             label.setAlignment(Qt.AlignmentFlag.AlignCenter)
         top = row(self.state, self.progress, None, self.clock, spacing=14)
         layout = QHBoxLayout(self)
@@ -48,6 +51,7 @@ class Headline(Panel):
         self.intervention.say(latest_intervention(now))
         self.intervention.setVisible(bool(self.intervention.text()))
         self._show_reduction(None if trace is None or now.stop else trace.review.reduction_db)
+        self._show_heard(None if trace is None or now.stop else trace.review.heard)
 
     def show_failure(self, message: str) -> None:
         """The run is over."""
@@ -57,6 +61,15 @@ class Headline(Panel):
         self.intervention.show()
         self.progress.hide()
         self._show_reduction(None)
+        self._show_heard(None)
+
+    def _show_heard(self, heard: Heard | None) -> None:
+        if heard is None:
+            self.ear.say("")
+            return
+        louder = heard.reduction_dba <= -0.05
+        text = f"{'+' * louder}{abs(heard.reduction_dba):.1f} dBA, {rebound(*heard.rebound)}"
+        self.ear.say(text, theme.TROUBLE if heard.reduction_dba < -_NOTICEABLE_DB else theme.FAINT)
 
     def _show_reduction(self, reduction_db: float | None) -> None:
         if reduction_db is None:

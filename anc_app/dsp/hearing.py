@@ -1,0 +1,81 @@
+"""What the ear gets: A-weighted levels, in thirds of an octave."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from anc_app.dsp.spectra import power_spectrum
+from anc_app.numerics import TINY_POWER, Samples, ratio_db
+
+THIRDS_HZ = 1000 * 2.0 ** (np.arange(-15, 13) / 3)  # their centres, from 31 Hz to 16 kHz
+_AUDIBLE = 1e-4  # of the noise's A-weighted power; a fainter band is masked by the rest
+_AIM = 0.7  # of the limit in dB, since both levels are estimates and a short one scatters
+_WHOLE = 6  # the whole rises by tenths of a dB where its bands rise by whole ones
+_FRAME_S = 0.5  # resolves the lowest third, which is 7 Hz wide
+_POLES_HZ = np.array([20.6, 20.6, 107.7, 737.9, 12194.0, 12194.0])  # of the A-weighting, by IEC 61672-1
+
+
+def a_weighting(hz: Samples) -> Samples:
+    """As a ratio of powers, which is one at 1 kHz."""
+    squares = np.append(hz, 1000.0) ** 2
+    gains = squares**4 / np.prod(squares[:, None] + _POLES_HZ**2, axis=1)
+    return gains[:-1] / gains[-1]
+
+
+def third_of(hz: Samples) -> NDArray[np.intp]:
+    """The index in `THIRDS_HZ`. What lies beyond either end counts to the last band there."""
+    return np.searchsorted(THIRDS_HZ[:-1] * 2 ** (1 / 6), hz)
+
+
+@lru_cache(maxsize=8)
+def _frame(length: int, rate_hz: float) -> tuple[Samples, Samples, NDArray[np.intp]]:
+    """Its window, and the weight and the third of each frequency."""
+    window, hz = np.hanning(length + 2)[1:-1], fft.rfftfreq(length, 1 / rate_hz)
+    return window, 2 * a_weighting(hz) / (length * window @ window), third_of(hz)
+
+
+def thirds(samples: Samples, rate_hz: float) -> Samples:
+    """The A-weighted power in each of `THIRDS_HZ`, summed over any channels."""
+    length = min(samples.shape[-1], round(_FRAME_S * rate_hz))
+    window, weights, bands = _frame(length, rate_hz)
+    frames = np.lib.stride_tricks.sliding_window_view(np.atleast_2d(samples), length, axis=1)
+    frames = frames[:, :: max(1, length // 2)]
+    powers = power_spectrum((frames - frames.mean(axis=2, keepdims=True)) * window, length)
+    return np.bincount(bands, weights * powers.mean(axis=1).sum(axis=0), len(THIRDS_HZ)).astype(float)
+
+
+class Heard(NamedTuple):
+    """The `thirds` without control and with it."""
+
+    before: Samples
+    after: Samples
+    beyond: float = 0.0  # the power above the band of both, where the A-weighting is near one
+
+    @property
+    def reduction_dba(self) -> float:
+        return ratio_db(self.before.sum() + self.beyond, self.after.sum() + self.beyond)
+
+    @property
+    def audible(self) -> float:
+        """The least power of a band that is."""
+        return _AUDIBLE * (float(self.before.sum()) + self.beyond) + TINY_POWER
+
+    @property
+    def rises(self) -> Samples:
+        """Of each band, as a ratio of powers. What is not audible does not count."""
+        return np.maximum(self.after, self.audible) / np.maximum(self.before, self.audible)
+
+    @property
+    def rebound(self) -> tuple[float, float]:
+        """The dB by which the worst audible band rose, and its centre. Below zero, all of them fell."""
+        rises = np.where(np.maximum(self.before, self.after) > self.audible, self.rises, 0.0)
+        return ratio_db(rises.max() or 1.0), float(THIRDS_HZ[rises.argmax()])
+
+    def excess(self, rebound_db: float) -> Samples:
+        """Each band's rise as a multiple of what is allowed. None may rise while the whole is louder."""
+        allowed = 10 ** (_AIM * min(rebound_db, 300.0) / 10)
+        louder = np.where(self.rises > 1, 10 ** (-self.reduction_dba / 10), 0.0) ** _WHOLE
+        return np.maximum(self.rises / allowed, louder * np.isfinite(rebound_db))

@@ -1,0 +1,65 @@
+"""Works the report out again while control runs, when the result and the prediction have parted."""
+
+from collections import deque
+from concurrent.futures import Executor, Future
+
+import numpy as np
+
+from anc_app.analysis.diagnosis import diagnose_run
+from anc_app.analysis.report import MATTERS_DB, Report
+from anc_app.dsp.rates import HOP_S, Rates
+from anc_app.engine.control_loop import ControlResult
+from anc_app.engine.settings import Settings
+from anc_app.numerics import Samples, power, ratio_db
+from anc_app.plant.model import PlantModel
+from anc_app.realtime.signals import Signals
+
+_HEARD_HOPS, _SETTLING_HOPS = 150, 50
+_STEADY = 2.0  # seconds that a bang or a change dominates say little of the rig
+_MOST_WAIT_HOPS = round(120 / HOP_S)  # a review takes a second, so a noise that keeps changing gets few
+
+
+class Reviewer:
+    def __init__(self, rates: Rates, worker: Executor) -> None:
+        self._rates, self._worker = rates, worker
+        self._heard: deque[tuple[Signals, Samples, Samples]] = deque(maxlen=_HEARD_HOPS)
+        self._jobs: deque[Future[Report]] = deque(maxlen=1)
+        self._hops, self._wait, self._is_outdated = 0, _SETTLING_HOPS, False
+
+    def interrupt(self) -> None:
+        """The speaker was off, or the learner was not at work."""
+        self._hops = min(self._hops, self._wait - _SETTLING_HOPS)
+
+    def begin(self, *, outdated: bool) -> None:
+        """The model is new. The report is `outdated` if it is of the one before."""
+        self._hops, self._wait, self._is_outdated = 0, _SETTLING_HOPS, outdated
+        self._jobs.clear()
+
+    def follow(
+        self, hop: Signals, result: ControlResult, model: PlantModel, report: Report, settings: Settings
+    ) -> Report:
+        """The same report, or a new one once that is ready."""
+        self._heard.append((hop, result.estimates.reference, result.estimates.disturbance))
+        self._hops += 1
+        if self._hops >= self._wait + _HEARD_HOPS and not self._jobs:
+            self._hops -= _SETTLING_HOPS
+            hops, references, noises = zip(*self._heard, strict=True)
+            heard = Signals.joined(hops)
+            beyond, errors = power(heard.out_of_band), [power(each.error) for each in hops]
+            result_db = ratio_db(sum(map(power, noises)) / _HEARD_HOPS + beyond, power(heard.error) + beyond)
+            if np.mean(errors) > _STEADY * np.median(errors):
+                return report
+            if self._is_outdated or abs(result_db - report.prediction.reduction_db) > MATTERS_DB:
+                self._hops, self._wait, self._is_outdated = 0, min(4 * self._wait, _MOST_WAIT_HOPS), False
+                given = (
+                    heard,
+                    references,
+                    noises,
+                    result.weights.copy(),
+                    model.at(heard.end),
+                    self._rates,
+                    settings,
+                    report,
+                )
+                self._jobs.append(self._worker.submit(diagnose_run, *given))
+        return self._jobs.pop().result() if self._jobs and self._jobs[0].done() else report
