@@ -1,14 +1,19 @@
-"""Memory and reduction over hours of simulated audio: the duct, and the fan.
+"""Memory and reduction over hours of the simulated duct and fan, with a change of the rig each minute.
 
 python -m benchmarks.endurance [HOURS] [RATE_HZ] [TAPS]
 """
 
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does; it must precede NumPy
+
 import sys
+from itertools import cycle
 
 import numpy as np
 import psutil
 
-from anc_app.engine import session
+from anc_app.engine import commands, session
 from anc_app.engine.engine import Engine
 from anc_app.engine.plan import Plan
 from anc_app.engine.settings import Settings
@@ -17,20 +22,39 @@ from anc_app.rigs.offline import Played
 from anc_app.rigs.scenario import DEFAULT_RATE_HZ, Scenario
 from anc_app.rigs.simulated import simulated_rig
 
-_ROWS = 8
-_SETTLED_S = 20
+_ROWS = 6
+_SETTLED_S = 20  # after the start, and after each change; the rest of that minute is measured
+_CHANGES = [
+    "listener=10",
+    "amplifier=5",
+    "slip=1.5",
+    "move",
+    "listener=0",
+    "amplifier=-4",
+    "slip=-1.5",
+    "move",
+    "amplifier=0",
+    "move",
+]
 
 
 def main(hours: float = 1, rate_hz: float = DEFAULT_RATE_HZ, taps: float = 0) -> None:
     rig = simulated_rig(Scenario(rate_hz=int(rate_hz)))
     seconds = 3600 * hours
-    engine = Engine(rig.rate_hz, Settings(taps=int(taps) or None), Plan(seconds=seconds + _SETTLED_S + 1))
+    changes = tuple(
+        (60.0 * k, commands.parse(each))
+        for k, each in zip(range(1, int(seconds // 60)), cycle(_CHANGES), strict=False)
+    )
+    engine = Engine(
+        rig.rate_hz, Settings(taps=int(taps) or None), Plan(seconds=seconds + 1, schedule=changes)
+    )
+    engine.attach(rig)
     energies, rows = np.zeros(2), 0
 
     def listen(block: Played) -> None:
         nonlocal rows
-        elapsed_s = engine.snapshot.seconds - _SETTLED_S
-        if elapsed_s > 0:
+        elapsed_s = engine.snapshot.seconds
+        if elapsed_s % 60 > _SETTLED_S:
             energies[:] += power(block.disturbance), power(block.residual)
         if elapsed_s >= (rows + 1) * seconds / _ROWS:
             reduction_db, megabytes = (

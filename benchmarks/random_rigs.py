@@ -52,14 +52,14 @@ class Outcome:
     stopped: bool = False
     reduction_dba: float = 0.0
     rebound_db: float = 0.0
-    predicted_db: tuple[float, float] = 0.0, 0.0  # by the calibration, and by the last review
+    predicted_db: tuple[float, ...] = 0.0, 0.0, 0.0  # by the calibration, the last review and the summary
 
 
 class Run(NamedTuple):
     energies: Samples  # of each hop, without control and with it
     end: Snapshot
     heard: Heard
-    reports: list[Report]
+    predicted_db: tuple[float, ...]
 
 
 def random_layout(rng: np.random.Generator) -> Layout:
@@ -93,7 +93,13 @@ def play(scenario: Scenario, layout: Layout, schedule: Schedule, seconds: float)
     engine.observe(lambda turn: reports.extend(filter(None, [turn.snapshot.report])))
     session.run(engine, rig)
     assert rig.truth is not None
-    return Run(np.array(hops[: round(seconds / HOP_S)]).T, engine.snapshot, rig.truth.heard(), reports)
+    final_db = engine.summary(rig.truth)["report"]["predicted_reduction_db"]
+    return Run(
+        np.array(hops[: round(seconds / HOP_S)]).T,
+        engine.snapshot,
+        rig.truth.heard(),
+        (*(reports[k].prediction.reduction_db for k in (0, -1)), final_db),
+    )
 
 
 def draw(seed: int) -> tuple[Scenario, Layout, str, list[Command]]:
@@ -127,7 +133,7 @@ def try_rig(seed: int) -> Outcome:
     what = f"{type(layout.space).__name__.lower()}, {scenario.noise}, {scenario.rate_hz} Hz"
     what += "".join(f", {each}" for each in changes) + f", {scenario.drift_ppm:.0f} ppm" * (change == "drift")
     try:
-        energies, end, heard, reports = play(scenario, layout, schedule, end_s)
+        energies, end, heard, predicted_db = play(scenario, layout, schedule, end_s)
         fresh = energies
         if change != "none":  # the same rig and noise, calibrated only once the change is over
             waiting = (0.0, Toggle(Switch.MUTE, True)), (change_s + 0.5, Toggle(Switch.MUTE, False))
@@ -153,7 +159,7 @@ def try_rig(seed: int) -> Outcome:
         EventKind.STOP in kinds,
         heard.reduction_dba,
         heard.rebound[0],
-        (reports[0].prediction.reduction_db, reports[-1].prediction.reduction_db),
+        predicted_db,
     )
 
 
@@ -175,12 +181,12 @@ def main(count: int = 200, first_seed: int = 0) -> None:
                 f"{sum(each.loudest_db > LOUDEST_DB for each in some):11}"
             )
     steady = [each for each in outcomes if each.change == "none" and not each.refused]
-    first, last = np.sum(
+    first, last, final = np.sum(
         [np.abs(np.subtract(each.predicted_db, each.reduction_db)) <= WITHIN_DB for each in steady], axis=0
     )
     print(
         f"\nOf {len(steady)} steady rigs, the calibration predicted {first} within 3 dB, "
-        f"and the last review {last}."
+        f"the last review {last}, and the summary {final}."
     )
     print(
         f"The least reduction is {min(each.reduction_dba for each in steady):.1f} dBA, "
@@ -192,14 +198,14 @@ def main(count: int = 200, first_seed: int = 0) -> None:
         if (
             each.refused
             or disturbed
-            or (each.change == "none" and abs(each.predicted_db[1] - each.reduction_db) > WITHIN_DB)
+            or (each.change == "none" and abs(each.predicted_db[-1] - each.reduction_db) > WITHIN_DB)
             or each.loudest_db > LOUDEST_DB
             or each.reduction_db < each.fresh_db - WITHIN_DB
         ):
             print(
                 f"Seed {each.seed} ({each.description}): {each.reduction_db:.1f} dB, "
                 f"fresh {each.fresh_db:.1f}, "
-                f"predicted {each.predicted_db[0]:.1f} and {each.predicted_db[1]:.1f}, "
+                f"predicted {each.predicted_db[0]:.1f} and {each.predicted_db[-1]:.1f}, "
                 f"loudest {each.loudest_db:+.1f}{', measured again' * disturbed}{', refused' * each.refused}"
             )
 

@@ -51,7 +51,7 @@ class Report:
     shortfall: str | None = None  # why a run stays below the reach
     told: tuple[str, ...] = ()  # the microphones whose clipping a warning names
 
-    def beside(self, result_db: float, why_short: str | None) -> "Report":
+    def beside(self, result_db: float, why_short: str | None, *, was_limited: bool) -> "Report":
         """Brought into line with a result. No rig's reach is less than what it was heard to reach."""
         p = self.prediction
         if result_db > p.reduction_db + MATTERS_DB:
@@ -60,6 +60,11 @@ class Report:
             }
             coherence = max(p.coherence, 1 - 10 ** (-result_db / 10))
             return replace(self, prediction=replace(p, **figures, coherence=coherence))
+        if result_db < p.reduction_db - MATTERS_DB and was_limited and why_short is None:
+            figures = dict.fromkeys(
+                ("reduction_db", "undistorted_db", "any_rebound_db", "no_feedback_db"), max(result_db, 0.0)
+            )
+            return replace(self, prediction=replace(p, **figures))
         if result_db < p.reduction_db - MATTERS_DB:
             why = (
                 why_short or "The noise or the paths change faster than it learns, or the model is not exact."

@@ -1,5 +1,6 @@
 """Counts the troubles of a run that do not stop it, and words a warning for each."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ class Tally:
 
     total: int = 0
     limited: int = 0
+    limited_at: float = -math.inf  # `total`, when the drive last was
     reference_clipped: int = 0
     error_clipped: int = 0
     skipped: int = 0  # not learned from, because the learner was late
@@ -25,7 +27,8 @@ class Tally:
     def count(self, hop: Signals, limit: float, rejected_share: float) -> None:
         self.rejected_lately += (rejected_share - self.rejected_lately) * HOP_S / _LATELY_S
         self.total += hop.length
-        self.limited += int(np.count_nonzero(hop.limited(limit)))
+        if limited := int(np.count_nonzero(hop.limited(limit))):
+            self.limited, self.limited_at = self.limited + limited, self.total
         self.reference_clipped += int(np.count_nonzero(hop.reference_clipped))
         self.error_clipped += int(np.count_nonzero(hop.error_clipped))
 

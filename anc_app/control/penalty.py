@@ -16,6 +16,7 @@ from scipy import fft
 from anc_app.adaptive.rule import Rule
 from anc_app.control.gate import RegressionBlock
 from anc_app.control.rebound import ReboundMeter
+from anc_app.control.scale import SlowLevel
 from anc_app.dsp.averages import Average
 from anc_app.dsp.hearing import THIRDS_HZ, third_of
 from anc_app.dsp.least_squares import regular_for
@@ -31,6 +32,7 @@ _SHORTEST_GRID = 512  # resolves the band below the speaker's, even for a short 
 # This many samples a tap, times the share of the noise that is left, hold the weights back while
 # there are too few samples to fix them.
 _PRIOR = 0.02
+_LATELY_DB_PER_S, _CAUTION = (3.0, 30.0), 2.0  # that share rises slowly, so that a voice does not lift it
 
 # |W·ΔF| for an error of one standard deviation. The loop howls at 1, in the right phase.
 MOST_LOOP_GAIN = 0.7
@@ -99,6 +101,7 @@ class Penalty:
         self._reference_energy = self._recent_peak = self._loading = 0.0
         self._error_energy = self._desired_energy = TINY_POWER
         self._drive, self._noise, self._heard = (Average(_WASTE_S, 0.0) for _ in range(3))
+        self._lately = SlowLevel(*_LATELY_DB_PER_S)
         self.playable = 1.0  # the share of the weights that the speaker may be given
 
     def added_loading(
@@ -112,7 +115,9 @@ class Penalty:
         self._recent_peak = max(decay * self._recent_peak, reference)
         self._error_energy = decay * self._error_energy + weight * power(errors) + TINY_POWER
         self._desired_energy = decay * self._desired_energy + weight * power(block.desired) + TINY_POWER
-        left = min(1.0, self._error_energy / self._desired_energy)
+        # The memory holds the large errors of the start for seconds after they have ceased.
+        lately = self._lately.follow(power(errors) / (power(block.desired) + TINY_POWER), HOP_S)
+        left = min(1.0, self._error_energy / self._desired_energy, _CAUTION * lately)
         self._loading = (
             regular_for(left) * self._reference_energy + _PRIOR * self._taps * left * self._recent_peak
         )

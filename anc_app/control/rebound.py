@@ -12,6 +12,7 @@ from anc_app.dsp.rates import Rates
 from anc_app.numerics import Samples
 
 _HOPS, _LEAST_HOPS = 24, 9  # fewer would let chance pass for a rise
+_FAR, _IDLE_CALLS = 0.6, 7  # far from the limit it looks seldom, since a look takes a millisecond
 
 
 class ReboundMeter:
@@ -20,7 +21,8 @@ class ReboundMeter:
     def __init__(self, rates: Rates, taps: int) -> None:
         self._rates, self._past, self._hops = rates, taps - 1, 0
         self._inputs, self._desired = DelayLine(self._past + _HOPS * rates.hop), DelayLine(_HOPS * rates.hop)
-        self._last = math.nan
+        self._last, self._idle_calls = math.nan, 0
+        self._excess: Samples = np.ones(len(THIRDS_HZ))
 
     def add(self, block: RegressionBlock) -> None:
         joins = self._hops and (not self._past or block.inputs[self._past - 1] == self._last)
@@ -32,7 +34,12 @@ class ReboundMeter:
         """For each third of an octave. It is one, which changes nothing, until there are hops enough."""
         if self._hops < _LEAST_HOPS:
             return np.ones(len(THIRDS_HZ))
+        if self._idle_calls:
+            self._idle_calls -= 1
+            return self._excess
         count, rate_hz = self._hops * self._rates.hop, self._rates.control_hz
         before = self._desired.samples[-count:]
         after = before - apply_fir(weights, self._inputs.samples[-count - self._past :])[self._past :]
-        return Heard(thirds(before, rate_hz), thirds(after, rate_hz)).excess(rebound_db)
+        self._excess = Heard(thirds(before, rate_hz), thirds(after, rate_hz)).excess(rebound_db)
+        self._idle_calls = _IDLE_CALLS * bool(self._excess.max() < _FAR)
+        return self._excess

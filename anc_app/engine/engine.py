@@ -157,7 +157,7 @@ class Engine:
     def summary(self, truth: Meter | None = None) -> Summary:
         """What `--json` prints. `truth` has the true reduction, where the noise without control is known."""
         played_s = min(self.ring.written, self.ring.end) / self.rates.control_hz
-        return summarise(self._snapshot(), self.rates, played_s, self.meter, truth, self._tally.warnings())
+        return summarise(self._snapshot(), self.rates, played_s, self.meter, truth, self._tally)
 
     def close(self) -> None:
         """Begins the closing fade, and waits for a fit that is under way."""

@@ -2,8 +2,9 @@
 
 from anc_app.adaptive.algorithms import ALGORITHMS, solver
 from anc_app.analysis import caveats
-from anc_app.analysis.metrics import Meter
+from anc_app.analysis.metrics import REDUCTION_S, Meter
 from anc_app.analysis.summary import Summary, figure, report_figures
+from anc_app.analysis.tally import Tally
 from anc_app.dsp.rates import Rates
 from anc_app.engine.events import EventKind
 from anc_app.engine.settings import Settings
@@ -15,10 +16,11 @@ _TUNING = {"c": "c", "c-scales": "c_scales", "memory": "memory_s", "forgetting":
 
 
 def summarise(
-    now: Snapshot, rates: Rates, played_s: float, estimator: Meter, truth: Meter | None, warnings: list[str]
+    now: Snapshot, rates: Rates, played_s: float, estimator: Meter, truth: Meter | None, tally: Tally
 ) -> Summary:
     """docs/commands.md describes each key. A figure that is unknown or infinite is None."""
     settings, stop, calibration = now.settings, now.stop, now.calibration
+    warnings = tally.warnings()
     estimate = None if now.c is None else estimator  # without a model there is none
     if now.control_started_s is None:
         meter = None
@@ -32,7 +34,8 @@ def summarise(
     heard, report = meter and meter.heard(), now.report
     rebound_db, rebound_hz = heard.rebound if heard else (None, None)
     if report and meter and now.state is State.CANCELLING and (result_db := meter.reduction_db()) is not None:
-        report = report.beside(result_db, _why_short(now, played_s))
+        was_limited = tally.total - tally.limited_at < REDUCTION_S * rates.control_hz
+        report = report.beside(result_db, _why_short(now, played_s), was_limited=was_limited)
     return {
         "state": now.state.value,
         "reason": stop and stop.reason.value,

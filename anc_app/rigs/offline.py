@@ -1,5 +1,6 @@
 """A rig made of arithmetic: the noise is given, and the speaker answers through a known path."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -86,6 +87,7 @@ class OfflineRig:
         self.truth: Meter | None = self._meter
         self.feedback: Feedback | None = None
         self.feedback_paths: Samples | None = None
+        self.full_scale = math.inf  # at which the error microphones' inputs clip
         self.listeners: list[Callable[[Played], None]] = []
 
     def start(self, processor: Processor) -> None:
@@ -103,7 +105,9 @@ class OfflineRig:
         out_of_band = heard[channels.microphones :]
         drive = self.feedback.respond(processor, reference) if self.feedback else processor.respond(reference)
         residual = disturbance + self.through_speaker(drive)
-        processor.hear(residual, out_of_band if len(out_of_band) else None)
+        processor.hear(
+            residual.clip(-self.full_scale, self.full_scale), out_of_band if len(out_of_band) else None
+        )
         if before_fade > 0:
             measured = np.s_[:, :before_fade]
             power_above = out_of_band[measured] ** 2 if len(out_of_band) else None

@@ -117,6 +117,7 @@ class SimulatedRig(OfflineRig):
         self._gain = _SPEAKER_PEAK_GAIN / np.abs(fft.rfft(path, 4 * len(path))).max()
         super().__init__(rate_hz, self.scene.microphones, np.pad(self._gain * path, (latency, 0))[None, None])
 
+        self.full_scale = 1.0
         # One for the way to each microphone, since the two are worked out in different blocks.
         self._chains = [
             OutputChain(rate_hz, latency - self._fixed, scenario.drift_ppm, scenario.saturation)

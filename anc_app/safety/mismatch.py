@@ -28,6 +28,7 @@ _NEW_SOUND = (
     2.0  # a reference that grew so much with the excess hears a voice, which the learner is slow to follow
 )
 _REMOVABLE = 2.0  # a probe doubles the residual for a while, so it must promise to halve it
+_RELATED = 1.3  # no fixed fit does much on what keeps growing, but on another sound it does harm
 _SAMPLES_PER_TAP, _WHITENER_S = 8, 0.004
 
 
@@ -87,11 +88,11 @@ class MismatchDetector:
         error, reference, anti_noise = self._heard.samples
         # A divergence at a dip of the path rings for longer than any fit, but the drive has that ringing too.
         around = range(-len(self._lags) // 2, len(self._lags) // 2)
-        return (is_same_sound and self._explains(reference, self._lags, error)) or (
-            grows and self._explains(anti_noise, around, error)
+        return (is_same_sound and self._gain_by(reference, self._lags, error) > _REMOVABLE) or (
+            grows and self._gain_by(anti_noise, around, error) > _RELATED
         )
 
-    def _explains(self, source: Samples, lags: range, error: Samples) -> bool:
+    def _gain_by(self, source: Samples, lags: range, error: Samples) -> float:
         """Whitened, since a divergence begins at the band's edge, where the source is faint."""
         white = apply_fir(prediction_error_filter(source, self._order), source)[self._order :]
-        return held_out_gain(error[self._order :], Regressor(white, lags), _TURNS) > _REMOVABLE
+        return held_out_gain(error[self._order :], Regressor(white, lags), _TURNS)

@@ -42,14 +42,14 @@ def test_a_duct_whose_reference_hears_the_speaker_recovers_quietly_and_says_what
     assert stepper.engine.summary()["reduction_db"] == pytest.approx(stepper.reduction_db(2), abs=2)
 
 
-def test_a_slow_divergence_is_measured_before_it_does_harm():
+def test_a_slow_divergence_is_measured_while_the_weights_play_on():
     stepper, before_db = running()
 
     stepper.play(14, "listener=7")
 
     assert told(stepper, "measured")
     assert not told(stepper, "trial")
-    assert stepper.loudest_second_db(15) < 3
+    assert stepper.loudest_second_db(15) < -8
     assert stepper.reduction_db(2) > before_db - 4
 
 
@@ -122,7 +122,7 @@ def test_two_clocks_are_followed_and_the_report_gives_the_drift_and_its_cost(ppm
 def test_the_slip_that_a_drift_ends_in_is_followed_too():
     stepper, before_db = running(drift_ppm=200, noise="hum")
 
-    stepper.play(12)  # the buffer runs over in the 14th second
+    stepper.play(14)  # the buffer runs over in the 14th second
 
     assert told(stepper, "measured") == ["The speaker is heard 2.7 ms sooner."]
     assert stepper.reduction_db(1) > before_db - 5 > 25
