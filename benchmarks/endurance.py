@@ -24,18 +24,7 @@ from anc_app.rigs.simulated import simulated_rig
 
 _ROWS = 6
 _SETTLED_S = 20  # after the start, and after each change; the rest of that minute is measured
-_CHANGES = [
-    "listener=10",
-    "amplifier=5",
-    "slip=1.5",
-    "move",
-    "listener=0",
-    "amplifier=-4",
-    "slip=-1.5",
-    "move",
-    "amplifier=0",
-    "move",
-]
+_CHANGES = "listener=10 amplifier=5 slip=1.5 move listener=0 amplifier=-4 slip=-1.5 move amplifier=0 move"
 
 
 def main(hours: float = 1, rate_hz: float = DEFAULT_RATE_HZ, taps: float = 0) -> None:
@@ -43,7 +32,7 @@ def main(hours: float = 1, rate_hz: float = DEFAULT_RATE_HZ, taps: float = 0) ->
     seconds = 3600 * hours
     changes = tuple(
         (60.0 * k, commands.parse(each))
-        for k, each in zip(range(1, int(seconds // 60)), cycle(_CHANGES), strict=False)
+        for k, each in zip(range(1, int(seconds // 60)), cycle(_CHANGES.split()), strict=False)
     )
     engine = Engine(
         rig.rate_hz, Settings(taps=int(taps) or None), Plan(seconds=seconds + 1, schedule=changes)

@@ -165,7 +165,10 @@ def try_rig(seed: int) -> Outcome:
 
 def main(count: int = 200, first_seed: int = 0) -> None:
     jobs = Parallel(-1, return_as="generator")(delayed(try_rig)(first_seed + k) for k in range(count))
-    outcomes: list[Outcome] = list(track(jobs, "Rigs", count, transient=True))
+    tell(list(track(jobs, "Rigs", count, transient=True)))
+
+
+def tell(outcomes: list[Outcome]) -> None:
     print("Change  Rigs  Refused  Measured again  Stopped  Within 3 dB  Loudest second  Over 6 dB")
     for title in ("none", *CHANGES, "all"):
         if some := [each for each in outcomes if title in (each.change, "all")]:

@@ -17,7 +17,7 @@ _WINDOW_HOPS, _SLIDE_HOPS = 100, 20
 _MOST_FITS = 12
 _GOOD_FIT_DB = 20.0
 _BETTER_DB = 1.0  # while the paths still move, or moved within the window, each fit is better than the last
-_LEAST_FIT_DB = 1.0  # a probe as loud as the residual gives 3 dB at best
+_LEAST_FIT_DB = 0.3  # a probe as loud as the residual gives 3 dB, and one 11 dB softer still fixes a gain
 
 
 class Tracking:

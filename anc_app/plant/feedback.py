@@ -22,9 +22,7 @@ _BEFORE_S, _AFTER_S = 0.015, 0.1  # around the strongest arrival
 _SPAN_S = 0.15
 _SMOOTHING, _SIZE = 0.15, 2
 _HIDDEN = 0.3  # where no path stands out of the noise, one with this share of its power may still be there
-_UNSTEADY = (
-    0.02  # of its power: air that warms by a degree moves a path so much, however well it was measured
-)
+_UNSTEADY = 0.005  # of its power: half a degree more in 4 m of air changes it so much at 1 kHz
 _EARLIEST_S, _CORRECTED_S = 0.002, 0.06
 _REFINING_S, _REFINEMENTS, _REFINING_STEPS = 1.5, 3, 60
 _MOST_LOOP_GAIN, _FAINT, _ROUGH = 0.4, 1e-4, 0.1

@@ -7,12 +7,18 @@ from typing import Protocol
 import numpy as np
 
 from anc_app.analysis.report import SOUND_M_PER_S
-from anc_app.dsp.impulse_responses import shifted
+from anc_app.dsp.impulse_responses import ringing_s, shifted
 from anc_app.numerics import Samples
 from anc_app.rigs import acoustics
 from anc_app.storage.paths.reader import Response
 
+_INAUDIBLE = 1e-8  # of a path's energy
 _STEP_BACK_M = 0.25  # a measured rig has one place for the source, so the others are further away
+
+
+def _rung_out(path: Samples) -> Samples:
+    """Without the tail that lies far below the microphones' hiss, and would only cost time."""
+    return path[: round(ringing_s(path, 1, 1 - _INAUDIBLE)) + 1]
 
 
 class Geometry(Protocol):
@@ -38,16 +44,20 @@ class Physical:
     rate_hz: int
 
     def to_reference(self, place: int) -> Samples:
-        return self.layout.path(self.layout.sources[place], self.layout.reference, self.rate_hz)
+        return _rung_out(self.layout.path(self.layout.sources[place], self.layout.reference, self.rate_hz))
 
     def to_listener(self, place: int, moved_m: float) -> Samples:
-        return self.layout.path(self.layout.sources[place], self.layout.listener_at(moved_m), self.rate_hz)
+        return _rung_out(
+            self.layout.path(self.layout.sources[place], self.layout.listener_at(moved_m), self.rate_hz)
+        )
 
     def secondary(self, moved_m: float) -> Samples:
-        return self.layout.path(self.layout.speaker, self.layout.listener_at(moved_m), self.rate_hz)
+        return _rung_out(
+            self.layout.path(self.layout.speaker, self.layout.listener_at(moved_m), self.rate_hz)
+        )
 
     def feedback(self) -> Samples | None:
-        return self.layout.feedback(self.rate_hz)
+        return _rung_out(self.layout.feedback(self.rate_hz))
 
 
 class Ideal(Physical):
