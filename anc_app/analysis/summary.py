@@ -1,20 +1,22 @@
 """Measured figures in the form of the JSON summary."""
 
 import math
+from collections.abc import Collection
 from dataclasses import asdict
 from typing import Any
 
+from anc_app.analysis.findings import findings
 from anc_app.analysis.prediction import Band
 from anc_app.analysis.report import Microphone, Report
 
 Summary = dict[str, Any]
 
 
-def report_figures(report: Report) -> Summary:
+def report_figures(report: Report, told: Collection[str]) -> Summary:
     prediction, time_variance = report.prediction, report.time_variance
     return {
         "verdict": report.verdict,
-        "findings": list(report.findings),
+        "findings": list(findings(report, told)),
         "predicted_reduction_db": figure(prediction.reduction_db),
         "limited_by": report.obstacle.value,
         "bands": [_figures(band) for band in prediction.bands],

@@ -32,6 +32,12 @@ class Tally:
         self.reference_clipped += int(np.count_nonzero(hop.reference_clipped))
         self.error_clipped += int(np.count_nonzero(hop.error_clipped))
 
+    @property
+    def clipping(self) -> list[str]:
+        """The microphones of which a warning says so."""
+        counts = {"reference": self.reference_clipped, "error": self.error_clipped}
+        return [name for name, count in counts.items() if count > _WORTH_A_WARNING * self.total]
+
     def warnings(self) -> list[str]:
         troubles = {
             "The drive was at its limit in {} of the samples. Turn the amplifier up.": self.limited,

@@ -245,6 +245,7 @@ class Engine:
             report=supervisor.report,
             control_started_s=supervisor.control_started_s,
             mute_tests=self._mute_tests,
+            has_given_up_bands=supervisor.has_given_up_bands,
             stop=supervisor.stop,
             events=self._events,
         )

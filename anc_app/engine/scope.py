@@ -24,7 +24,7 @@ ERRORS_S = 3.0
 HISTORY_S = 60.0
 _SLICES_A_HOP = 3  # of the errors: about one to a pixel
 SLICE_S = HOP_S / _SLICES_A_HOP
-_HOPS_A_REVIEW, _HOPS_A_HEARING = 5, 25
+_HOPS_A_REVIEW = 5
 _LEAST_HEARD_S = 0.5
 
 
@@ -51,7 +51,7 @@ class Review:
 
     waves: Waves  # the last 2 s, but nothing from before the last change of state
     reduction_db: float | None  # of those
-    heard: Heard | None  # the same for the ear, renewed twice a second
+    heard: Heard | None  # the same for the ear
     anr_seconds: Samples
     anr_db: Samples  # NaN where it is unknown
     weights: Samples | None
@@ -76,7 +76,6 @@ class Scope:
         self._heard = DelayLine(round(REDUCTION_S * engine.rates.control_hz))
         self._filtered = DelayLine(MAX_TAPS - 1 + engine.rates.hop)
         self._weights: Samples | None = None
-        self._ear: Heard | None = None
         self._slices = [DelayLine(round(ERRORS_S / SLICE_S)) for _ in range(4)]
         self._judged = 0  # slices, since the controller took over or the state changed
         self._anr: deque[tuple[float, float]] = deque(maxlen=round(HISTORY_S / HOP_S / _HOPS_A_REVIEW))
@@ -127,13 +126,8 @@ class Scope:
         self._anr.append((now_s, self._meter.anr_db if known else math.nan))
         anr_seconds, anr_db = _kept(np.array(self._anr).T)
         reduction_db = None if self._weights is None else self._meter.reduction_db(seconds)
-        if reduction_db is None or seconds < _LEAST_HEARD_S:
-            self._ear = None
-        elif self._ear is None or self._hops_in_state % _HOPS_A_HEARING == 1:
-            self._ear = self._meter.heard(seconds)
-        return Review(
-            self._waves(seconds, known), reduction_db, self._ear, anr_seconds, anr_db, self._weights
-        )
+        heard = None if reduction_db is None or seconds < _LEAST_HEARD_S else self._meter.heard(seconds)
+        return Review(self._waves(seconds, known), reduction_db, heard, anr_seconds, anr_db, self._weights)
 
     def _levels(self, hop: Signals, limit: float) -> dict[str, Level]:
         heard = {

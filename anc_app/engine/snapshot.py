@@ -33,6 +33,7 @@ class Snapshot:
     report: Report | None = None
     control_started_s: float | None = None
     mute_tests: int = 0
+    has_given_up_bands: bool = False
     stop: Stop | None = None
     events: tuple[Event, ...] = ()
 

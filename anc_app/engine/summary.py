@@ -55,7 +55,7 @@ def summarise(
         "latency_ms": calibration and figure(calibration.latency_ms),
         "fit_db": calibration and figure(calibration.fit_db),
         "probe_dbfs": calibration and figure(calibration.probe_dbfs),
-        "report": report and report_figures(report.without_clipping(warnings)),
+        "report": report and report_figures(report, tally.clipping),
         "algorithm": settings.algorithm,
         "taps": now.taps,
         "solver": now.taps and solver(settings.algorithm, now.taps),
@@ -84,7 +84,7 @@ def _why_short(now: Snapshot, played_s: float) -> str | None:
     ]
     if played_s - (last_s := max([now.control_started_s or 0.0, *upsets_s])) < _SETTLED_S:
         return f"It had too little time to settle after {last_s:.1f} s."
-    if any(each.kind is EventKind.RELEARN and "left alone" in each.text for each in now.events):
+    if now.has_given_up_bands:
         return "Some bands were given up, since the model is wrong there."
     if "step" in algorithm.tunables:
         return f"{algorithm.label} learns slowly. Try the default --algorithm."

@@ -83,6 +83,10 @@ class Supervisor:
         return self._activity.stop if isinstance(self._activity, Stopped) else None
 
     @property
+    def has_given_up_bands(self) -> bool:
+        return bool(self._recovery.given_up.any())
+
+    @property
     def loop(self) -> ControlLoop | None:
         return loop_of(self._activity)
 

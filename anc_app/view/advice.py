@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from anc_app.analysis.findings import findings
 from anc_app.engine.events import EventKind
 from anc_app.engine.scope import Trace
 from anc_app.engine.snapshot import Snapshot
@@ -34,7 +35,7 @@ def advise(now: Snapshot, trace: Trace | None) -> Advice:
     if trace is not None and now.state is not State.MUTED and (trouble := _trouble(now, trace)):
         return Advice(trouble, True)
     if now.state is State.CANCELLING and (report := now.report):
-        return Advice(report.verdict + " The second tab says more." * bool(report.findings))
+        return Advice(report.verdict + " The second tab says more." * bool(findings(report)))
     return Advice(_STATES.get(now.state, ""))
 
 

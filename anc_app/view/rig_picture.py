@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 from scipy import signal
 
+from anc_app.analysis.findings import findings
 from anc_app.analysis.report import Report
 from anc_app.numerics import only
 from anc_app.plant.calibration import Calibration
@@ -30,7 +31,7 @@ def draw_calibration(path: Path, device: str, calibration: Calibration, report: 
         f"Round trip {calibration.latency_ms:.1f} ms, fit {calibration.fit_db:.0f} dB, causality margin "
         f"{margin}, coherence {report.prediction.coherence:.1%}."
     )
-    lines = [textwrap.fill(text, _LINE) for text in (figures, *report.findings)]
+    lines = [textwrap.fill(text, _LINE) for text in (figures, *findings(report))]
     figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize="medium")
     save(figure, path)
 

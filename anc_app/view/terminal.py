@@ -9,6 +9,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from anc_app import numerics
 from anc_app.adaptive.algorithms import ALGORITHMS
+from anc_app.analysis.findings import findings
 from anc_app.analysis.summary import Summary
 from anc_app.engine.events import EventKind
 from anc_app.engine.snapshot import Snapshot
@@ -106,7 +107,7 @@ class _News:
                 lines.append(f"{news.seconds:5.1f} s  {news.text}")
             elif news.kind is EventKind.CALIBRATED and now.report and now.state is not State.CALIBRATED:
                 lines += [
-                    f"{news.seconds:5.1f} s  {text}" for text in (now.report.verdict, *now.report.findings)
+                    f"{news.seconds:5.1f} s  {text}" for text in (now.report.verdict, *findings(now.report))
                 ]
         self._told_s = now.seconds
         return lines

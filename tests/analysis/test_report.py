@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 from anc_app.analysis.diagnosis import diagnose_recording
+from anc_app.analysis.findings import findings
 from anc_app.dsp.rates import Rates
 from anc_app.engine.settings import Settings
 from tests.bench import RATE, Scene, at, delayed, duct, noise
@@ -77,7 +78,8 @@ def test_a_recording_of_one_signal_twice_is_recognised():
     twice = np.tile(noise("fan", 3), (2, 1))
 
     assert (
-        "same signal" in diagnose_recording(twice, SECONDARY[None, None], Rates(RATE), Settings()).findings[0]
+        "same signal"
+        in findings(diagnose_recording(twice, SECONDARY[None, None], Rates(RATE), Settings()))[0]
     )
 
 

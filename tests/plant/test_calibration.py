@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import interpolate
 
+from anc_app.analysis.findings import findings
 from anc_app.errors import InputError
 from tests.bench import LATENCY, RATE, RMS, Scene, at, bangs, between, delayed, duct, noise
 
@@ -147,9 +148,9 @@ def test_gain_control_by_the_system_is_recognised():
         gain[0] *= (RMS / (gain[0] * block).std()) ** 0.03
         return gain[0] * block
 
-    findings = Scene.of(seconds=16).but(microphone=levelled).calibrate().report.findings
+    said = findings(Scene.of(seconds=16).but(microphone=levelled).calibrate().report)
 
-    assert any("automatic gain control" in text for text in findings)
+    assert any("automatic gain control" in text for text in said)
 
 
 def test_echo_cancelling_by_the_system_is_recognised():
@@ -168,4 +169,4 @@ def test_echo_cancelling_by_the_system_is_recognised():
 def test_a_noise_that_swells_is_not_taken_for_gain_control():
     found = Scene.of(noise("fan", 9) * np.where(between(0, 3, 9), 0.5, 2)).calibrate()
 
-    assert found.report.findings == ()
+    assert findings(found.report) == ()

@@ -4,6 +4,7 @@ import numpy as np
 from PySide6.QtWidgets import QGridLayout, QWidget
 from scipy import fft
 
+from anc_app.analysis.findings import findings
 from anc_app.engine.snapshot import Snapshot
 from anc_app.numerics import Samples, only
 from anc_app.plant.calibration import Calibration
@@ -69,8 +70,8 @@ class PathsTab(QWidget):
             self._show_secondary(calibration.model.secondary, figures)
         if now.report is None:
             self.findings.say("There is no report on the rig.")
-        elif findings := now.report.findings:
-            self.findings.say([f"• {text}" for text in findings], theme.WAITING)
+        elif found := findings(now.report):
+            self.findings.say([f"• {text}" for text in found], theme.WAITING)
         else:
             self.findings.say("Nothing is wrong with the rig, as far as it was measured.")
 

@@ -1,0 +1,134 @@
+"""What is wrong with a rig, in words: what was measured, what it means, and what to do."""
+
+from collections.abc import Collection
+
+from anc_app.analysis.report import GOOD_DB, MATTERS_DB, SWAPPED_MS, Obstacle, Report
+from anc_app.plant.inputs import SAME_SIGNAL, clipping_advice, gain_change_advice
+
+_GAIN_CHANGE_DB, _SOME_DB, _STRONG_FEEDBACK_DB = 0.2, 6.0, -10.0
+_POOR_COHERENCE = 0.75
+_NOTABLE_MS = 0.05
+
+
+def findings(report: Report, told: Collection[str] = ()) -> tuple[str, ...]:
+    """The most serious first, and none for a good rig. A warning has `told` that some microphones clip."""
+    causes = (cause(report) for cause in (_converters, _lateness, _advice, _rebound, _feedback, _drift))
+    return tuple(filter(None, (report.shortfall, _wiring(report), *_inputs(report, told), *causes)))
+
+
+def _wiring(report: Report) -> str | None:
+    p = report.prediction
+    if report.same_signal:
+        return SAME_SIGNAL
+    if p.reference_lead_ms is not None and report.swapped:
+        return (
+            f"The error microphone hears the noise {-p.reference_lead_ms:.1f} ms before the reference "
+            "does, so the microphones look swapped. Exchange their cables, or their channels."
+        )
+    if (report.speaker_lead_ms or 0) > -SWAPPED_MS and p.reduction_db < GOOD_DB:
+        return (
+            f"The reference microphone hears the speaker {report.speaker_lead_ms:.1f} ms before the "
+            "error microphone does, so the microphones may be swapped. The error microphone belongs by "
+            "the speaker."
+        )
+    return None
+
+
+def _converters(report: Report) -> str | None:
+    if report.converter_cost_db < MATTERS_DB:
+        return None
+    return (
+        f"The program's rate converters take {report.converter_ms:.2f} ms, which this rig cannot spare. "
+        f"--control-rate {report.quicker_hz} or more shortens that, for up to "
+        f"{report.prediction.no_converter_db:.0f} dB."
+    )
+
+
+def _lateness(report: Report) -> str | None:
+    """Not where the converters alone are to blame, nor where the noise is cancelled all the same."""
+    margin_ms, margin_m = report.margin_ms or 0, report.margin_m or 0
+    reach_db = report.prediction.reduction_db
+    is_excused = report.converter_cost_db >= MATTERS_DB and margin_ms > -report.converter_ms
+    if margin_ms > -_NOTABLE_MS or is_excused or report.swapped or report.same_signal or reach_db >= GOOD_DB:
+        return None
+    outlook = (
+        "Tones will cancel, but random noise will not"
+        if reach_db < _SOME_DB
+        else "Only what is tonal or narrow in it cancels"
+    )
+    return (
+        f"The noise reaches the error microphone {-margin_ms:.1f} ms before the speaker can answer. "
+        f"{outlook}. Put {0.1 - margin_m:.1f} m more between "
+        "the microphones, or shorten the card's round trip with a smaller buffer."
+    )
+
+
+def _rebound(report: Report) -> str | None:
+    p = report.prediction
+    if p.any_rebound_db - p.undistorted_db < MATTERS_DB:
+        return None
+    return (
+        f"With --rebound inf it could reach {p.any_rebound_db:.0f} dB, but some pitches would get much "
+        "louder, which mostly sounds worse."
+    )
+
+
+def _inputs(report: Report, told: Collection[str]) -> list[str | None]:
+    change_db = report.time_variance.gain_change_db if report.time_variance else 0.0
+    return [
+        *(
+            clipping_advice(name, each.clipped_share)
+            for name, each in (("reference", report.reference), ("error", report.error))
+            if name not in told
+        ),
+        gain_change_advice(change_db) if change_db > _GAIN_CHANGE_DB else None,
+    ]
+
+
+def _advice(report: Report) -> str | None:
+    p = report.prediction
+    if report.obstacle is Obstacle.DISTORTION:
+        return (
+            "The speaker distorts at the level that control needs. Use a larger one, or move it closer "
+            "to the error microphone so that it plays more softly, to reach up to "
+            f"{p.undistorted_db:.0f} dB."
+        )
+    if p.coherence < _POOR_COHERENCE or (report.obstacle is Obstacle.COHERENCE and p.reduction_db < GOOD_DB):
+        return (
+            f"The reference microphone explains only {p.coherence:.0%} of what the error microphone "
+            "hears. Check that the noise is on, move the reference closer to it, and keep wind off both."
+        )
+    if report.obstacle is Obstacle.OUTPUT_LIMIT:
+        return f"The speaker is too soft for this noise. Turned up, it could reach {p.unlimited_db:.0f} dB."
+    if p.reduction_db >= GOOD_DB:
+        return None
+    return {
+        Obstacle.TAPS: f"The filter is too short for these paths. More --taps could reach "
+        f"{p.long_filter_db:.0f} dB.",
+        Obstacle.SPEAKER: "The speaker is weak or slow at some of the noise's frequencies. Use a larger "
+        "one, move it closer to the error microphone, or put more distance between the microphones.",
+        Obstacle.BANDWIDTH: "Much of the noise is too high in pitch for control. Absorb or enclose it.",
+    }.get(report.obstacle)
+
+
+def _feedback(report: Report) -> str | None:
+    if report.feedback_db is None:
+        return None
+    heard = f"The reference microphone hears the speaker, at {report.feedback_db:+.0f} dB beside the noise."
+    if report.obstacle is Obstacle.FEEDBACK:
+        return (
+            f"{heard} Some pitches must be left alone, or they could howl. Shield that microphone "
+            "from the speaker, or move it closer to the noise, to reach up to "
+            f"{report.prediction.no_feedback_db:.0f} dB."
+        )
+    return f"{heard} That is subtracted." if report.feedback_db >= _STRONG_FEEDBACK_DB else None
+
+
+def _drift(report: Report) -> str | None:
+    if not (report.time_variance and report.time_variance.drift_ppm):
+        return None
+    return (
+        f"The clocks of input and output drift apart by {abs(report.time_variance.drift_ppm):.0f} ppm. "
+        f"That is followed, at a cost of about {report.drift_cost_db:.0f} dB, and of a few seconds "
+        "whenever a buffer slips. One device for both would avoid it."
+    )
