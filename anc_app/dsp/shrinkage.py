@@ -7,12 +7,14 @@ import numpy as np
 import scipy
 from scipy import fft
 
-from anc_app.dsp.spectra import GRID, density, regridded
+from anc_app.dsp.spectra import GRID, density, power_gains, regridded, smoothed
 from anc_app.numerics import TINY_POWER, Samples
 
 _CELL_S = 0.016  # the length of a cell of time and frequency
 _CELLS = 5, 3  # so many in frequency and in time are averaged, or chance would pass for a path
 _MARGIN = 1.5  # a cell is believed as far as it exceeds its noise by this factor
+_AROUND, _LEAST_BINS = 0.4, 6
+_PRIORS = 10 ** np.arange(-5, 1, 0.5)  # of a filter's energy
 
 
 def tap_variance(excitation: Samples, residual: Samples, samples: float) -> Samples:
@@ -42,6 +44,33 @@ def shrunk(taps: Samples, variance: Samples, rate_hz: float) -> tuple[Samples, S
     # What was kept has its noise, and what lay hidden under the noise is about one cell's worth.
     uncertain_taps = half * (1 + trust.sum(axis=1))
     return estimate, variance * regridded(uncertain_taps, len(variance))
+
+
+def without_peaks(taps: Samples, doubt: Samples) -> tuple[Samples, Samples]:
+    """Shrinks what `shrunk` returns once more, where its error has peaks that are too narrow for a cell.
+
+    The true path has no reason to peak there too, so its power is taken from the surer frequencies around.
+    """
+    sure = 1 / (doubt + TINY_POWER)
+    weighted, weights = (smoothed(each * sure, _AROUND, _LEAST_BINS) for each in (power_gains(taps, GRID), 1))
+    likely = weighted / weights
+    trust = likely / (likely + doubt + TINY_POWER)
+    return _coloured(taps, trust), trust * doubt
+
+
+def nearest_filtering(base: Samples, taps: Samples, variance: Samples, reach: int) -> Samples:
+    """The part of `taps` that is `base` through a filter of `reach` lags to either side.
+
+    The filter's taps have one normal prior, of the width that makes `taps` likeliest.
+    """
+    copies = np.lib.stride_tricks.sliding_window_view(np.pad(base, reach), len(base))
+    white = np.array([whitened(each, variance) for each in copies])
+    energies, directions = np.linalg.eigh(white @ white.T)
+    matches = directions.T @ (white @ whitened(taps, variance))
+    priors = np.append(0.0, _PRIORS / reach)[:, None]
+    spreads = 1 + priors * np.maximum(energies, 0)
+    best = np.argmax(np.sum(priors * matches**2 / spreads - np.log(spreads), axis=1))
+    return directions @ (priors[best] * matches / spreads[best]) @ copies
 
 
 def _coloured(taps: Samples, gains: Samples) -> Samples:

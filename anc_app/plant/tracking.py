@@ -2,7 +2,9 @@
 
 The cheap explanation comes first: one gain and one delay, common to all the paths of the speaker. A turned
 amplifier and a slipped latency are just that, and they change the feedback path too, which so faint a probe
-could not measure anew. What is left of the secondary path's change is shrunk toward zero by its own variance.
+could not measure anew. Next comes a short filter on the old secondary path, as a listener's move makes. It is
+smooth in frequency, and so bridges the noise's tones, at which the probe tells nothing. What is left of the
+change is shrunk toward zero by its own variance.
 """
 
 from dataclasses import dataclass
@@ -15,8 +17,9 @@ from anc_app.dsp.fir import apply_fir
 from anc_app.dsp.impulse_responses import delay_between, shifted
 from anc_app.dsp.rates import Rates
 from anc_app.dsp.robust import calm_weights, robust_variance
-from anc_app.dsp.shrinkage import shrunk, whitened
+from anc_app.dsp.shrinkage import nearest_filtering, shrunk, whitened, without_peaks
 from anc_app.dsp.spectra import GRID, power_gains
+from anc_app.dsp.tones import is_tonal
 from anc_app.numerics import TINY_POWER, Samples, only, power, ratio_db
 from anc_app.plant import drift
 from anc_app.plant.calibration import Calibration, round_trip_ms
@@ -31,6 +34,7 @@ _NO_WORSE = 4.0
 _LARGE = 0.05  # of the feedback's power, which is a gain of 2 dB
 _ROUNDS = 2
 _MOSTLY = 0.7  # of a change, for one gain and delay to count as its explanation
+_NEARBY_S = 0.003  # sound goes a metre in this time
 _FAR_S = 0.01  # the echo has moved further than the fit's lags allow for
 _SLIGHT = 10 ** (-23 / 10)  # a change with this share of the path's power slows no learner
 _AUDIBLE_DB, _NOTABLE_MS = 0.5, 0.05
@@ -101,8 +105,9 @@ def fit_change(window: Window, earlier: Calibration, rates: Rates) -> Change:
     old, feedback = only(model.secondary), np.zeros(1) if model.feedback is None else only(model.feedback)
     at_reference = _AtReference(feedback, probe, raw - apply_fir(feedback, drive - probe), rate_hz)
     stop = heard.length - round(REFERENCE_AHEAD_S * rate_hz)
-    # Held weights leave the reference little to explain, and without them it need not be done exactly.
-    ridge = TONAL_RIDGE * (0.1 if window.weights is None else 1)
+    # Held weights leave the reference little of a hum to explain. Without them it has to explain it all.
+    is_held_hum = window.weights is not None and is_tonal(raw - apply_fir(feedback, drive), rate_hz)
+    ridge = TONAL_RIDGE * (1 if is_held_hum else 0.1)
 
     def fitted(base: Samples, of_feedback: _Move, last: PathFit | None) -> PathFit:
         reference = raw - apply_fir(of_feedback.of(feedback), drive)
@@ -126,7 +131,10 @@ def fit_change(window: Window, earlier: Calibration, rates: Rates) -> Change:
         move = move.then(more)
         of_feedback = move if at_reference.allows(move) else of_feedback
         found = fitted(move.of(old), of_feedback, found._replace(path=0 * found.path))
-    rest, doubt = shrunk(found.path, found.variance, rate_hz)
+    base = np.pad(move.of(old), (0, found.lags.stop))[found.lags.start : found.lags.stop]
+    smooth = nearest_filtering(base, found.path, found.variance, round(_NEARBY_S * rate_hz))
+    rough, doubt = without_peaks(*shrunk(found.path - smooth, found.variance, rate_hz))
+    rest = smooth + rough
     secondary = np.trim_zeros(_sum(move.of(old), rest, found.lags.start), "b")
 
     uncertainty = model.uncertainty_at(fft.rfftfreq(GRID, 1 / rate_hz)) * [
