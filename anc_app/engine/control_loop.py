@@ -127,7 +127,7 @@ class ControlLoop:
             return "The speaker's volume seems to have changed."
         if not is_free:
             self._mismatch.interrupt()
-        elif self._mismatch.is_stale(hop, estimates):
+        elif self._mismatch.is_stale(hop, estimates, self._controller):
             return "The residual stays higher than it should."
         return None
 

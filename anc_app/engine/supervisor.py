@@ -324,7 +324,7 @@ class Supervisor:
     def _follow(self, tracking: Tracking, hop: Signals, result: ControlResult, late: bool) -> Iterator[News]:
         if Switch.MUTE in self.switches:
             return
-        if tracking.holding and not result.judgement.action.drives:  # the guard, or the user, has cut in
+        if tracking.must_let_go(hop, result):
             yield from self._start_over()
             return
         try:

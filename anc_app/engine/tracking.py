@@ -6,12 +6,13 @@ from concurrent.futures import Executor, Future
 import numpy as np
 
 from anc_app.control.controller import Estimates
-from anc_app.engine.control_loop import ControlLoop
+from anc_app.engine.control_loop import ControlLoop, ControlResult
 from anc_app.errors import InputError
 from anc_app.plant.calibration import Calibration
 from anc_app.plant.calibrator import Attempt, Listening, Probing, Ramping
 from anc_app.plant.tracking import Change, Window, fit_change
 from anc_app.realtime.signals import Signals
+from anc_app.safety.held_weights import HeldWeightsDetector
 
 _WINDOW_HOPS, _SLIDE_HOPS = 100, 20
 _MOST_FITS = 12
@@ -27,7 +28,7 @@ class Tracking:
         self, loop: ControlLoop, earlier: Calibration, attempt: Attempt, worker: Executor, *, holding: bool
     ) -> None:
         self.loop, self.earlier, self.attempt, self.holding = loop, earlier, attempt, holding
-        self._worker = worker
+        self._worker, self._held = worker, HeldWeightsDetector()
         self.stage: Listening | Ramping | Probing = Listening(attempt)
         self._window: deque[Signals] = deque(maxlen=_WINDOW_HOPS)
         self._jobs: deque[Future[Change]] = deque(maxlen=1)
@@ -41,6 +42,11 @@ class Tracking:
             if isinstance(self.stage, Probing)
             else self.stage.progress
         )
+
+    def must_let_go(self, hop: Signals, result: ControlResult) -> bool:
+        """The held weights do harm, or the guard or the user has cut in. Call it for each hop."""
+        is_silenced = not result.judgement.action.drives
+        return self.holding and (is_silenced or self._held.have_failed(hop, result.estimates))
 
     def process(self, hop: Signals, estimates: Estimates, *, late: bool) -> Change | None:
         """Raises InputError if the probe is not heard."""

@@ -3,12 +3,12 @@
 import numpy as np
 
 from anc_app.control.controller import Estimates
-from anc_app.dsp.averages import Streak
+from anc_app.dsp.averages import Average, Streak
 from anc_app.dsp.delay_line import DelayLine
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.numerics import TINY_POWER, power, ratio_db
 from anc_app.realtime.signals import Signals
-from anc_app.safety.baseline import Levels
+from anc_app.safety.baseline import FAST_S, Levels
 
 _EXCESS_DB = 1.5  # over the baseline; less is the scatter of a level
 _HOWL_DB = 4.0  # over the usual level, which swells more freely than the ratio does
@@ -32,7 +32,10 @@ class DivergenceDetector:
 
     def __init__(self, rates: Rates) -> None:
         self._heard, self._lags = DelayLine(_WINDOW_HOPS * rates.hop, (2,)), round(_LAGS_S * rates.control_hz)
-        self._evidence = self._played_s = self._working_drive = self._loudest_off = self._last_reference = 0.0
+        self._evidence = self._played_s = self._loudest_off = self._last_reference = 0.0
+        # The anti-noise and the drive while they helped, beside the baseline. At a dip of the model, a
+        # divergence shows only in the drive.
+        self._drive, self._working = Average(FAST_S, 0.0), (1.0, np.inf)
         self._lasting = Streak()
 
     @property
@@ -48,8 +51,9 @@ class DivergenceDetector:
         self._heard.add(np.concatenate([hop.error, estimates.anti_noise]))
         self._played_s += HOP_S * bool(hop.drive.any())  # a backlog holds hops from before the drive came on
         self._loudest_off = max(self._loudest_off, levels.usual_off)
+        effort = levels.anti_noise / levels.off, self._drive.add(power(hop.drive)) / levels.off
         if levels.error < HELPS * levels.off:
-            self._working_drive = levels.anti_noise / levels.off
+            self._working = max(1.0, effort[0]), effort[1]
         excess_db, howl_db = ratio_db(levels.error, levels.off), ratio_db(levels.error, levels.usual_off)
         is_louder = excess_db > _EXCESS_DB and levels.error > _INAUDIBLE * self._loudest_off
         if self._lasting.add(is_louder) >= _LASTING_S:
@@ -64,7 +68,7 @@ class DivergenceDetector:
             self._evidence = 0.0
         elif (is_held or power(hop.error) > _DYING * levels.error) and reference > _DYING * last_reference:
             in_step, at_best = self._likeness()
-            has_grown = levels.anti_noise > _GROWN * max(1.0, self._working_drive) * levels.off
+            has_grown = any(now > _GROWN * then for now, then in zip(effort, self._working, strict=True))
             # A swell that a short filter leaves is alike too, but never in step: the learner would remove it.
             if may_howl and (is_held or in_step > _ALIKE or at_best > _SAME):
                 self._evidence += HOP_S * min(max(excess_db, howl_db), _LOUD_DB) / _IF_ALIKE

@@ -2,16 +2,18 @@
 
 The estimated reduction cannot tell, so this listens to the error microphone. The evidence is a residual that
 stays above its usual level, and that other weights would remove if the model were right. A learner with a
-right model would have found those weights by then. Or the residual grows steadily, and follows the drive.
+right model would have found those weights by then. Or the residual grows steadily, and follows what
+the learner has added to the drive since it was last low.
 """
 
 from collections import deque
 
 import numpy as np
 
-from anc_app.control.controller import Estimates
+from anc_app.control.controller import Controller, Estimates
 from anc_app.dsp.delay_line import DelayLine
 from anc_app.dsp.fir import apply_fir
+from anc_app.dsp.impulse_responses import arrival_s
 from anc_app.dsp.least_squares import Regressor, held_out_gain
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.dsp.spectra import power_spectrum, prediction_error_filter
@@ -24,11 +26,9 @@ _USUAL_RISE = 10 ** (0.2 * _TURN_HOPS * HOP_S / 10)  # 0.2 dB a second: a diverg
 _EXCESS = 10 ** (8 / 10)  # the usual level is a minimum, some 2 dB too low, and a probe costs 3 dB or more
 _PROGRESS = 10 ** (-2 / 10)  # a learner that gains this in a second is left to go on
 _GROWTH = 10 ** (0.5 / 10)  # in each half of a second; a voice or another noise comes and then stays
-_NEW_SOUND = (
-    2.0  # a reference that grew so much with the excess hears a voice, which the learner is slow to follow
-)
-_REMOVABLE = 2.0  # a probe doubles the residual for a while, so it must promise to halve it
-_RELATED = 1.3  # no fixed fit does much on what keeps growing, but on another sound it does harm
+_NEW_SOUND = 2.0  # a reference that grew so with the excess hears a voice, which is slowly learned
+_HALVED = 2.0  # a probe doubles the residual for a while, so it must promise to halve it
+_PATH_S = np.array([-0.005, 0.03])  # around its arrival, where most of its energy is
 _SAMPLES_PER_TAP, _WHITENER_S = 8, 0.004
 
 
@@ -36,6 +36,9 @@ class MismatchDetector:
     def __init__(self, rates: Rates, taps: int) -> None:
         self._turn = _TURN_HOPS * rates.hop
         self._heard = DelayLine(_TURNS * self._turn, (3,))
+        self._reference = DelayLine(_TURNS * self._turn + taps)
+        self._calm_weights: Samples = np.zeros(1)
+        self._rate_hz = rates.control_hz
         self._lags = range(min(taps, _TURNS * self._turn // _SAMPLES_PER_TAP))
         hz = np.fft.rfftfreq(self._turn, 1 / rates.control_hz)
         self._edges = np.flatnonzero(
@@ -45,14 +48,13 @@ class MismatchDetector:
         self._window = np.hanning(self._turn)
         self._powers: deque[Samples] = deque(maxlen=_TURNS)
         self._excesses: deque[float] = deque(maxlen=_TURNS)
-        self._usual: Samples = np.full(
-            len(self._edges), np.inf
-        )  # the error's power, relative to the reference's
-        self._hops, self._calm_reference = 0, np.inf
+        # The error's power in each octave, relative to the reference's.
+        self._usual: Samples = np.full(len(self._edges), np.inf)
+        self._hops, self._raised_turns, self._calm_reference = 0, 0, np.inf
 
     def interrupt(self) -> None:
         """The last hops were not those of a learner at work."""
-        self._hops = 0
+        self._hops = self._raised_turns = 0
         self._powers.clear()
         self._excesses.clear()
 
@@ -61,10 +63,9 @@ class MismatchDetector:
         self._usual = self._usual * (np.inf if wholly else _EXCESS)
         self.interrupt()
 
-    def is_stale(self, hop: Signals, estimates: Estimates) -> bool:
-        self._heard.add(
-            np.array([only(hop.error), only(estimates.filtered_reference), only(estimates.anti_noise)])
-        )
+    def is_stale(self, hop: Signals, estimates: Estimates, controller: Controller) -> bool:
+        self._heard.add(np.array([only(hop.error), only(estimates.filtered_reference), only(hop.drive)]))
+        self._reference.add(only(estimates.reference))
         self._hops += 1
         if self._hops % _TURN_HOPS:
             return False
@@ -76,23 +77,32 @@ class MismatchDetector:
         self._usual = np.minimum(self._usual * _USUAL_RISE, error / reference)
         excess = float(error.sum() / (self._usual @ reference))
         if excess < _EXCESS:
-            self._calm_reference = reference.sum()
+            self._calm_reference, self._calm_weights = reference.sum(), only(controller.playable_weights)
             self._excesses.clear()
+            self._raised_turns = 0
             return False
         self._excesses.append(excess)
+        self._raised_turns += 1
         if len(self._excesses) < _TURNS or excess < _PROGRESS * max(self._excesses):
             return False
         grows = self._excesses[0] * _GROWTH < self._excesses[_TURNS // 2] < excess / _GROWTH
         is_same_sound = reference.sum() < _NEW_SOUND * self._calm_reference
-        self._excesses.clear()
-        error, reference, anti_noise = self._heard.samples
-        # A divergence at a dip of the path rings for longer than any fit, but the drive has that ringing too.
-        around = range(-len(self._lags) // 2, len(self._lags) // 2)
-        return (is_same_sound and self._gain_by(reference, self._lags, error) > _REMOVABLE) or (
-            grows and self._gain_by(anti_noise, around, error) > _RELATED
-        )
+        if is_same_sound and self._raised_turns % _TURNS == 0 and self._removable() > _HALVED:
+            return True
+        return grows and self._raised_turns % 2 == 0 and self._self_made(controller) > _HALVED
 
-    def _gain_by(self, source: Samples, lags: range, error: Samples) -> float:
-        """Whitened, since a divergence begins at the band's edge, where the source is faint."""
-        white = apply_fir(prediction_error_filter(source, self._order), source)[self._order :]
-        return held_out_gain(error[self._order :], Regressor(white, lags), _TURNS)
+    def _removable(self) -> float:
+        """By other weights. The reference is whitened, since a divergence begins where it is faint."""
+        error, reference, _ = self._heard.samples
+        white = apply_fir(prediction_error_filter(reference, self._order), reference)[self._order :]
+        return held_out_gain(error[self._order :], Regressor(white, self._lags), _TURNS)
+
+    def _self_made(self, controller: Controller) -> float:
+        """A divergence at a dip of the model is too narrow and too quick for a fit of other weights.
+
+        The model's anti-noise hardly shows it either, but the drive does.
+        """
+        error, _, drive = self._heard.samples
+        added = drive - apply_fir(self._calm_weights, self._reference.samples)[-len(drive) :]
+        first, last = (arrival_s(only(controller.model.secondary), self._rate_hz) + _PATH_S) * self._rate_hz
+        return held_out_gain(error, Regressor(added, range(max(0, int(first)), int(last))), _TURNS)
