@@ -183,7 +183,12 @@ def tell(outcomes: list[Outcome]) -> None:
                 f"{max(each.loudest_db for each in some):+16.1f}"
                 f"{sum(each.loudest_db > LOUDEST_DB for each in some):11}"
             )
-    steady = [each for each in outcomes if each.change == "none" and not each.refused]
+    if steady := [each for each in outcomes if each.change == "none" and not each.refused]:
+        tell_of_steady(steady)
+    tell_misses(outcomes)
+
+
+def tell_of_steady(steady: list[Outcome]) -> None:
     first, last, final = np.sum(
         [np.abs(np.subtract(each.predicted_db, each.reduction_db)) <= WITHIN_DB for each in steady], axis=0
     )
@@ -195,6 +200,9 @@ def tell(outcomes: list[Outcome]) -> None:
         f"The least reduction is {min(each.reduction_dba for each in steady):.1f} dBA, "
         f"and the largest rebound {max(each.rebound_db for each in steady):.1f} dB."
     )
+
+
+def tell_misses(outcomes: list[Outcome]) -> None:
     print("\nMisses:")
     for each in outcomes:
         disturbed = each.change == "none" and (each.measured_again or each.stopped)

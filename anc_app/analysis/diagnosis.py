@@ -89,6 +89,7 @@ def diagnose_run(
     control: Samples,
     model: PlantModel,
     rates: Rates,
+    lengths: Sequence[int],
     settings: ControlSettings,
     earlier: Report,
 ) -> Report:
@@ -111,7 +112,7 @@ def diagnose_run(
         reference = reference - (0.0 if feedback is None else apply_fir(feedback, added))
         noise = noise - apply_fir(secondary, added)
     unplayed = heard._replace(microphones=np.concatenate([reference, noise]), drive=0 * heard.drive)
-    report = _of_model(unplayed, reference, noise, model, rates, [taps], settings, distortion)
+    report = _of_model(unplayed, reference, noise, model, rates, lengths, settings, distortion)
     return replace(report, time_variance=earlier.time_variance)
 
 

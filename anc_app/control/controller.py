@@ -9,6 +9,7 @@ Learning is then plain system identification, which minds neither latency nor ru
 """
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -77,10 +78,15 @@ class Controller:
 
     def __init__(self, model: PlantModel, rates: Rates, taps: int, algorithm: str, sample: int = 0) -> None:
         """`sample` is the run's present one."""
-        self._hop, self._span, self._sample = rates.hop, taps - 1 + rates.hop, sample
+        self._hop, self._sample = rates.hop, sample
+        self._new_learner = partial(Learner, rates=rates, algorithm=algorithm)
         self.routing = tuple(range(model.references))
-        self._learner = Learner(model, rates, taps, algorithm)
+        self._learner = self._new_learner(model, taps=taps)
         self._apply(model)
+
+    @property
+    def taps(self) -> int:
+        return len(self._learner.weights)
 
     @property
     def weights(self) -> Samples:
@@ -107,15 +113,17 @@ class Controller:
         """If not, the drift has outrun the reserve for it, and `replace_model` must begin a new frame."""
         return self._frame.holds(self._sample + self._hop)
 
-    def replace_model(self, model: PlantModel, *, keep_weights: bool) -> None:
+    def replace_model(self, model: PlantModel, taps: int, *, keep_weights: bool) -> None:
         """Forgets what the weights were learned from. The filters are empty, until `fill` or `estimate`."""
         weights, old = self._learner.weights.copy(), self._frame.lead(self._sample)
-        if model is not self.model:
+        if taps != self.taps:
+            self._learner = self._new_learner(model, taps=taps)
+        elif model is not self.model:
             self._learner.follow(model)
         self._apply(model)
         if ahead := self._frame.lead(self._sample) - old:
-            weights = np.pad(shifted(weights, -ahead), (0, len(weights)))[: len(weights)]
-        self._learner.reset(weights * keep_weights)
+            weights = shifted(weights, -ahead)
+        self._learner.reset(np.pad(weights, (0, taps))[:taps] * keep_weights)
 
     def fill(self, past: Iterable[Signals]) -> None:
         for hop in past:
@@ -147,7 +155,7 @@ class Controller:
         self.model, self._frame = model, DriftFrame(model, self._sample + self._hop)
         self._estimator = Estimator(model, self.routing, self._frame.delay)
         self._model_gain = float(np.vdot(model.secondary, model.secondary))
-        self._inputs, self._reference = DelayLine(self._span), DelayLine(self._span)
+        self._inputs, self._reference = (DelayLine(self.taps - 1 + self._hop) for _ in range(2))
 
     def _filter(self, hop: Signals) -> Estimates:
         estimates, self._sample = self._estimator.process(hop), hop.end

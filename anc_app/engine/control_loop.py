@@ -46,8 +46,8 @@ class ControlLoop:
         self._controller = Controller(
             model, rates, taps, settings.algorithm, past[-1].end if past else model.sample
         )
-        self._limiter, self._mismatch = AdaptiveLimiter(taps, rates.hop), MismatchDetector(rates, taps)
-        self._gain, self._guard, self._action = GainDetector(rates, taps), Guard(model, rates), Action.HUSH
+        self._guard, self._action = Guard(model, rates), Action.HUSH
+        self._watch(taps)
         self._warm_up(past, settings, min(_WARM_UP_HOPS, len(past) // 2))
         if not model.uncertainty.any():  # it was not measured
             self._limiter.distrust()
@@ -90,7 +90,7 @@ class ControlLoop:
         self._mind_limiter(hop, estimates, judgement, changed)
         self._action, doubt = judgement.action, self._doubt(hop, estimates, judgement, learn=learn)
         if not controller.is_in_step:
-            controller.replace_model(controller.model, keep_weights=True)
+            controller.replace_model(controller.model, controller.taps, keep_weights=True)
             self._gain.forget()
             self._warm_up(past, settings, _RELEARNED_HOPS * learning)
         c, rejected_share, _ = self._update
@@ -102,14 +102,16 @@ class ControlLoop:
         self._limiter.distrust()
 
     def replace_model(
-        self, model: PlantModel, past: Sequence[Signals], settings: Settings, *, learn: bool
+        self, model: PlantModel, taps: int, past: Sequence[Signals], settings: Settings, *, learn: bool
     ) -> None:
         """Learns again from `past`, for which the model must hold.
 
         Weights that are playing are kept to begin with, and play on with no gap.
         """
         is_playing = self._action.drives
-        self._controller.replace_model(model, keep_weights=is_playing or not learn)
+        if taps != self._controller.taps:
+            self._watch(taps)
+        self._controller.replace_model(model, taps, keep_weights=is_playing or not learn)
         self._mismatch.relax(wholly=False)
         self._gain.forget()
         off = self._warm_up(past, settings, _RELEARNED_HOPS * learn)
@@ -121,7 +123,13 @@ class ControlLoop:
         self._mismatch.relax(wholly=True)
         self._gain.forget()
 
+    def _watch(self, taps: int) -> None:
+        self._limiter = AdaptiveLimiter(taps, self._rates.hop)
+        self._mismatch, self._gain = MismatchDetector(self._rates, taps), GainDetector(self._rates, taps)
+
     def _doubt(self, hop: Signals, estimates: Estimates, judgement: Judgement, *, learn: bool) -> str | None:
+        if judgement.is_unsettled and learn:
+            return "The speaker may be to blame for a sound that keeps coming back."
         is_free = learn and judgement.action.drives and not self._controller.is_limited
         if self._gain.has_changed(estimates, self.weights, helps=is_free and judgement.helps):
             return "The speaker's volume seems to have changed."

@@ -31,6 +31,7 @@ class EventKind(StrEnum):
     MEASURE_AGAIN = "measure_again"
     MEASURED = "measured"  # what measuring again under control found
     REVISED = "revised"  # the report, since the rig or its noise is no longer as it was
+    LENGTHENED = "lengthened"  # the control filter, by that report
     STOP = "stop"
     RECORDING_FAILED = "recording_failed"
 

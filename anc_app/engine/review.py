@@ -5,8 +5,10 @@ from concurrent.futures import Executor, Future
 
 import numpy as np
 
+from anc_app.adaptive.algorithms import solver
 from anc_app.analysis.diagnosis import diagnose_run
 from anc_app.analysis.report import MATTERS_DB, Report
+from anc_app.control.length import candidates
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.engine.control_loop import ControlResult
 from anc_app.engine.settings import Settings
@@ -20,8 +22,8 @@ _MOST_WAIT_HOPS = round(120 / HOP_S)  # a review takes a second, so a noise that
 
 
 class Reviewer:
-    def __init__(self, rates: Rates, worker: Executor) -> None:
-        self._rates, self._worker = rates, worker
+    def __init__(self, rates: Rates, most_taps: int, worker: Executor) -> None:
+        self._rates, self._most_taps, self._worker = rates, most_taps, worker
         self._heard: deque[tuple[Signals, Samples, Samples]] = deque(maxlen=_HEARD_HOPS)
         self._jobs: deque[Future[Report]] = deque(maxlen=1)
         self._hops, self._wait, self._is_outdated = 0, _SETTLING_HOPS, False
@@ -50,7 +52,6 @@ class Reviewer:
             if np.mean(errors) > _STEADY * np.median(errors):
                 return report
             if self._is_outdated or abs(result_db - report.prediction.reduction_db) > MATTERS_DB:
-                self._hops, self._wait, self._is_outdated = 0, min(4 * self._wait, _MOST_WAIT_HOPS), False
                 given = (
                     heard,
                     references,
@@ -58,8 +59,19 @@ class Reviewer:
                     result.weights.copy(),
                     model.at(heard.end),
                     self._rates,
+                    self._lengths(report, result_db, settings),
                     settings,
                     report,
                 )
                 self._jobs.append(self._worker.submit(diagnose_run, *given))
+                self._hops, self._wait, self._is_outdated = 0, min(4 * self._wait, _MOST_WAIT_HOPS), False
         return self._jobs.pop().result() if self._jobs and self._jobs[0].done() else report
+
+    def _lengths(self, report: Report, result_db: float, settings: Settings) -> list[int]:
+        """An automatic length may grow. Where per-sample steps fall short, the block solver's do not."""
+        taps = report.prediction.taps
+        lengths = candidates(settings, self._rates.control_hz, self._most_taps)
+        longer = [each for each in lengths if each > taps]
+        is_short = result_db < report.prediction.reduction_db - MATTERS_DB and not self._is_outdated
+        is_slow = is_short and solver(settings.algorithm, taps) != "block"
+        return longer if longer and is_slow else [taps, *longer]

@@ -42,7 +42,7 @@ class Supervisor:
         self._most_taps = length.affordable(settings, rates.control_hz) if plan.real_time else MAX_TAPS
         self._recovery = recovery.Recovery(can_probe=self._plan.can_probe)
         self._replay = ReplaySchedule(plan.paths.stages if isinstance(plan.paths, Recorded) else ())
-        self._reviewer = Reviewer(rates, worker)
+        self._reviewer = Reviewer(rates, self._most_taps, worker)
         self._past: deque[Signals] = deque(maxlen=_PAST_HOPS)  # raw, since the paths were last unknown
         self._controlled_from = self.sample = 0  # the end of the last hop
         self.switches = FIRST_SWITCHES
@@ -135,7 +135,8 @@ class Supervisor:
     def replace_model(self, model: PlantModel) -> None:
         if (loop := self.loop) is None:
             raise InputError("There is no model to replace until control has begun.")
-        loop.replace_model(model, self._past, self.settings, learn=self.state is not State.FROZEN)
+        assert self.taps is not None
+        loop.replace_model(model, self.taps, self._past, self.settings, learn=self.state is not State.FROZEN)
 
     def skip(self) -> Iterator[News]:
         """A hop was lost."""
@@ -227,7 +228,7 @@ class Supervisor:
         if self._plan.calibrate_only:
             yield self._go(Trigger.DONE_FOR_GOOD, Calibrated())
         elif (loop := self.loop) is not None:
-            loop.replace_model(found.model, self._past, self.settings, learn=True)
+            loop.replace_model(found.model, taps, self._past, self.settings, learn=True)
             yield self._go(Trigger.DONE, loop)
         else:
             yield self._go(Trigger.DONE, self._new_loop(found.model, taps))
@@ -271,10 +272,12 @@ class Supervisor:
         if not (is_at_work and result.judgement.action.drives and self._plan.can_probe and self.report):
             self._reviewer.interrupt()
             return
-        earlier, self.report = (
-            self.report,
-            self._reviewer.follow(hop, result, loop.model, self.report, self.settings),
-        )
+        earlier = self.report
+        self.report = self._reviewer.follow(hop, result, loop.model, earlier, self.settings)
+        if (taps := self.report.prediction.taps) > loop.weights.shape[-1] and self.calibration:
+            self.taps, text = taps, f"The filter now has {taps} taps, with which it can cancel more."
+            self.replace_model(loop.model)
+            yield CalibratedEvent(self.seconds, EventKind.LENGTHENED, text, self.calibration, taps, held=True)
         if self.report.differs_from(earlier):
             yield self._event(EventKind.REVISED, self.report.verdict)
 
@@ -335,6 +338,7 @@ class Supervisor:
         if change is None:
             return
         yield self._go(Trigger.DONE, tracking.loop)
+        assert self.taps is not None
         self._controlled_from, found = self.sample, change.calibration
         self._reviewer.begin(outdated=change.text is not None)
         if change.text is None:
@@ -345,10 +349,9 @@ class Supervisor:
                 self._recovery.rule_out_tracking()
         else:
             self.calibration = found
-            tracking.loop.replace_model(found.model, self._past, self.settings, learn=True)
+            tracking.loop.replace_model(found.model, self.taps, self._past, self.settings, learn=True)
         if change.text is not None or not tracking.holding:
             yield from self._unfreeze()
-        assert self.taps is not None
         text = change.text or "The speaker's path is as it was."
         yield CalibratedEvent(self.seconds, EventKind.MEASURED, text, found, self.taps, tracking.holding)
 

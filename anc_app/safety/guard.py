@@ -31,6 +31,7 @@ from anc_app.safety.mute_test import Finding, Pause, concluded
 _LISTENING_S, _TEST_S = 0.06, 0.16  # as short as a level can be measured, since the noise is back meanwhile
 _RESTS_S, _LOUD_DB = (0.1, 0.8, 1.6), 9.0  # so that a second holds two failed tries at most, or one loud one
 _FORGOTTEN_S = 30.0
+_UNSETTLED, _SOON_S = 3, 2.0  # in a noise of spikes one test is too short to show harm
 _HOLD = 2.0  # over the baseline: something loud is passing
 _HELPING_S = 0.2
 _LOST, _LEAST_LOST = 10.0, 0.1  # the residual beside its usual share of the baseline, and beside the baseline
@@ -56,6 +57,7 @@ class Judgement(NamedTuple):
     lost_control: bool = False  # the residual has leapt, as it does just before a howl
     began_mute_test: bool = False
     finding: Finding | None = None  # a mute test has just shown that the speaker was to blame
+    is_unsettled: bool = False  # mute tests follow each other, and none has shown anything
     findings: int = 0  # so many have, since the last calm stretch
 
 
@@ -71,7 +73,7 @@ class Guard:
         path, self._rates = only(model.secondary), rates
         self._arrival_s, self._ringing_s = (when(path, rates.control_hz) for when in (arrival_s, ringing_s))
         self._on: deque[Samples] = deque(maxlen=_ON_HOPS)
-        self._findings = 0
+        self._findings = self._in_a_row = 0
         self.restart()
 
     def restart(self) -> Judgement:
@@ -122,7 +124,8 @@ class Guard:
         on, off = np.hstack(self._on), self._pause.heard
         finding = concluded(self._levels, on, off, self._rates.control_hz, was_futile=self._was_futile)
         if finding is None:
-            return self.drive(off)
+            self._in_a_row = 1 + self._in_a_row * (self._driven_s < _SOON_S)
+            return self.drive(off)._replace(is_unsettled=self._in_a_row % _UNSETTLED == 0)
         self._findings += 1
         grade = min(self._findings + (finding.excess_db > _LOUD_DB), len(_RESTS_S))
         self._step, self._pause = _Step.RESTING, Pause(0.0, _RESTS_S[grade - 1], off)

@@ -102,6 +102,7 @@ class _News:
                 EventKind.MEASURE_AGAIN,
                 EventKind.MEASURED,
                 EventKind.REVISED,
+                EventKind.LENGTHENED,
                 EventKind.RECORDING_FAILED,
             ):
                 lines.append(f"{news.seconds:5.1f} s  {news.text}")

@@ -51,6 +51,21 @@ def test_a_replay_needs_no_other_argument_and_repeats_the_run(anc, simulated, ta
     assert np.std((drive - speaker)[-5000:]) < 0.05 * speaker[-5000:].std()
 
 
+def test_a_filter_that_has_become_too_short_grows_with_no_gap_and_its_replay_follows(anc):
+    rig = "--rate", 4000, "--latency-ms", 12, "--noise", "broadband", "--at=6:slip=-7"
+    live = anc.json("simulate", "--no-gui", *rig, "--seconds", 18, "--record", "--out", "out")
+
+    replay = anc.json("replay", live["files"]["recording"])
+
+    (grown_s,) = (event["seconds"] for event in live["events"] if event["kind"] == "lengthened")
+    around = slice(round(4000 * grown_s) - 400, round(4000 * grown_s) + 2000)
+    noise, residual = soundfile.read("out/input.wav")[0][around, 1], soundfile.read("out/residual.wav")[0]
+    assert residual[around].std() < 0.1 * noise.std()
+    assert residual[-6000:-2000].std() < 0.8 * residual[around.start - 4000 : around.start].std()
+    assert replay["taps"] == live["taps"] > 256
+    assert replay["reduction_db"] == pytest.approx(live["reduction_db"], abs=2)
+
+
 @pytest.mark.parametrize("change", ["--at=7:amplifier=6", "--at=7:listener=15", "--drift-ppm=100"])
 def test_a_replay_follows_each_new_model_and_the_drift(anc, change):
     live = anc.json(

@@ -13,7 +13,7 @@ from anc_app.safety.divergence import DivergenceDetector, FutilityDetector
 RATES = Rates(8000)
 
 
-def hops_until_suspected(error_of, *, usual_off=1.0, played_before=100):
+def hops_until_suspected(error_of, *, usual_off=1.0, played_before=100, drive=1.0):
     """Noise and anti-noise have a power of one. `error_of` gets the anti-noise, a noise and the hop."""
     detector, rng = DivergenceDetector(RATES), np.random.default_rng(0)
     for count in range(-played_before, 300):
@@ -22,7 +22,9 @@ def hops_until_suspected(error_of, *, usual_off=1.0, played_before=100):
         estimates = Estimates(anti_noise, anti_noise[None, None], anti_noise, error - anti_noise)
         off = 1.0 if usual_off == 1 else power(error)
         levels = Levels(power(error), 1.0, 1.0, 1.0, off, usual_off)
-        if detector.suspects(Signals.of(other, error, anti_noise), estimates, levels, np.inf):
+        if detector.suspects(
+            Signals.of(other, error, anti_noise * (drive if count >= 0 else 1)), estimates, levels, np.inf
+        ):
             return count + 1
     return None
 
@@ -37,6 +39,10 @@ def test_another_sound_is_suspected_only_once_it_has_lasted_four_seconds():
 
 def test_the_same_sound_just_after_the_drive_came_on_is_suspected_at_once():
     assert hops_until_suspected(lambda _, other, __: 3 * other, played_before=0) <= 8
+
+
+def test_an_excess_that_comes_with_more_drive_is_suspected_though_the_model_shows_none_of_it():
+    assert hops_until_suspected(lambda _, other, __: 3 * other, drive=2) <= 8
 
 
 def test_a_howl_that_raises_the_baseline_with_it_is_suspected_by_its_level():

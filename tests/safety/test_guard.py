@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.bench import RMS, Scene, at, bangs, between, delayed, duct, noise, voice
+from tests.stepper import Stepper
 
 SECONDARY = duct()[1]
 
@@ -142,3 +143,15 @@ def test_knocks_on_the_reference_microphone_are_not_taken_for_a_howl():
 
     assert run.summary["state"] == "cancelling"
     assert run.reduction_db(5) > 35
+
+
+def test_mute_tests_that_keep_showing_nothing_call_for_a_measurement(monkeypatch):
+    monkeypatch.setattr("anc_app.safety.guard.concluded", lambda *_, **__: None)
+    stepper = Stepper(calibrate=True, taps=64, scenario={"rate_hz": 4000})
+    stepper.play(8)
+    monkeypatch.setattr("anc_app.safety.guard.DivergenceDetector.suspects", lambda *_: True)
+
+    stepper.play(1.5)
+
+    kinds = [event.kind for event in stepper.engine.snapshot.events]
+    assert kinds[1:] == ["trial", "trial", "trial", "measure_again"]
