@@ -3,7 +3,7 @@
 import inspect
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from types import ModuleType
 from typing import Any, TypeVar
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Samples = NDArray[np.floating[Any]]
+Spectrum = NDArray[np.complexfloating[Any, Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A power far below any converter's hiss, which keeps ratios finite in digital silence.
@@ -66,6 +67,31 @@ def only(channels: Samples) -> Samples:
     It marks the code that has no form for several channels.
     """
     return channels.reshape(channels.shape[-1])
+
+
+def padded(samples: Samples, before: int = 0, after: int = 0) -> Samples:
+    """With zeros at the ends of the last axis."""
+    return np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(before, after)])
+
+
+def resized(samples: Samples, length: int) -> Samples:
+    """Cut to this length of the last axis, or padded to it."""
+    return padded(samples[..., :length], after=max(0, length - samples.shape[-1]))
+
+
+def stacked(paths: Sequence[Samples]) -> Samples:
+    """One array of several that differ in their length."""
+    return np.array([resized(each, max(each.shape[-1] for each in paths)) for each in paths])
+
+
+def trimmed(paths: Samples) -> Samples:
+    """Without the zeros at the end that all channels have. One tap always stays."""
+    return paths[..., : 1 + np.flatnonzero(paths.reshape(-1, paths.shape[-1]).any(axis=0)).max(initial=0)]
+
+
+def powers(samples: Samples) -> Samples:
+    """The mean square of each channel."""
+    return np.einsum("...i,...i->...", samples, samples) / max(samples.shape[-1], 1)
 
 
 def power(samples: Samples) -> float:

@@ -67,7 +67,7 @@ def random_layout(rng: np.random.Generator) -> Layout:
         length = rng.uniform(3, 7)
         duct = Duct(length, rng.uniform(0.05, 0.12), rng.uniform(0.1, 0.6), rng.uniform(0.5, 2))
         listener = length - rng.uniform(0.4, 0.8)
-        return Layout(
+        return Layout.single(
             duct, ((0.0,),), (rng.uniform(0.1, 0.6),), (listener - rng.uniform(0.3, 0.7),), (listener,)
         )
 
@@ -78,7 +78,7 @@ def random_layout(rng: np.random.Generator) -> Layout:
     size = np.array([3.5, 3, 2.4]) + np.array([2.5, 2, 0.6]) * rng.random(3)
     source, listener = 0.5 + 0.5 * rng.random(3), size - 0.8 - 0.5 * rng.random(3)
     places = (tuple(each) for each in (near(source, 0.1, 0.3), near(listener, 0.25, 0.5), listener))
-    return Layout(Room(tuple(size), rng.uniform(0.3, 0.7)), (tuple(source),), *places)
+    return Layout.single(Room(tuple(size), rng.uniform(0.3, 0.7)), (tuple(source),), *places)
 
 
 def play(scenario: Scenario, layout: Layout, schedule: Schedule, seconds: float) -> Run:

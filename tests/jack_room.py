@@ -15,9 +15,12 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
-from anc_app.dsp.fir import FirFilter
+from anc_app.dsp.fir import FirFilter, FirMatrix
+from anc_app.numerics import stacked
 from anc_app.rigs import acoustics, noises
 from anc_app.rigs.offline import Reblocker
+from anc_app.rigs.scenario import Scenario
+from anc_app.rigs.simulated import simulated_rig
 from tests.needs import require
 
 _LONGEST_S = 45
@@ -102,6 +105,23 @@ class Room:
         return subprocess.CompletedProcess(words, process.returncode, stdout, stderr)
 
 
+class Headrest(Room):
+    """Two of each, with the references on inputs 1 and 2. The arrays are (frame, channel)."""
+
+    def __init__(self, rate_hz, noise):
+        super().__init__(rate_hz, noise)
+        rig = simulated_rig(Scenario("headrest", noise=noise, rate_hz=rate_hz, latency_ms=1))
+        self.reference, self.disturbance = np.hsplit(rig.scene.microphones(len(self.speaker)).T, 2)
+        self.heard, self.speaker = self.disturbance.copy(), np.zeros_like(self.disturbance)
+        self._air = FirMatrix(np.vstack(stacked([rig.feedback_paths, rig.secondary])))
+
+    def play(self, speakers):
+        span = slice(self.now, self.now + speakers.shape[1])
+        self.speaker[span], self.now, sound = speakers.T, span.stop, self._air.process(speakers)
+        self.heard[span] += sound[2:].T
+        return *(self.reference[span].T + sound[:2]), *self.heard[span].T
+
+
 @contextmanager
 def open_server(rate_hz, period, synchronous=True):
     """Yields the server's process, and the environment in which programs find it."""
@@ -121,8 +141,8 @@ def open_server(rate_hz, period, synchronous=True):
 
 @contextmanager
 def open_room(rate_hz=48_000, period=128, noise="fan", speaker_output=0, inputs=(0, 1)):
-    """`inputs` says which of the device's inputs the reference and the error microphone are on."""
-    room = Room(rate_hz, noise)
+    """`inputs` says which of the device's inputs the microphones are on. With four it is a `Headrest`."""
+    room = (Room if len(inputs) == 2 else Headrest)(rate_hz, noise)
     with ExitStack() as stack:
         room.server, room.env = stack.enter_context(open_server(rate_hz, period))
         import jack
@@ -138,7 +158,12 @@ def open_room(rate_hz=48_000, period=128, noise="fan", speaker_output=0, inputs=
             speaker = outputs[speaker_output]
             if speaker.number_of_connections and room.now + frames <= len(room.speaker):
                 room.stray_peak = max(room.stray_peak, abs(outputs[1 - speaker_output].get_array()).max())
-                for index, samples in zip(inputs, room.play(speaker.get_array()), strict=True):
+                played = (
+                    speaker.get_array()
+                    if len(inputs) == 2
+                    else np.array([each.get_array() for each in outputs])
+                )
+                for index, samples in zip(inputs, room.play(played), strict=True):
                     sockets[index].get_array()[:] = samples
 
         client.activate()

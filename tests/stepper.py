@@ -33,6 +33,7 @@ class Stepper:
             seconds=seconds,
             real_time=real_time,
             schedule=schedule,
+            sockets=self.rig.sockets,
         )
         self.engine = Engine(self.rig.rate_hz, Settings(**{"taps": 128} | settings), plan)
         self.engine.attach(self.rig)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
+    from anc_app.adaptive.channels import ChannelRule
     from anc_app.adaptive.rule import Rule
 
 
@@ -13,6 +14,7 @@ class Algorithm:
     tunables: tuple[str, ...]  # those that a user may set, of: c, forgetting, eta, step
     step: float | None = None  # the default μ, normalised: the best on average over the built-in rigs
     has_blocks: bool = False  # a block solver, for long filters
+    has_channels: bool = False  # a form for several inputs and outputs
 
 
 USUAL_TAPS = 256  # the shortest automatic length, and the only one for algorithms with no block solver
@@ -20,28 +22,40 @@ _PER_SAMPLE_UP_TO = 256  # taps; here the block solver is already a little cheap
 
 DEFAULT_ALGORITHM = "fxtbmcg"
 ALGORITHMS = {
-    "fxtbmcg": Algorithm("FxTbMCG", ("c", "forgetting", "eta"), has_blocks=True),
-    "fxcg": Algorithm("FxCG", ("forgetting", "eta"), has_blocks=True),
+    "fxtbmcg": Algorithm("FxTbMCG", ("c", "forgetting", "eta"), has_blocks=True, has_channels=True),
+    "fxcg": Algorithm("FxCG", ("forgetting", "eta"), has_blocks=True, has_channels=True),
     "fxrls": Algorithm("FxRLS", ("forgetting",)),
-    "fxnlms": Algorithm("FxNLMS", ("step",), step=0.2),
+    "fxnlms": Algorithm("FxNLMS", ("step",), step=0.2, has_channels=True),
     "rfxlms": Algorithm("RFxLMS", ("c", "step"), step=0.2),
     "fxloglms": Algorithm("FxlogLMS", ("c", "step"), step=1.0),
 }
 
 
-def solver(name: str, taps: int) -> Literal["block", "per-sample"]:
-    return "block" if ALGORITHMS[name].has_blocks and taps > _PER_SAMPLE_UP_TO else "per-sample"
+def solver(name: str, taps: int, *, several: bool = False) -> Literal["block", "per-sample"]:
+    """The per-sample recursion has no form for `several` inputs or outputs."""
+    return "block" if ALGORITHMS[name].has_blocks and (several or taps > _PER_SAMPLE_UP_TO) else "per-sample"
 
 
-def make_rule(name: str, taps: int) -> "Rule":
+def make_rule(name: str, taps: int, inputs: int = 1, outputs: int = 1) -> "ChannelRule":
     """The named algorithm with zero weights, in the form that holds at any gain of its signals."""
     from anc_app.adaptive.blocks import BlockRule
+    from anc_app.adaptive.channels import OneChannel
+    from anc_app.adaptive.nlms import NlmsRule
+
+    several = inputs * outputs > 1
+    assert ALGORITHMS[name].has_channels or not several
+    if solver(name, taps, several=several) == "block":
+        return BlockRule(taps, inputs, outputs)
+    return NlmsRule(taps, inputs) if several else OneChannel(_per_sample_rule(name, taps))
+
+
+def _per_sample_rule(name: str, taps: int) -> "Rule":
     from anc_app.adaptive.gradients import LevelledRule, Score
     from anc_app.adaptive.recursions import RlsRule, TbmcgRule
 
     match name:
         case "fxtbmcg" | "fxcg":
-            return BlockRule(taps) if solver(name, taps) == "block" else TbmcgRule(taps)
+            return TbmcgRule(taps)
         case "fxrls":
             return RlsRule(taps)
         case "fxnlms":

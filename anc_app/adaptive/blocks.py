@@ -8,44 +8,53 @@ about log L, not L².
 
 A segment that leaves the history stays in the cost as a quadratic about the weights of that moment: its
 gradient is exact, and its curvature is the Toeplitz matrix of its spectrum. So any λ holds, 1 included.
+
+With several outputs the cost is their sum, each with its own c. Inputs may be nearly copies of each other, so
+the preconditioner inverts their whole block Toeplitz matrix.
 """
 
 import numpy as np
 from scipy import fft
 
-from anc_app.adaptive.history import History, Spectrum
-from anc_app.adaptive.rule import UpdateParameters
-from anc_app.dsp.spectra import Whitener
-from anc_app.numerics import Samples
+from anc_app.adaptive.channels import ChannelUpdate
+from anc_app.adaptive.history import History
+from anc_app.dsp.fir import outputs_of
+from anc_app.dsp.whitener import Whitener, order_for
+from anc_app.numerics import Samples, Spectrum
 
 _STEPS = 3
 _EVERY_FILTERS = 0.3  # samples between rounds, in filter lengths; fewer while a short history is cheap
 _FEWEST_BETWEEN = 320  # or the calls into NumPy would cost more than the arithmetic
 _SAMPLES_PER_TAP = 2.5  # a tap stays zero until there are samples to fix it, or it would fit them too well
+# For several inputs the preconditioner costs more than a round, and is kept for so many of them, or until
+# the samples have grown by this share.
+_KEPT_ROUNDS, _KEPT_SHARE = 12, 0.3
 
 
 class BlockRule:
     """Reads `c`, `forgetting`, `eta`, `added_loading` and `weight`. With an infinite c it is plain CG."""
 
-    def __init__(self, taps: int) -> None:
-        self.weights: Samples = np.zeros(taps)
-        self.loading = 0.0
-        self._history = History(taps)
-        self._size = self._history.size
+    def __init__(self, taps: int, inputs: int = 1, outputs: int = 1) -> None:
+        self.weights: Samples = np.zeros((inputs, taps))
+        self.loading: Samples = np.zeros(inputs)
+        self._history = History(taps, inputs, outputs)
+        self._size, self._taps_per_sample = self._history.size, min(1, outputs / inputs) / _SAMPLES_PER_TAP
         # The rest of the cost is hᵀTh/2 − θᵀh, with T given by its spectrum.
-        self._toeplitz: Samples = np.zeros(self._size // 2 + 1)
-        self._penalty: Samples = np.zeros(self._size // 2 + 1)
-        self._theta: Samples = np.zeros(taps)
+        self._toeplitz: Spectrum = np.zeros((inputs, inputs, self._size // 2 + 1), np.complex64)
+        self._decay = 1.0  # which that has yet to be multiplied by
+        self._penalty: Samples = np.zeros((inputs, self._size // 2 + 1))
+        self._theta: Samples = np.zeros((inputs, taps))
         self.samples_a_round = max(round(_EVERY_FILTERS * taps), _FEWEST_BETWEEN)
         self._seen = self._unsolved = 0
+        self._whitener_due = 0.0
 
-    def advance(self, x: Samples, d: Samples, update: UpdateParameters) -> Samples:
-        errors = d - np.convolve(x, self.weights, "valid")
+    def advance(self, x: Samples, d: Samples, update: ChannelUpdate) -> Samples:
+        errors, count = d - outputs_of(self.weights, x), d.shape[1]
         taken = 0
-        while taken < len(d):
-            taken += self._take(x[taken:], d[taken:], update)
-        self._seen += len(d)
-        self._unsolved += len(d)
+        while taken < count:
+            taken += self._take(x[..., taken:], d[:, taken:], update)
+        self._seen += count
+        self._unsolved += count
         if self._unsolved >= self.samples_a_round * self._history.share_used:
             # As far as the recursion would go in so many samples, with a share η at each.
             self.weights += (1 - (1 - update.eta) ** self._unsolved) * self._way_to_minimum()
@@ -53,53 +62,69 @@ class BlockRule:
         return errors
 
     def penalise(self, spectrum: Samples) -> None:
-        lags = fft.irfft(spectrum)[: len(self.weights)]
-        self._penalty = 2 * fft.rfft(lags, self._size).real - lags[0]
+        lags = fft.irfft(spectrum)[..., : self.weights.shape[1]]
+        self._penalty[:] = 2 * fft.rfft(lags, self._size).real - lags[..., :1]
 
-    def _take(self, x: Samples, d: Samples, update: UpdateParameters) -> int:
+    def _take(self, x: Samples, d: Samples, update: ChannelUpdate) -> int:
         """Stores as many samples as fit into one segment, and returns their number."""
         history = self._history
         if not history.room_for(x):
             if (rows := history.due_to_go) is not None:
                 now = self._spectrum(self.weights)
-                slope = history.slope(now, rows)
-                self._toeplitz += slope.power
-                self._theta += self._taps(slope.gradient + slope.power * now)
+                psi, gradient = history.slope(now, rows)
+                curvature = history.curvature(psi, rows)
+                self._toeplitz, self._decay = self._decay * self._toeplitz + curvature, 1.0
+                self._theta += self._taps(gradient + _times(curvature, now))
             history.begin(x)
-        count = min(len(d), history.room_for(x))
+        count = min(d.shape[1], history.room_for(x))
         decay, ages = update.forgetting**count, update.forgetting ** np.arange(count - 1.0, -1, -1)
         history.forget(decay)
-        self._toeplitz *= decay
+        self._decay *= decay
         self._theta *= decay
         self.loading = decay * self.loading + update.added_loading * float(ages.sum())
-        history.add(x, d[:count], update.weight * ages, update.c)
+        history.add(x, d[:, :count], np.reshape(update.weight, (-1, 1)) * ages, np.reshape(update.c, (-1, 1)))
         return count
 
     def _way_to_minimum(self) -> Samples:
-        history, rest, now = (
-            self._history,
-            self._toeplitz + self._penalty + self.loading,
-            self._spectrum(self.weights),
-        )
-        slope = history.slope(now, history.in_use)
-        g = self._theta + self._taps(slope.gradient - rest * now)
-        free = min(len(g), 1 + int(self._seen / _SAMPLES_PER_TAP))
-        whiten = Whitener(self._taps(slope.power + rest), free)
+        history, now = self._history, self._spectrum(self.weights)
+        diagonal = self._penalty + self.loading[:, None]
+
+        def rest(spectrum: Spectrum) -> Spectrum:
+            return self._decay * _times(self._toeplitz, spectrum) + diagonal * spectrum
+
+        psi, gradient = history.slope(now, history.in_use)
+        g = self._theta + self._taps(gradient - rest(now))
+        if self._seen >= self._whitener_due:
+            self._renew_whitener(psi, diagonal)
         move, p, last = np.zeros_like(g), np.zeros_like(g), 1.0
         for _ in range(_STEPS):
-            z = whiten(g)
-            gz = float(g @ z)
+            z = self._whiten(g)
+            gz = float(np.vdot(g, z))
             p, last = z + gz / last * p, gz
             direction = self._spectrum(p)
-            rp = self._taps(history.product(slope.psi, direction) + rest * direction)
-            if not (gz > 0 and (prp := p @ rp) > 0):
+            rp = self._taps(history.product(psi, direction) + rest(direction))
+            if not (gz > 0 and (prp := np.vdot(p, rp)) > 0):
                 break
             move += gz / prp * p
             g -= gz / prp * rp
         return move
 
+    def _renew_whitener(self, psi: Samples, diagonal: Samples) -> None:
+        inputs, taps = self.weights.shape
+        free = min(taps, 1 + int(self._seen * self._taps_per_sample))
+        spectra = self._history.curvature(psi, self._history.in_use) + self._decay * self._toeplitz
+        lags = fft.irfft(spectra.astype(complex), self._size)[..., : order_for(free)]
+        np.einsum("aak->ak", lags)[:] += fft.irfft(diagonal, self._size)[:, : order_for(free)]
+        self._whiten = Whitener(lags, free)
+        kept = min(_KEPT_ROUNDS * self.samples_a_round, _KEPT_SHARE * self._seen)
+        self._whitener_due = self._seen + kept * (inputs > 1)
+
     def _spectrum(self, taps: Samples) -> Spectrum:
         return fft.rfft(taps.astype(np.float32), self._size)
 
-    def _taps(self, spectrum: Spectrum | Samples) -> Samples:
-        return fft.irfft(spectrum, self._size)[: len(self.weights)]
+    def _taps(self, spectrum: Spectrum) -> Samples:
+        return fft.irfft(spectrum, self._size)[:, : self.weights.shape[1]]
+
+
+def _times(matrix: Spectrum, vector: Spectrum) -> Spectrum:
+    return (matrix * vector).sum(axis=1)

@@ -13,7 +13,7 @@ _HAMPEL = 1.96, 2.24, 2.576  # LMM's three thresholds, in deviations of the erro
 _SCORE, _NORMALISED = range(2)  # where the form of a rule is kept
 _VARIANCE, _SEEN = range(2)  # where LMM's scalars are kept
 # A levelled rule adds this share of the usual ‖x‖² to ‖x‖², so that a lull does not blow its step up.
-_FLOOR = 0.1
+FLOOR = 0.1
 
 
 class Score(IntEnum):
@@ -142,10 +142,10 @@ class LevelledRule(GradientRule):
         self._energy = decay * self._energy + update.input_power
         self._blocks = decay * self._blocks + 1
         usual = max(self._energy / self._blocks, update.input_power)
-        errors = super().advance(x, d, update._replace(c=self._width * update.c, input_power=_FLOOR * usual))
+        errors = super().advance(x, d, update._replace(c=self._width * update.c, input_power=FLOOR * usual))
         if self._penalty.any():
             # A leak by frequency. The step down the penalty's gradient is implicit, so any size is stable.
-            step = update.step / (self._blocks * len(self.weights) * (1 + _FLOOR) * usual + TINY_POWER)
+            step = update.step / (self._blocks * len(self.weights) * (1 + FLOOR) * usual + TINY_POWER)
             spectrum = fft.rfft(self.weights, 2 * (len(self._penalty) - 1)) / (1 + step * self._penalty)
             self.weights[:] = fft.irfft(spectrum)[: len(self.weights)]
         return errors

@@ -1,41 +1,28 @@
 """The samples that the block solver still holds, as spectra, so that filtering them takes two FFTs."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
-from anc_app.dsp.spectra import power_spectrum, taper
-from anc_app.numerics import TINY_POWER, Samples
-
-Spectrum = NDArray[np.complexfloating[Any, Any]]
+from anc_app.dsp.spectra import taper
+from anc_app.numerics import TINY_POWER, Samples, Spectrum, kernel, padded
 
 _SEGMENTS = 5
 _SPAN = 4  # a segment is this many filters long. The first of them only leads up to its samples.
 _NEGLIGIBLE = 1e-12  # a smaller weight becomes zero before it can become denormal, and slow
 
 
-class Slope(NamedTuple):
-    """Tukey's cost over some segments, about given weights."""
-
-    psi: Samples  # the weight of each sample, its age included
-    gradient: Spectrum  # of Σψex
-    power: Samples  # a spectrum whose Toeplitz matrix is near Σψxxᵀ
-
-
 class History:
     """A ring of overlapping segments. Single precision is twice as fast, and its noise is 130 dB down."""
 
-    def __init__(self, taps: int) -> None:
+    def __init__(self, taps: int, inputs: int, outputs: int) -> None:
         self._past = taps - 1
         size = self.size = fft.next_fast_len(_SPAN * taps, real=True)
-        self._spectra = np.zeros((_SEGMENTS, size // 2 + 1), np.complex64)
-        self._shapes = np.zeros((_SEGMENTS, size // 2 + 1))  # power spectra, scaled to a power of one
-        self._desired, self._weights, self._inverse_c = np.zeros((3, _SEGMENTS, size), np.float32)
-        self._levels = np.zeros((_SEGMENTS, size))  # the power of the inputs behind each sample
-        self._open = np.zeros(size)  # the newest segment's inputs
-        self._begun = self._filled = self._transformed = 0
+        # The shapes are the spectra of the tapered inputs, scaled to a power of one.
+        self._spectra, self._shapes = np.zeros((2, _SEGMENTS, outputs, inputs, size // 2 + 1), np.complex64)
+        self._desired, self._weights, self._inverse_c = np.zeros((3, _SEGMENTS, outputs, size), np.float32)
+        self._levels = np.zeros((_SEGMENTS, outputs, size))  # the power of the inputs behind each sample
+        self._open = np.zeros((outputs, inputs, size), np.float32)  # the newest segment's inputs
+        self._begun = self._filled = self._transformed = self._shaped = 0
 
     @property
     def share_used(self) -> float:
@@ -53,55 +40,98 @@ class History:
 
     def room_for(self, x: Samples) -> int:
         """How many more samples the newest segment can take. None, unless `x` joins up with it."""
-        tail = self._open[self._filled - self._past : self._filled]
-        return self.size - self._filled if self._begun and np.array_equal(tail, x[: self._past]) else 0
+        tail, lead = self._open[..., self._filled - self._past : self._filled], x[..., : self._past]
+        return (
+            self.size - self._filled if self._begun and np.array_equal(tail, lead.astype(np.float32)) else 0
+        )
 
     def begin(self, x: Samples) -> None:
         """Starts a segment with the inputs that lead up to a block."""
         self._transform()
+        self._shape()
         self._begun += 1
         self._weights[self._row] = self._inverse_c[self._row] = self._open[:] = 0
-        self._open[: self._past] = x[: self._past]
-        self._filled = self._transformed = self._past
+        self._open[..., : self._past] = x[..., : self._past]
+        self._filled = self._transformed = self._shaped = self._past
 
-    def add(self, x: Samples, d: Samples, weights: Samples, c: float) -> None:
-        span = slice(self._filled, self._filled + len(d))
-        self._open[span] = x[self._past : self._past + len(d)]
-        self._desired[self._row, span], self._weights[self._row, span] = d, weights
-        self._inverse_c[self._row, span] = 1 / max(c, TINY_POWER)
+    def add(self, x: Samples, d: Samples, weights: Samples, c: Samples) -> None:
+        span = slice(self._filled, self._filled + d.shape[1])
+        self._open[..., span] = x[..., self._past : self._past + d.shape[1]]
+        self._desired[self._row, :, span], self._weights[self._row, :, span] = d, weights
+        self._inverse_c[self._row, :, span] = 1 / np.maximum(c, TINY_POWER)
         self._filled = span.stop
 
     def forget(self, factor: float) -> None:
         self._weights *= factor
 
-    def slope(self, filter_spectrum: Spectrum, rows: slice) -> Slope:
-        """Each sample is judged anew, by its own c."""
+    def slope(self, filter_spectrum: Spectrum, rows: slice) -> tuple[Samples, Spectrum]:
+        """The weight ψ of each sample, its age included, and Σψex. Each is judged anew, by its own c."""
         self._transform()
-        errors = self._desired[rows] - fft.irfft(self._spectra[rows] * filter_spectrum, self.size)
+        errors = self._desired[rows] - self._filtered(filter_spectrum, rows)
         weights = self._weights[rows]
         weights[weights < _NEGLIGIBLE] = 0
         psi = weights * (1 - np.minimum(np.abs(errors * self._inverse_c[rows]), 1) ** 2) ** 2
-        energies = np.einsum("ij,ij->i", psi, self._levels[rows])
-        return Slope(psi, self._correlate(psi * errors, rows), energies @ self._shapes[rows])
+        return psi, self._correlate(psi * errors, rows)
+
+    def curvature(self, psi: Samples, rows: slice) -> Spectrum:
+        """(input, input, frequency): a spectrum whose block Toeplitz matrix is near Σψxxᵀ."""
+        self._shape()
+        energies = np.einsum("smi,smi->sm", psi, self._levels[rows]).astype(np.float32)
+        shapes = self._shapes[rows].reshape(-1, *self._shapes.shape[2:])
+        total = np.zeros((shapes.shape[1], *shapes.shape[1:]), np.complex64)
+        for column, each in zip(total, shapes.swapaxes(0, 1), strict=True):
+            _correlate(shapes, energies.reshape(-1, 1) * each, column)
+        return np.ascontiguousarray(total.swapaxes(0, 1))
 
     def product(self, psi: Samples, direction: Spectrum) -> Spectrum:
         """Σψxxᵀp over all the segments in use."""
-        rows = self.in_use
-        return self._correlate(psi * fft.irfft(self._spectra[rows] * direction, self.size), rows)
+        return self._correlate(psi * self._filtered(direction, self.in_use), self.in_use)
 
     @property
     def _row(self) -> int:
         return (self._begun - 1) % _SEGMENTS
 
+    def _filtered(self, filter_spectrum: Spectrum, rows: slice) -> Samples:
+        spectra = self._spectra[rows]
+        total = np.zeros((*spectra.shape[:2], spectra.shape[3]), np.complex64)
+        _mix(spectra.reshape(-1, *spectra.shape[2:]), filter_spectrum, total.reshape(-1, spectra.shape[3]))
+        return fft.irfft(total, self.size)
+
     def _correlate(self, samples: Samples, rows: slice) -> Spectrum:
-        return (self._spectra[rows].conj() * fft.rfft(samples)).sum(axis=0)
+        spectra, total = self._spectra[rows], np.zeros(self._spectra.shape[2:], np.complex64)
+        _correlate(spectra.reshape(-1, *total.shape), fft.rfft(samples).reshape(-1, total.shape[1]), total)
+        return total
 
     def _transform(self) -> None:
-        if self._transformed == self._filled:
+        if self._transformed < self._filled:
+            self._transformed, self._spectra[self._row] = self._filled, fft.rfft(self._open)
+
+    def _shape(self) -> None:
+        if self._shaped == self._filled:
             return
-        self._transformed, taps = self._filled, self._past + 1
-        self._spectra[self._row] = fft.rfft(self._open)
-        tapered = self._open[: self._filled] * taper(self._filled)
-        self._shapes[self._row] = power_spectrum(tapered, self.size) / (tapered @ tapered + TINY_POWER)
-        energy = np.append(0.0, np.cumsum(self._open**2))
-        self._levels[self._row, self._past :] = (energy[taps:] - energy[:-taps]) / taps
+        self._shaped, taps = self._filled, self._past + 1
+        tapered = self._open[..., : self._filled] * taper(self._filled).astype(float)
+        tapered /= np.sqrt(np.square(tapered).sum(axis=(1, 2), keepdims=True) + TINY_POWER)
+        self._shapes[self._row] = fft.rfft(tapered.astype(np.float32), self.size)
+        energy = padded(np.square(self._open, dtype=float).sum(axis=1).cumsum(axis=1), 1)
+        self._levels[self._row, :, self._past :] = (energy[:, taps:] - energy[:, :-taps]) / taps
+
+
+@kernel
+def _mix(spectra: Spectrum, gains: Spectrum, total: Spectrum) -> None:
+    """total[r] += Σᵢ spectra[r, i]·gains[i]"""
+    for r in range(len(spectra)):
+        for i in range(len(gains)):
+            into, x, gain = total[r], spectra[r, i], gains[i]
+            for f in range(len(into)):
+                into[f] += x[f] * gain[f]
+
+
+@kernel
+def _correlate(spectra: Spectrum, others: Spectrum, total: Spectrum) -> None:
+    """total[i] += Σᵣ conj(spectra[r, i])·others[r]"""
+    for i in range(len(total)):
+        for r in range(len(spectra)):
+            into, x, other = total[i], spectra[r, i], others[r]
+            for f in range(len(into)):
+                into[f] += x[f].conjugate() * other[f]

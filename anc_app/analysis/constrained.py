@@ -9,7 +9,7 @@ import scipy
 from scipy import fft
 
 from anc_app.control.penalty import MOST_LOOP_GAIN
-from anc_app.dsp.fir import apply_fir
+from anc_app.dsp.fir import apply_paths
 from anc_app.dsp.hearing import Heard, third_of, thirds
 from anc_app.dsp.least_squares import Regressor, fit
 from anc_app.dsp.spectra import density, power_gains, regridded
@@ -26,7 +26,12 @@ _SHORTEST_GRID = 512
 class Constraints(NamedTuple):
     limit: float
     rebound_db: float
-    feedback_doubt: Samples | None = None  # that path's uncertainty, by frequency
+    feedback_doubt: Samples | None = None  # those paths' uncertainty, as (reference, frequency)
+
+
+def speaker_gain(secondary: Samples) -> float:
+    """The power gain from the mean speaker to all the error microphones."""
+    return float(np.vdot(secondary, secondary)) / secondary.shape[1]
 
 
 class ConstrainedFilter:
@@ -41,20 +46,21 @@ class ConstrainedFilter:
         free: Regressor,
         taps: Samples,
     ) -> None:
-        """`taps` is the fit of `noise` to `free`, with these `weights` on the samples."""
+        """`taps`, of (filter, tap), is the fit of `noise` to `free`, with these `weights` on the samples."""
         self._reference, self._noise, self._secondary = reference, noise, secondary
         self._weights, self._free, self.taps = weights, free, taps
-        self._size = 2 * fft.next_fast_len(max(len(taps), _SHORTEST_GRID // 2), real=True)
+        self._size = 2 * fft.next_fast_len(max(taps.shape[1], _SHORTEST_GRID // 2), real=True)
         self._spectrum = regridded(density(reference), self._size // 2 + 1)
-        self._effort, self._mu, self._limit = 0.0, np.zeros(len(self._spectrum)), np.inf
+        self._effort, self._mu, self._limit = 0.0, np.zeros(self._size // 2 + 1), np.inf
+        self._shape = secondary.shape[1], len(reference), -1
 
     @property
     def drive(self) -> Samples:
-        return apply_fir(self.taps, self._reference).clip(-self._limit, self._limit)
+        return apply_paths(self.taps.reshape(self._shape), self._reference).clip(-self._limit, self._limit)
 
     @property
     def left(self) -> Samples:
-        return self._noise - apply_fir(self._secondary, self.drive)
+        return self._noise - apply_paths(self._secondary, self.drive)
 
     def within_limit(self, limit: float) -> None:
         """Takes the price of the drive that leaves least once the limiter has had its share."""
@@ -65,15 +71,18 @@ class ConstrainedFilter:
         for self._effort in _EFFORTS:
             self._refit()
             best = min(best, (self._cost(), self._effort, self.taps), key=lambda each: each[0])
-            if np.abs(self.drive[self._weights > 0]).max() < limit:
+            if np.abs(self.drive[:, self._weights.any(axis=0)]).max() < limit:
                 break
         _, self._effort, self.taps = best
 
     def within_loop_gain(self, feedback_doubt: Samples) -> None:
         doubt = regridded(feedback_doubt, len(self._mu)) / MOST_LOOP_GAIN**2
-        self._meet(
-            lambda: scipy.ndimage.maximum_filter1d(power_gains(self.taps, self._size) * doubt, 3) ** 0.7
-        )
+
+        def excess() -> Samples:
+            gains = power_gains(self.taps, self._size).reshape(self._shape)
+            return scipy.ndimage.maximum_filter1d((gains * doubt).sum(axis=(0, 1)), 3) ** 0.7
+
+        self._meet(excess)
 
     def within_rebound(self, rebound_db: float, rate_hz: float) -> None:
         bands, root = third_of(fft.rfftfreq(self._size, 1 / rate_hz)), np.sqrt(self._weights)
@@ -91,8 +100,9 @@ class ConstrainedFilter:
             self._refit()
 
     def _refit(self) -> None:
-        gain, gains = float(self._secondary @ self._secondary), power_gains(self._secondary, self._size)
-        penalty = (self._effort * gain + self._mu * gains) * self._spectrum + self._mu * self._free.ridge
+        gains = power_gains(self._secondary, self._size).sum(axis=0)[:, None]
+        shaped = (self._effort * speaker_gain(self._secondary) + self._mu * gains) * self._spectrum
+        penalty = shaped.reshape(len(self.taps), -1) + self._mu * np.reshape(self._free.ridge, (-1, 1))
         (self.taps,) = fit(
             self._noise, [replace(self._free, penalty=penalty)], self._weights, _STEPS, [self.taps]
         )

@@ -1,85 +1,77 @@
 """Turns what the microphones heard into a report."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
+from anc_app.analysis.channels import Troubles, describe, find_troubles
 from anc_app.analysis.constrained import Constraints
 from anc_app.analysis.prediction import predict_attenuation
-from anc_app.analysis.report import Microphone, Report
+from anc_app.analysis.report import Report
 from anc_app.control.drift import reserve
 from anc_app.control.length import candidates, for_path
 from anc_app.control.settings import ControlSettings
-from anc_app.dsp.fir import apply_fir
-from anc_app.dsp.impulse_responses import arrival_s
+from anc_app.dsp.fir import apply_paths, chained, filtered_references
+from anc_app.dsp.impulse_responses import first_arrivals_s
 from anc_app.dsp.least_squares import Regressor, fit, predict
 from anc_app.dsp.rates import Rates
 from anc_app.dsp.robust import calm_weights
 from anc_app.dsp.tones import is_tonal
-from anc_app.numerics import TINY_POWER, Samples, only, power, ratio_db
+from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
 from anc_app.plant.distortion import Distortion, both_ways, find_distortion
 from anc_app.plant.identification import Identification
-from anc_app.plant.inputs import same_signal
+from anc_app.plant.inputs import usable_references
 from anc_app.plant.model import PlantModel
+from anc_app.plant.working import Working
+from anc_app.realtime.channels import USUAL_SOCKETS, Sockets
 from anc_app.realtime.processor import Processor
 from anc_app.realtime.signals import Signals
 
 _DRIFT_DEGREE, _ROUGH_STEPS = 3, 10
 _SHORTEST_S, _LONGEST_S = 1.5, 3.0
+_MOST_STRETCHED = 2  # several references need more samples, where there are more
 RECORDING_S = _LONGEST_S + 1  # the first second settles the removal of DC
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A stretch of sound. Only `heard` has the channels that do not work."""
+
+    heard: Signals
+    sockets: Sockets
+    working: Working
+    reference: Samples  # less the speakers' share, as is the next
+    noise: Samples
+    distortion: Distortion | None = None
+    troubles: Troubles | None = None  # if they are known already
 
 
 def diagnose(
     heard: Signals,
-    reference: Samples,
-    noise: Samples,
     secondary: Samples,
     rates: Rates,
     lengths: Sequence[int],
     constraints: Constraints,
-    distortion: Distortion | None = None,
+    sockets: Sockets,
 ) -> Report:
-    """`reference` and `noise` are the microphones of `heard`, less the speaker's share.
-
-    The filter's length is chosen from `lengths`.
-    """
-    reference, noise, secondary, rate_hz = only(reference), only(noise), only(secondary), rates.control_hz
-    quiet = heard.unplayed  # the probe has its own share beyond the band
-    out_of_band_share = power(heard.out_of_band[:, quiet]) / (power(heard.error[:, quiet]) + TINY_POWER)
-    if is_tonal(reference[quiet], rate_hz):
-        # A moment tells all about tones, and what is left of the probe would pass for random noise.
-        reference, noise = reference[quiet], noise[quiet]
-    reference, noise = (_without_drift(each[-round(_LONGEST_S * rate_hz) :]) for each in (reference, noise))
-    return Report(
-        reference=Microphone(
-            ratio_db(power(reference)),
-            _peak_dbfs(heard.reference_peak),
-            float(heard.reference_clipped.mean()),
-        ),
-        error=Microphone(
-            ratio_db(power(noise)), _peak_dbfs(heard.error_peak), float(heard.error_clipped.mean())
-        ),
-        prediction=predict_attenuation(
-            reference, noise, out_of_band_share, secondary, rates, lengths, constraints, distortion
-        ),
-        converter_ms=1000 * rates.converter_s,
-        quicker_hz=round(min(2 * rate_hz, rates.card_hz)),
-        answer_ms=1000 * arrival_s(secondary, rate_hz),
-        same_signal=same_signal(heard),
-    )
+    """For microphones that hear no speaker. The filter's length is chosen from `lengths`."""
+    channels = sockets.channels
+    speakers = np.flatnonzero(secondary.any(axis=(0, 2))).tolist()
+    working = Working(channels, usable_references(heard) or (0,), tuple(speakers or [0]))
+    evidence = Evidence(heard, sockets, working, working.signals(heard).raw_reference, heard.error)
+    return _of_paths(evidence, secondary[:, list(working.speakers)], rates, lengths, constraints)
 
 
 def diagnose_calibration(
-    found: Identification, rates: Rates, settings: ControlSettings, most_taps: int
+    found: Identification, rates: Rates, settings: ControlSettings, most_taps: int, sockets: Sockets
 ) -> Report:
-    model = found.calibration.model
-    lengths = candidates(settings, model.rate_hz, most_taps)
-    report = _of_model(
-        found.heard, found.reference, found.noise, model, rates, lengths, settings, found.distortion
+    evidence = Evidence(found.heard, sockets, found.working, found.reference, found.noise, found.distortion)
+    model, lengths = (
+        found.working.narrowed(found.calibration.model),
+        candidates(settings, rates.control_hz, most_taps),
     )
-    return replace(report, time_variance=found.time_variance)
+    return replace(_of_model(evidence, model, rates, lengths, settings), time_variance=found.time_variance)
 
 
 def diagnose_run(
@@ -92,46 +84,74 @@ def diagnose_run(
     lengths: Sequence[int],
     settings: ControlSettings,
     earlier: Report,
+    sockets: Sockets,
 ) -> Report:
     """The report for some hops under control, from the controller's estimates for each and its weights."""
-    noise, drive, secondary = np.hstack(noises), only(heard.drive), only(model.secondary)
-    weights = calm_weights(only(heard.error), model.rate_hz) * (
-        np.arange(heard.length) >= min(len(secondary), heard.length // 2)
+    working = Working.of(model)
+    model, control, drive = (
+        working.narrowed(model),
+        control[list(working.speakers)],
+        working.signals(heard).drive,
     )
-    reference, taps = np.hstack(references), earlier.prediction.taps
+    reference, noise, secondary, error = (
+        np.hstack(references),
+        np.hstack(noises),
+        model.secondary,
+        heard.error,
+    )
+    is_known = np.arange(heard.length) >= min(secondary.shape[2], heard.length // 2)
+    weights = calm_weights(error, model.rate_hz) * is_known
     # What other weights would remove is no distortion, although on tones it may look the same.
-    filtered = Regressor(apply_fir(secondary, only(reference)), range(min(taps, heard.length // 16)))
-    unexplained = only(heard.error) - predict(
-        filtered, *fit(only(heard.error), [filtered], weights, _ROUGH_STEPS)
-    )
-    feedback = None if model.feedback is None else only(model.feedback)
-    path = both_ways(secondary, feedback, -scipy.signal.fftconvolve(secondary, only(control)))
-    distortion = find_distortion(drive, unexplained, path, weights)
+    lags = range(min(earlier.prediction.taps, heard.length // 16 // len(reference)))
+    filtered = Regressor(filtered_references(secondary, reference), lags)
+    unexplained = error - predict(filtered, *fit(error, [filtered], weights, _ROUGH_STEPS))
+    paths = both_ways(secondary, model.feedback, -chained(secondary, control))
+    distortion = find_distortion(drive, unexplained, paths, weights)
     if distortion is not None:  # which is no part of the noise
         added = distortion.added_to(drive)
-        reference = reference - (0.0 if feedback is None else apply_fir(feedback, added))
-        noise = noise - apply_fir(secondary, added)
-    unplayed = heard._replace(microphones=np.concatenate([reference, noise]), drive=0 * heard.drive)
-    report = _of_model(unplayed, reference, noise, model, rates, lengths, settings, distortion)
-    return replace(report, time_variance=earlier.time_variance)
+        reference = reference - (0.0 if model.feedback is None else apply_paths(model.feedback, added))
+        noise = noise - apply_paths(secondary, added)
+    microphones = heard.microphones.copy()
+    microphones[working.microphones] = np.concatenate([reference, noise])
+    unplayed = heard._replace(microphones=microphones, drive=0 * heard.drive)
+    evidence = Evidence(unplayed, sockets, working, reference, noise, distortion, earlier.troubles)
+    return replace(_of_model(evidence, model, rates, lengths, settings), time_variance=earlier.time_variance)
+
+
+def _of_paths(
+    evidence: Evidence, secondary: Samples, rates: Rates, lengths: Sequence[int], constraints: Constraints
+) -> Report:
+    heard, reference, noise, rate_hz = evidence.heard, evidence.reference, evidence.noise, rates.control_hz
+    quiet = heard.unplayed  # the probe has its own share beyond the band
+    out_of_band_share = power(heard.out_of_band[:, quiet]) / (power(heard.error[:, quiet]) + TINY_POWER)
+    if is_tonal(reference[:, quiet], rate_hz):
+        # A moment tells all about tones, and what is left of the probe would pass for random noise.
+        reference, noise = reference[:, quiet], noise[:, quiet]
+    last = round(_LONGEST_S * rate_hz * min(len(reference), _MOST_STRETCHED))
+    reference, noise = (_without_drift(each[:, -last:]) for each in (reference, noise))
+    prediction = predict_attenuation(
+        reference, noise, out_of_band_share, secondary, rates, lengths, constraints, evidence.distortion
+    )
+    troubles, working, sockets = evidence.troubles, evidence.working, evidence.sockets
+    if troubles is None:
+        troubles = find_troubles(heard, working, reference, secondary, sockets)
+    return Report(
+        channels=describe(heard, working, np.concatenate([reference, noise]), prediction, troubles, sockets),
+        prediction=prediction,
+        converter_ms=1000 * rates.converter_s,
+        quicker_hz=round(min(2 * rate_hz, rates.card_hz)),
+        answer_ms=1000 * max(first_arrivals_s(secondary, rate_hz), default=0.0),
+    )
 
 
 def _of_model(
-    heard: Signals,
-    reference: Samples,
-    noise: Samples,
-    model: PlantModel,
-    rates: Rates,
-    lengths: Sequence[int],
-    settings: ControlSettings,
-    distortion: Distortion | None,
+    evidence: Evidence, model: PlantModel, rates: Rates, lengths: Sequence[int], settings: ControlSettings
 ) -> Report:
-    doubt = None if model.feedback is None else only(model.uncertainty[:1])
+    doubt = None if model.feedback is None else model.uncertainty[: model.references].mean(axis=1)
     constraints = Constraints(settings.limit, settings.rebound_db, doubt)
 
     def with_delay(delay: float, lengths: Sequence[int]) -> Report:
-        paths = model.delayed(delay).secondary
-        return diagnose(heard, reference, noise, paths, rates, lengths, constraints, distortion)
+        return _of_paths(evidence, model.delayed(delay).secondary, rates, lengths, constraints)
 
     report = with_delay(0.0, lengths)
     if model.drift_ppm:
@@ -141,12 +161,21 @@ def _of_model(
         )
     if model.feedback is None:
         return report
-    feedback, secondary = only(model.feedback), only(model.secondary)
-    gains_db = ratio_db(float(feedback @ feedback), float(secondary @ secondary))
+    levels = {each.socket: each.microphone.level_dbfs for each in report.channels if each.microphone}
+    references = (evidence.sockets.microphones[each] for each in evidence.working.references)
+    secondary_db = (
+        ratio_db(float(np.sum(model.secondary**2)) / len(model.secondary)) - report.error.level_dbfs
+    )
+    at_error_s, at_reference_s = (
+        min(first_arrivals_s(each, model.rate_hz), default=0.0) for each in (model.secondary, model.feedback)
+    )
     return replace(
         report,
-        feedback_db=gains_db + report.error.level_dbfs - report.reference.level_dbfs,
-        speaker_lead_ms=1000 * (arrival_s(secondary, model.rate_hz) - arrival_s(feedback, model.rate_hz)),
+        feedback_db=max(
+            ratio_db(float(np.sum(paths**2))) - levels[each] - secondary_db
+            for each, paths in zip(references, model.feedback, strict=True)
+        ),
+        speaker_lead_ms=1000 * (at_error_s - at_reference_s),
     )
 
 
@@ -155,10 +184,11 @@ def diagnose_recording(
     secondary: Samples,
     rates: Rates,
     settings: ControlSettings,
+    sockets: Sockets = USUAL_SOCKETS,
     *,
     any_length: bool = False,
 ) -> Report | None:
-    """The report for a few seconds of (reference, error) at the card's rate. None if they are too few.
+    """The report for a few seconds of (microphone, frame) at the card's rate. None if they are too few.
 
     It is for the length that the path suggests, unless it is to choose `any_length`.
     """
@@ -166,20 +196,19 @@ def diagnose_recording(
     taps = for_path(path, rates.control_hz, settings)
     if microphones.shape[1] < max(_SHORTEST_S * rate_hz, 4 * taps * rates.factor):
         return None
-    ears = Processor(rates)  # with no parameters it plays nothing, and hears as the engine does
+    ears = Processor(
+        rates, sockets.channels
+    )  # with no parameters it plays nothing, and hears as the engine does
     ears.process(microphones)
     heard = ears.ring.read(0, ears.ring.written)
     lengths = candidates(settings, rates.control_hz) if any_length else [taps]
     constraints = Constraints(settings.limit, settings.rebound_db)
-    return diagnose(heard, heard.raw_reference, heard.error, path, rates, lengths, constraints)
+    return diagnose(heard, path, rates, lengths, constraints, sockets)
 
 
 def _without_drift(samples: Samples) -> Samples:
     """The removal of DC is still settling in a stream's first seconds, and that is no sound."""
-    times = np.linspace(-1, 1, len(samples))
+    times = np.linspace(-1, 1, samples.shape[1])
     # Tapered, so that the half periods of a tone at either end are not taken for drift.
-    return samples - np.polyval(np.polyfit(times, samples, _DRIFT_DEGREE, w=1 - times**2), times)
-
-
-def _peak_dbfs(peaks: Samples) -> float:
-    return ratio_db(float(np.abs(peaks).max()) ** 2)
+    fitted = np.polynomial.polynomial.polyfit(times, samples.T, _DRIFT_DEGREE, w=1 - times**2)
+    return samples - np.polynomial.polynomial.polyval(times, fitted)

@@ -2,18 +2,30 @@
 
 from collections.abc import Collection
 
+from anc_app.analysis.channels import Channel, Trouble
 from anc_app.analysis.report import GOOD_DB, MATTERS_DB, SWAPPED_MS, Obstacle, Report
 from anc_app.plant.inputs import SAME_SIGNAL, clipping_advice, gain_change_advice
+from anc_app.realtime.channels import Role, Socket
 
 _GAIN_CHANGE_DB, _SOME_DB, _STRONG_FEEDBACK_DB = 0.2, 6.0, -10.0
 _POOR_COHERENCE = 0.75
 _NOTABLE_MS = 0.05
 
 
-def findings(report: Report, told: Collection[str] = ()) -> tuple[str, ...]:
+def findings(report: Report, told: Collection[Socket] = ()) -> tuple[str, ...]:
     """The most serious first, and none for a good rig. A warning has `told` that some microphones clip."""
     causes = (cause(report) for cause in (_converters, _lateness, _advice, _rebound, _feedback, _drift))
-    return tuple(filter(None, (report.shortfall, _wiring(report), *_inputs(report, told), *causes)))
+    faults, spare = (
+        [
+            _trouble(each)
+            for each in report.channels
+            if not each.socket.is_alone and (each.trouble is Trouble.SPARE) == slight
+        ]
+        for slight in (False, True)
+    )
+    return tuple(
+        filter(None, (report.shortfall, _wiring(report), *faults, *_inputs(report, told), *causes, *spare))
+    )
 
 
 def _wiring(report: Report) -> str | None:
@@ -31,6 +43,33 @@ def _wiring(report: Report) -> str | None:
             "error microphone does, so the microphones may be swapped. The error microphone belongs by "
             "the speaker."
         )
+    return None
+
+
+def _trouble(channel: Channel) -> str | None:
+    it, twin = channel.socket, channel.twin
+    match channel.trouble, it.role:
+        case Trouble.DEAD, Role.SPEAKER:
+            return f"No error microphone hears the {it}, so control goes on without it. Check its cable."
+        case Trouble.DEAD, _:
+            return (
+                f"The {it} is dead, so control goes on without it. Check its cable, its power and its gain."
+            )
+        case Trouble.DEAF, _:
+            return f"The {it} hears no speaker, so nothing is cancelled there. Check that it is on and near."
+        case Trouble.DOUBLED, _:
+            return (
+                f"The {it} carries the same signal as the {twin}, so it adds nothing. Check its channel, and "
+                "that the system does not mix its inputs."
+            )
+        case Trouble.ALIKE, _:
+            return (
+                f"The {it} cannot be told apart from the {twin}, so the two do the work of one. Move them "
+                "apart, and check that the system does not mix its outputs."
+            )
+        case Trouble.SPARE, role:
+            where = "another error microphone" if role is Role.SPEAKER else "another source"
+            return f"The {it} adds less than 1 dB. Leave it out, or move it nearer to {where}."
     return None
 
 
@@ -73,13 +112,13 @@ def _rebound(report: Report) -> str | None:
     )
 
 
-def _inputs(report: Report, told: Collection[str]) -> list[str | None]:
+def _inputs(report: Report, told: Collection[Socket]) -> list[str | None]:
     change_db = report.time_variance.gain_change_db if report.time_variance else 0.0
     return [
         *(
-            clipping_advice(name, each.clipped_share)
-            for name, each in (("reference", report.reference), ("error", report.error))
-            if name not in told
+            clipping_advice(each.socket, each.microphone.clipped_share)
+            for each in report.channels
+            if each.microphone and each.socket not in told
         ),
         gain_change_advice(change_db) if change_db > _GAIN_CHANGE_DB else None,
     ]

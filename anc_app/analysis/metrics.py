@@ -81,6 +81,12 @@ class Meter:
         out_of_band = float(self._out_of_band.samples[:, -before.shape[1] :].mean())
         return ratio_db(_variance(before) + out_of_band, _variance(after) + out_of_band)
 
+    def reductions_db(self, seconds: float = REDUCTION_S) -> list[float]:
+        """The same at each microphone."""
+        before, after = self.recent(seconds)
+        beyond = self._out_of_band.samples[:, -before.shape[1] :].mean(axis=1)
+        return list(map(ratio_db, before.var(axis=1) + beyond, after.var(axis=1) + beyond))
+
     def heard(self, seconds: float = REDUCTION_S) -> Heard:
         """The same seconds as the ear gets them."""
         before, after = self.recent(seconds)

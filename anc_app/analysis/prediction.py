@@ -1,4 +1,4 @@
-"""What a rig can reach on a noise, worked out from both microphones with control off."""
+"""What a rig can reach on a noise, worked out from the microphones with control off."""
 
 import math
 from collections.abc import Sequence
@@ -7,15 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from anc_app.analysis.constrained import ConstrainedFilter, Constraints
+from anc_app.analysis.constrained import ConstrainedFilter, Constraints, speaker_gain
+from anc_app.analysis.lead import least_lead_ms
+from anc_app.analysis.spare import Spare, find_spare
 from anc_app.control.length import shortest_good
-from anc_app.dsp.fir import apply_fir
-from anc_app.dsp.impulse_responses import arrival_s
-from anc_app.dsp.least_squares import Regressor, fit, predict, regular_for
+from anc_app.dsp.fir import apply_paths, filtered_references
+from anc_app.dsp.least_squares import Regressor, fit, predict, predict_each, regular_for
 from anc_app.dsp.rates import Rates
 from anc_app.dsp.robust import calm_weights
 from anc_app.dsp.tones import is_tonal
-from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
+from anc_app.numerics import TINY_POWER, Samples, powers, ratio_db, trimmed
 from anc_app.plant.distortion import Distortion
 
 _AHEAD_S, _LONG_S = 0.04, 0.25
@@ -23,9 +24,6 @@ _SAMPLES_PER_TAP = 8
 _STEPS = 48  # for the prediction itself; the fits that only name the obstacle take fewer
 _OCTAVES_HZ = (31.5, 63.0, 125.0, 250.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0)
 _SEGMENT_S = 0.25
-_COHERENT = 0.5
-_TONE_HZ = 90.0  # a coherent band less than half this wide is a tone, which tells no delay
-_LEAST_BAND_HZ = 100.0
 
 
 @dataclass(frozen=True)
@@ -40,8 +38,11 @@ class Prediction:
     taps: int  # the chosen length
     reduction_db: float  # by the best fixed filter of the chosen length, within all the constraints
     bands: tuple[Band, ...]
-    coherence: float  # the share of the error microphone's power that the reference explains
-    reference_lead_ms: float | None  # by which the reference hears the noise first; None for tonal noise
+    by_microphone: tuple[float, ...]  # the same dB at each error microphone
+    spare: Spare
+    # These two are of the worst error microphone.
+    coherence: float  # the share of its power that the references explain
+    reference_lead_ms: float | None  # by which a reference hears the noise first; None for tonal noise
     # What the reduction would be, were more and more of the obstacles lifted.
     undistorted_db: float  # with a linear speaker
     any_rebound_db: float  # and bands that may rise at will
@@ -68,33 +69,39 @@ def predict_attenuation(
     The filter's length is chosen from `lengths`.
     """
     rate_hz = rates.control_hz
-    ahead = round(_AHEAD_S * rate_hz)
-    fixable = len(noise) // _SAMPLES_PER_TAP
+    ahead, count, speakers = round(_AHEAD_S * rate_hz), noise.shape[1], secondary.shape[1]
+    fixable = count // _SAMPLES_PER_TAP // len(reference)
     lengths = [each for each in lengths if each <= fixable] or lengths[:1]
     long = max(min(round(_LONG_S * rate_hz), fixable), *lengths)
-    rows = slice(long + len(np.trim_zeros(secondary, "b")), len(noise) - ahead)
-    rows = slice(min(rows.start, len(noise) // 2), rows.stop)
-    weights = np.zeros(len(noise))
-    weights[rows] = 1
+    rows = slice(min(long + trimmed(secondary).shape[2], count // 2), count - ahead)
+    weights = np.zeros(noise.shape)
+    weights[:, rows] = 1
+    two_sided = Regressor(reference, range(-ahead, long))
+
+    def unexplained_after(steps: int) -> Samples:
+        paths = [fit(each, [two_sided], calm, steps)[0] for each, calm in zip(noise, weights, strict=True)]
+        return noise - predict_each(two_sided, np.array(paths))
 
     def left_by(regressor: Regressor, steps: int) -> tuple[Samples, Samples]:
         (taps,) = fit(noise, [regressor], weights, steps)
         return taps, noise - predict(regressor, taps)
 
-    def reduction_db(left: Samples, taps: int) -> float:
-        before, after = float(weights @ noise**2), float(weights @ left**2)
-        # A fit flatters itself by this much on its own samples.
-        after /= max(0.1, 1 - taps / weights.sum())
-        return max(0.0, ratio_db(before * (1 + out_of_band_share), after + before * out_of_band_share))
+    def energies(left: Samples, lags: int, free: float) -> Samples:
+        """At each microphone, of which the share `free` has weights of its own. A fit flatters itself."""
+        unknowns = lags * len(reference) * free
+        return np.sum(weights * left**2, axis=1) / np.maximum(0.1, 1 - unknowns / weights.sum(axis=1))
 
-    two_sided = Regressor(reference, range(-ahead, long))
-    weights[rows] = calm_weights(left_by(two_sided, _STEPS // 6)[1][rows], rate_hz)
-    unexplained = left_by(two_sided, _STEPS // 2)[1]
-    filtered = apply_fir(secondary, reference)
-    unexplained_share = float(weights @ unexplained**2) / (float(weights @ noise**2) + TINY_POWER)
-    ridge = (
-        regular_for(unexplained_share) * float(secondary @ secondary) * power(reference)
-    )  # as the learner has
+    def quieter_db(before: float, after: float) -> float:
+        return ratio_db(before * (1 + out_of_band_share), after + before * out_of_band_share)
+
+    def reduction_db(left: Samples, lags: int, free: float = min(1, speakers / len(noise))) -> float:
+        return max(0.0, quieter_db(before.sum(), energies(left, lags, free).sum()))
+
+    weights[:, rows] = calm_weights(unexplained_after(_STEPS // 6)[:, rows], rate_hz)
+    unexplained, before = unexplained_after(_STEPS // 2), energies(noise, 0, 0)
+    filtered = filtered_references(secondary, reference)
+    regular = regular_for(energies(unexplained, 0, 0).sum() / (before.sum() + TINY_POWER))
+    ridge = regular * speaker_gain(secondary) * np.tile(powers(reference), speakers)  # as the learner has
     steps = dict.fromkeys([long], _STEPS // 2) | dict.fromkeys(lengths, _STEPS)
     fits = {each: left_by(Regressor(filtered, range(each), ridge), steps[each]) for each in steps}
     linear_db = {each: reduction_db(left, each) for each, (_, left) in fits.items()}
@@ -108,23 +115,28 @@ def predict_attenuation(
         best.within_loop_gain(constraints.feedback_doubt)
     any_rebound_db = reduction_db(best.left, taps)
     best.within_rebound(constraints.rebound_db, rate_hz)
-    linear = best.left
-    left = (
-        linear if distortion is None else linear + apply_fir(distortion.path, distortion.added_to(best.drive))
-    )
-    coherent_db, no_converter_db = reduction_db(unexplained, len(two_sided.lags)), linear_db[long]
+    left = linear = best.left
+    if distortion is not None:
+        left = linear + apply_paths(distortion.paths, distortion.added_to(best.drive))
+    coherent_db, no_converter_db = reduction_db(unexplained, len(two_sided.lags), 1), linear_db[long]
     if (sooner := round(rates.converter_s * rate_hz)) and coherent_db > no_converter_db + 1:
-        no_converter_db = reduction_db(
-            left_by(Regressor(filtered, range(-sooner, long), ridge), steps[long])[1], long
-        )
+        early = Regressor(filtered, range(-sooner, long), ridge)
+        no_converter_db = reduction_db(left_by(early, steps[long])[1], long)
+
+    def with_only(filters: list[int]) -> float:
+        fewer = Regressor(filtered[:, filters], range(taps), ridge[filters])
+        return reduction_db(left_by(fewer, _STEPS // 2)[1], taps)
+
+    hearing, root = secondary.any(axis=(1, 2)), np.sqrt(weights)
+    left_shares = energies(unexplained, len(two_sided.lags), 1) / (before + TINY_POWER)
     return Prediction(
         taps=taps,
         reduction_db=reduction_db(left, taps),
-        bands=_bands((noise * np.sqrt(weights))[rows], (left * np.sqrt(weights))[rows], rate_hz),
-        coherence=max(0.0, 1 - unexplained_share / max(0.1, 1 - len(two_sided.lags) / weights.sum())),
-        reference_lead_ms=None
-        if is_tonal(reference, rate_hz)
-        else _reference_lead_ms(reference, noise, rate_hz),
+        bands=_bands((noise * root)[:, rows], (left * root)[:, rows], rate_hz),
+        by_microphone=tuple(map(quieter_db, before, energies(left, taps, min(1, speakers / len(noise))))),
+        spare=find_spare(speakers, len(reference), linear_db[taps], with_only),
+        coherence=max(0.0, 1 - float(left_shares.max(where=hearing, initial=0))),
+        reference_lead_ms=None if is_tonal(reference, rate_hz) else least_lead_ms(reference, noise, rate_hz),
         undistorted_db=reduction_db(linear, taps),
         any_rebound_db=any_rebound_db,
         no_feedback_db=no_feedback_db,
@@ -137,25 +149,11 @@ def predict_attenuation(
 
 
 def _bands(before: Samples, after: Samples, rate_hz: float) -> tuple[Band, ...]:
-    segment = min(len(before), round(_SEGMENT_S * rate_hz))
+    segment = min(before.shape[1], round(_SEGMENT_S * rate_hz))
     hz, densities = scipy.signal.welch(np.array([before, after]), rate_hz, nperseg=segment)
     bands = []
     for centre in (centre for centre in _OCTAVES_HZ if centre <= 0.55 * rate_hz):
         inside = (hz >= centre / math.sqrt(2)) & (hz < centre * math.sqrt(2))
-        noise, left = densities[:, inside].sum(axis=1) * hz[1]
+        noise, left = densities[..., inside].sum(axis=(1, 2)) * hz[1]
         bands.append(Band(centre, ratio_db(noise), ratio_db(noise, left)))
     return tuple(bands)
-
-
-def _reference_lead_ms(reference: Samples, noise: Samples, rate_hz: float) -> float | None:
-    """The first arrival in the path between the microphones, over the band in which they are coherent."""
-    size = min(round(_SEGMENT_S * rate_hz), len(noise) // 8)
-    welch = {"fs": rate_hz, "window": "blackmanharris", "nperseg": size, "noverlap": 3 * size // 4}
-    hz, cross = scipy.signal.csd(reference, noise, **welch)
-    own, other = scipy.signal.welch(np.array([reference, noise]), **welch)[1] + TINY_POWER
-    coherence = np.abs(cross) ** 2 / (own * other)
-    broad = np.minimum(coherence, scipy.ndimage.median_filter(coherence, round(_TONE_HZ / hz[1]) | 1))
-    if np.count_nonzero(broad > _COHERENT) * hz[1] < _LEAST_BAND_HZ:
-        return None
-    path = np.roll(np.fft.irfft(broad**2 * cross / own, size), size // 2)
-    return 1000 * (arrival_s(path, rate_hz) - size // 2 / rate_hz) if power(path) else None

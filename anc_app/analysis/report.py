@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
 
+from anc_app.analysis.channels import Channel, Microphone, Trouble, Troubles
 from anc_app.analysis.prediction import Prediction
 from anc_app.plant.time_variance import TimeVariance
+from anc_app.realtime.channels import Role
 
 SOUND_M_PER_S = 343.0
 MATTERS_DB = 3.0  # an obstacle that costs less is not worth naming
@@ -25,26 +27,44 @@ class Obstacle(StrEnum):
 
 
 @dataclass(frozen=True)
-class Microphone:
-    level_dbfs: float
-    peak_dbfs: float
-    clipped_share: float
-
-
-@dataclass(frozen=True)
 class Report:
-    reference: Microphone
-    error: Microphone
+    channels: tuple[Channel, ...]
     prediction: Prediction
     answer_ms: float  # from the reference microphone through the program and the speaker to the error's
     converter_ms: float = 0.0  # the rate converters' share of that
     quicker_hz: int = 0  # the next control rate at which they would take less
-    same_signal: bool = False
     feedback_db: float | None = None  # the speaker's share at the reference, were it to play the noise
     speaker_lead_ms: float | None = None  # by which the reference hears the speaker first
     time_variance: TimeVariance | None = None
     drift_cost_db: float = 0.0
     shortfall: str | None = None  # why a run stays below the reach
+
+    @property
+    def reference(self) -> Microphone:
+        return self._worst(Role.REFERENCE)
+
+    @property
+    def error(self) -> Microphone:
+        return self._worst(Role.ERROR)
+
+    def _worst(self, role: Role) -> Microphone:
+        """The one that clips most, or else is nearest to it."""
+        some = (each.microphone for each in self.channels if each.socket.role is role and each.microphone)
+        return max(some, key=lambda each: (each.clipped_share, each.peak_dbfs))
+
+    @property
+    def troubles(self) -> Troubles:
+        """Those of the rig, whatever the noise."""
+        return {
+            each.socket: (each.trouble, each.twin)
+            for each in self.channels
+            if each.trouble is not None and each.trouble is not Trouble.SPARE
+        }
+
+    @property
+    def same_signal(self) -> bool:
+        """The only reference is a copy of an error microphone."""
+        return any(each.trouble is Trouble.DOUBLED and each.socket.is_alone for each in self.channels)
 
     def beside(self, result_db: float, why_short: str | None, *, was_limited: bool) -> "Report":
         """Brought into line with a result. No rig's reach is less than what it was heard to reach."""

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
+from anc_app.analysis.channels import Channel, Microphone
 from anc_app.analysis.findings import findings
 from anc_app.analysis.prediction import Band
-from anc_app.analysis.report import Microphone, Report
+from anc_app.analysis.report import Report
+from anc_app.realtime.channels import Socket
 
 Summary = dict[str, Any]
 
 
-def report_figures(report: Report, told: Collection[str]) -> Summary:
+def report_figures(report: Report, told: Collection[Socket]) -> Summary:
     prediction, time_variance = report.prediction, report.time_variance
     return {
         "verdict": report.verdict,
@@ -22,6 +24,7 @@ def report_figures(report: Report, told: Collection[str]) -> Summary:
         "bands": [_figures(band) for band in prediction.bands],
         "reference": _figures(report.reference),
         "error": _figures(report.error),
+        "channels": [_of_channel(each) for each in report.channels],
         "coherence": figure(prediction.coherence, digits=5),
         "causality_margin_ms": figure(report.margin_ms),
         "causality_margin_m": figure(report.margin_m),
@@ -29,6 +32,18 @@ def report_figures(report: Report, told: Collection[str]) -> Summary:
         "drift_ppm": time_variance and figure(time_variance.drift_ppm),
         "drift_cost_db": time_variance and figure(report.drift_cost_db),
         "gain_change_db": time_variance and figure(time_variance.gain_change_db),
+    }
+
+
+def _of_channel(channel: Channel) -> Summary:
+    levels = dict.fromkeys(each.name for each in fields(Microphone))
+    return {
+        "role": channel.socket.role.value,
+        "channel": channel.socket.number,
+        **(levels if channel.microphone is None else _figures(channel.microphone)),
+        "predicted_reduction_db": figure(channel.reach_db),
+        "trouble": channel.trouble and channel.trouble.value,
+        "same_as": channel.twin and channel.twin.number,
     }
 
 

@@ -52,7 +52,11 @@ def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> Non
 
     card = chosen_card(given)
     check_folder(calibrations.FOLDER if out is None else out.parent)
-    engine = Engine(card.rate_hz, settings, Plan(calibrate_only=True, end_on_stop=True, real_time=True))
+    engine = Engine(
+        card.rate_hz,
+        settings,
+        Plan(calibrate_only=True, end_on_stop=True, real_time=True, sockets=card.wiring.sockets),
+    )
     summary = running.run_and_watch(engine, SoundCard(card), None) | {"device": card.name}
     found, report = engine.snapshot.calibration, engine.snapshot.report
     if found is not None and report is not None:

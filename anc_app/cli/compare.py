@@ -91,8 +91,14 @@ def compare(
     schedule.check(given["at"], trial.seconds, trial.engine.check)
     _prepare(inputs, out, save_best)
 
+    from anc_app.control.length import check_form
     from anc_app.study import comparison
 
+    channels = trial.engine.plan.sockets.channels
+    if channels.are_several and not algorithms:
+        entries = [each for each in entries if ALGORITHMS[each.settings.algorithm].has_channels]
+    for entry in entries:
+        check_form(entry.settings.algorithm, channels)
     results: list[Score] = []
     coming = comparison.scores(source, entries, jobs)
     with progress_bar(len(entries)) as show:

@@ -45,7 +45,7 @@ class Inputs:
         return {
             role: {
                 "source": str(each.source),
-                "taps": len(each.taps),
+                "taps": each.length,
                 "rate_hz": each.rate_hz,
                 "rate_from": each.rate_from,
                 "rate_is_assumed": each.rate_from == "audio",

@@ -14,7 +14,7 @@ from anc_app.engine.commands import AUTOMATIC
 from anc_app.engine.settings import DEFAULT_MEMORY_S, Settings, over
 from anc_app.errors import check_range
 from anc_app.rigs.scenario import Scenario
-from anc_app.rigs.wiring import Wiring
+from anc_app.rigs.wiring import Wiring, listed, parse_channels
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
 from anc_app.storage.selectors import Selector
 
@@ -231,11 +231,17 @@ tuning = _together(
 )
 controller = _together(algorithm, tuning)
 
+
+def _channels(role: str, meaning: str) -> Callable[[Command], Command]:
+    default = listed(getattr(Wiring, f"{role}_channel"))
+    return click.option(
+        f"--{role}-channel", type=parse_channels, default=default, metavar="N[,N...]", help=meaning
+    )
+
+
 microphones = _together(
-    click.option(
-        "--reference-channel", default=Wiring.reference_channel, help="The microphone by the noise."
-    ),
-    click.option("--error-channel", default=Wiring.error_channel, help="The microphone where it gets quiet."),
+    _channels("reference", "The microphones by the noise."),
+    _channels("error", "The microphones where it gets quiet."),
 )
 
 card = _together(
@@ -243,7 +249,7 @@ card = _together(
     click.option("--input-device", help="Another device for the microphones."),
     click.option("--output-device", help="Another device for the speaker."),
     microphones,
-    click.option("--speaker-channel", default=Wiring.speaker_channel, help="The speaker's output."),
+    _channels("speaker", "The speakers' outputs."),
     click.option("--rate", type=int, metavar="HZ", show_default="the device's own", help="The card's rate."),
     click.option("--block-size", default=0, help="Frames to a block. 0 leaves it to the device."),
 )

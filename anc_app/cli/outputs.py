@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +13,13 @@ from anc_app.cli.display import Display
 from anc_app.cli.inputs import Inputs
 from anc_app.cli.running import run_and_watch
 from anc_app.engine.engine import Engine
-from anc_app.numerics import Samples, only
+from anc_app.errors import InputError
+from anc_app.numerics import Samples
 from anc_app.rigs.listening import Listener
 from anc_app.rigs.offline import OfflineRig, Played
 from anc_app.rigs.pacing import Pacer
+from anc_app.rigs.simulated import SimulatedRig
+from anc_app.rigs.wiring import listed
 from anc_app.storage import audio
 from anc_app.storage.files import replacing
 from anc_app.storage.recordings.recorder import Recorder
@@ -57,22 +60,31 @@ def run_and_write(
     assert total_s is not None, "a run that is written has an end"
     tracks = ["drive", "residual", "input"] if with_scene else ["drive", "residual"]
     both = {"secondary": rig.secondary, "feedback": rig.feedback_paths}
-    paths = {name: only(path) for name, path in both.items() if with_scene and path is not None}
+    paths = {
+        name: path.reshape(-1, path.shape[2]).T
+        for name, path in both.items()
+        if with_scene and path is not None
+    }
     files = {name: folder / f"{name}.wav" for name in (*tracks, *paths)}
     files |= {"summary": folder / "summary.json", "picture": folder / "report.png"}
+    room = rig if isinstance(rig, SimulatedRig) and rig.is_in_a_room else None
+    files |= {"quiet_zone": folder / "quiet_zone.png"} if room else {}
     inputs.protect("--out", *files.values())
     weights.check_target(weights_file, [*inputs.files, folder, *files.values()], force=force)
 
+    counts = engine.plan.sockets.channels
     with ExitStack() as stack:
         for name in tracks:
-            channels = 2 if name == "input" else 1
+            channels = {"drive": counts.speakers, "residual": counts.errors, "input": counts.microphones}[
+                name
+            ]
             write = stack.enter_context(
                 audio.writing(files[name], rig.rate_hz, channels, total_s * rig.rate_hz)
             )
             rig.listeners.append(_writer(write, _TRACKS[name]))
         summary = run()
     for name, path in paths.items():
-        with audio.writing(files[name], rig.rate_hz, 1, len(path)) as write:
+        with audio.writing(files[name], rig.rate_hz, path.shape[1], len(path)) as write:
             write(path)
 
     from anc_app.view.report import draw_report  # matplotlib is slow to import
@@ -88,7 +100,34 @@ def run_and_write(
         unknown_s=inputs.unknown_s,
         listens_first=inputs.listens_first,
     )
+    if room:
+        from anc_app.view.quiet_zone import draw_quiet_zone
+
+        draw_quiet_zone(files["quiet_zone"], title, room.field())
     return summary
+
+
+def replay_words(folder: Path) -> list[str]:
+    """What `anc replay` needs to play the scene in a folder that was written `with_scene`, if this is one."""
+    sound, residual, secondary, feedback = (
+        folder / f"{name}.wav" for name in ("input", "residual", "secondary", "feedback")
+    )
+    if not (sound.is_file() and secondary.is_file()):
+        return []
+    words = [str(sound)]
+    for path in filter(Path.is_file, (secondary, feedback)):
+        words += [f"--{path.stem}", str(path) + ":all" * (_channels(path) > 1)]
+    if (microphones := _channels(sound)) > 2:
+        first = microphones + 1 - _channels(residual)
+        words += ["--reference-channel", listed(range(1, first))]
+        words += ["--error-channel", listed(range(first, microphones + 1))]
+    return words
+
+
+def _channels(path: Path) -> int:
+    with suppress(InputError):  # the replay will say what is wrong with it
+        return audio.AudioFile.open(path).channels
+    return 1
 
 
 def _run(

@@ -9,9 +9,11 @@ from typing import NamedTuple
 from anc_app.analysis.summary import Summary
 from anc_app.cli import options
 from anc_app.cli.inputs import Inputs, reading
+from anc_app.cli.outputs import replay_words
 from anc_app.cli.overrides import settings_and_schedule
 from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
+from anc_app.realtime.channels import Channels
 from anc_app.rigs.plain_audio import microphone_tracks
 from anc_app.rigs.rerun import caveats
 from anc_app.rigs.speaker_removal import unknown_opening
@@ -19,11 +21,12 @@ from anc_app.rigs.wiring import Wiring
 from anc_app.storage import calibrations
 from anc_app.storage.files import check_readable
 from anc_app.storage.microphones import Microphones
-from anc_app.storage.paths.reader import Fallback, Response, read_path
+from anc_app.storage.paths.reader import Fallback, Response, read_paths
 from anc_app.storage.recordings import reader
 from anc_app.storage.recordings.layout import MANIFEST
 from anc_app.storage.recordings.reader import Recording
 from anc_app.storage.selectors import Selector
+from anc_app.storage.taps import check_shape
 from anc_app.study.sources import PlainAudio, RecordedRun, Source
 
 
@@ -65,13 +68,10 @@ def scene_of(given: options.Options, *, with_report: bool, held: Iterable[str] =
 
 def _refuse_lookalikes(path: Path) -> None:
     """This program's other outputs, which are easily taken for a recording."""
-    audio, secondary, feedback = (path / f"{name}.wav" for name in ("input", "secondary", "feedback"))
-    if audio.is_file() and secondary.is_file() and not (path / MANIFEST).exists():
+    if (words := replay_words(path)) and not (path / MANIFEST).exists():
         raise InputError(
             f"{path} is a folder that `anc simulate --out` wrote, and not a recording. To play its scene, "
-            f"give {shlex.quote(str(audio))} --secondary {shlex.quote(str(secondary))}"
-            + f" --feedback {shlex.quote(str(feedback))}"
-            * feedback.is_file()
+            f"give {shlex.join(words)}"
         )
     if calibrations.is_one(path):
         raise InputError(
@@ -83,12 +83,13 @@ def _refuse_lookalikes(path: Path) -> None:
 def _plain_audio(given: options.Options, settings: Settings, wiring: Wiring, with_report: bool) -> Subject:
     tracks = microphone_tracks(given["recording"], given["error_file"], wiring)
     # The paths come first, so that a mistake in their names does not wait for a long file.
-    paths = _paths(given, tracks[0].audio.rate_hz)
+    paths = _paths(given, tracks[0].audio.rate_hz, wiring.sockets.channels)
+    speakers = tuple(range(1, 1 + paths["secondary"].shape[1]))
     with reading({track.audio for track in tracks}) as progress:
-        microphones = Microphones.scanned(*tracks, progress)
-    true_path = paths["secondary"].at(microphones.rate_hz)[None, None]
-    believed = paths["model"].at(microphones.rate_hz)[None, None] if "model" in paths else true_path
-    feedback = paths["feedback"].at(microphones.rate_hz)[None, None] if "feedback" in paths else None
+        microphones = Microphones.scanned(tracks, wiring.sockets._replace(speakers=speakers), progress)
+    matrices = {role: each.matrix_at(microphones.rate_hz) for role, each in paths.items()}
+    true_path, feedback = matrices["secondary"], matrices.get("feedback")
+    believed = matrices.get("model", true_path)
     source = PlainAudio(microphones, true_path, believed, given["at"], with_report, feedback)
     inputs = Inputs(tuple(track.audio.path for track in tracks), paths, microphones.warnings)
     return Subject(source, settings, given["recording"].name, inputs)
@@ -109,16 +110,17 @@ def _recorded_run(folder: Path, given: options.Options, with_report: bool, held:
     settings, schedule = settings_and_schedule(recording, given, held)
     audio = recording.audio
     if not recording.history.stages and given["secondary"] is not None:
-        wiring = Wiring(*(channel + 1 for channel in recording.channels[:2]))
+        numbers, channels = tuple(each + 1 for each in recording.channels), recording.sockets.channels
+        wiring = Wiring(numbers[channels.reference_rows], numbers[channels.error_rows])
         as_audio = {**given, "recording": Selector(audio.path), "at": schedule}
         scene = _plain_audio(as_audio, settings, wiring, with_report)
         warning = f"{folder} holds no calibration, so the probe's sound could not be taken out."
         warnings = warning, *scene.inputs.audio_warnings
         return scene._replace(inputs=replace(scene.inputs, audio=recording.files, audio_warnings=warnings))
-    paths = _paths(given, audio.rate_hz)
+    paths = _paths(given, audio.rate_hz, recording.sockets.channels, has_speakers=True)
     _read_through(recording)
     source = RecordedRun(
-        recording, schedule, **{role: path.at(audio.rate_hz)[None, None] for role, path in paths.items()}
+        recording, schedule, **{role: path.matrix_at(audio.rate_hz) for role, path in paths.items()}
     )
     inputs = _RecordedInputs(
         recording.files,
@@ -131,13 +133,23 @@ def _recorded_run(folder: Path, given: options.Options, with_report: bool, held:
     return Subject(source, settings, folder.resolve().name, inputs)
 
 
-def _paths(given: options.Options, audio_hz: int) -> dict[str, Response]:
-    fallback = Fallback(given["path_rate_hz"], audio_hz)
-    return {
-        role: read_path(given[role], "secondary" if role == "model" else role, fallback)
-        for role in ("secondary", "model", "feedback")
-        if given[role]
-    }
+def _paths(
+    given: options.Options, audio_hz: int, channels: Channels, *, has_speakers: bool = False
+) -> dict[str, Response]:
+    """Unless `channels` has them, the secondary paths tell how many speakers there are."""
+    fallback, speakers, paths = (
+        Fallback(given["path_rate_hz"], audio_hz),
+        channels.speakers * has_speakers,
+        {},
+    )
+    for role in filter(given.get, ("secondary", "model", "feedback")):
+        name, microphones = (
+            ("feedback", channels.references) if role == "feedback" else ("secondary", channels.errors)
+        )
+        found = paths[role] = read_paths(given[role], name, fallback, microphones)
+        speakers = speakers or found.shape[1]
+        check_shape(str(found.source), found.shape, microphones, speakers)
+    return paths
 
 
 def _read_through(recording: Recording) -> None:

@@ -56,10 +56,19 @@ def run(
     weights.check_target(export_weights, filter(None, [calibration, given["config"]]), force=force)
     display = find_display(not no_gui, screenshot)
     card = chosen_card(given, display)
+    if calibration is not None and saved is not None:
+        calibrations.check_channels(calibration, saved, card.wiring.sockets.channels)
     display = display and replace(display, title=card.name)
     # At a window, the user can read why it stopped, mend that, and calibrate again.
     end_on_stop = not (display and display.attended)
-    plan = Plan(Measured(saved), seconds=seconds, end_on_stop=end_on_stop, real_time=True, schedule=at)
+    plan = Plan(
+        Measured(saved),
+        seconds=seconds,
+        end_on_stop=end_on_stop,
+        real_time=True,
+        schedule=at,
+        sockets=card.wiring.sockets,
+    )
     engine = Engine(card.rate_hz, settings, plan)
     recorder = recorder_for(engine, card.name, record=record, live=True)
     schedule.check(at, seconds, engine.check)

@@ -95,7 +95,9 @@ def simulate(
     awaits_result = out or screenshot or as_json
     if seconds is None and (awaits_result or not (display and display.attended)):
         seconds = _DEFAULT_SECONDS
-    engine = Engine(rig.rate_hz, settings, Plan(seconds=seconds, seed=scenario.seed, schedule=at))
+    engine = Engine(
+        rig.rate_hz, settings, Plan(seconds=seconds, seed=scenario.seed, schedule=at, sockets=rig.sockets)
+    )
     engine.attach(rig)
     recorder = recorder_for(engine, f"simulated {scenario.title}", record=record, live=False)
     schedule.check(at, seconds, engine.check)

@@ -6,7 +6,6 @@ from pathlib import Path
 from anc_app.analysis.summary import Summary
 from anc_app.engine.engine import Engine
 from anc_app.errors import InputError
-from anc_app.numerics import only
 from anc_app.storage import exports
 from anc_app.storage.files import same_file
 
@@ -33,7 +32,7 @@ def exported(summary: Summary, engine: Engine, target: Path | None) -> Summary:
     failure = f"{target} was not written, since the run ended with no control filter."
     if (weights := engine.weights) is not None:
         try:
-            exports.export({exports.WEIGHTS: only(weights)}, engine.rates.control_hz, target)
+            exports.export({exports.WEIGHTS: weights}, engine.rates.control_hz, target)
             return summary | {"files": summary.get("files", {}) | {"weights": str(target)}}
         except InputError as error:  # the run's other results are still worth having
             failure = str(error)

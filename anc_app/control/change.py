@@ -11,10 +11,10 @@ import numpy as np
 
 from anc_app.control.gate import RegressionBlock
 from anc_app.control.penalty import Penalty
-from anc_app.dsp.fir import apply_fir
+from anc_app.dsp.fir import outputs_of
 from anc_app.dsp.least_squares import Regressor, held_out_gain
 from anc_app.dsp.rates import HOP_S
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, padded
 
 _SHORTEST_S, _SAMPLES_PER_TAP = 0.24, 3
 _MOST_IN_A_ROW = 6
@@ -26,6 +26,7 @@ _GAIN, _ROUTINE_GAIN = 10 ** (4 / 10), 10 ** (7 / 10)
 
 class ChangeDetector:
     def __init__(self, taps: int, hop: int) -> None:
+        """`taps` are those that one error microphone's samples have to fix."""
         self._hops = max(round(_SHORTEST_S / HOP_S), math.ceil(_SAMPLES_PER_TAP * taps / hop))
         self._raised: deque[bool] = deque(maxlen=self._hops)
         self._since_test = self._in_a_row = 0
@@ -67,9 +68,11 @@ class ChangeDetector:
         return changed
 
     def _gain_of_other_weights(self, weights: Samples, penalty: Penalty) -> float:
-        past = len(weights) - 1
-        inputs = np.concatenate([self.blocks[0].inputs[:past], *(each.inputs[past:] for each in self.blocks)])
-        desired = np.concatenate([np.zeros(past), *(each.desired for each in self.blocks)])
-        errors = (desired - apply_fir(weights, inputs)) * (np.arange(len(inputs)) >= past)
-        errors, inputs = penalty.where_free(np.array([errors, inputs]))
-        return held_out_gain(errors, Regressor(inputs, range(len(weights))))
+        past = weights.shape[1] - 1
+        inputs = np.dstack(
+            [self.blocks[0].inputs[..., :past], *(each.inputs[..., past:] for each in self.blocks)]
+        )
+        errors = padded(np.hstack([each.desired for each in self.blocks]) - outputs_of(weights, inputs), past)
+        return held_out_gain(
+            penalty.where_free(errors), Regressor(penalty.where_free(inputs), range(past + 1))
+        )

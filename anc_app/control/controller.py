@@ -22,7 +22,7 @@ from anc_app.dsp.delay_line import DelayLine
 from anc_app.dsp.fir import FirFilter, FirMatrix
 from anc_app.dsp.impulse_responses import shifted
 from anc_app.dsp.rates import Rates
-from anc_app.numerics import Samples, only, power
+from anc_app.numerics import Samples, power, powers, resized
 from anc_app.plant.model import PlantModel
 from anc_app.realtime.signals import Signals
 
@@ -36,6 +36,11 @@ class Estimates(NamedTuple):
     filtered_reference: Samples  # (error microphone, speaker, reference, sample)
     anti_noise: Samples  # (error microphone, sample), as is the next
     disturbance: Samples
+
+    @property
+    def inputs(self) -> Samples:
+        """The filtered reference as (error microphone, filter, sample)."""
+        return self.filtered_reference.reshape(len(self.disturbance), -1, self.disturbance.shape[1])
 
 
 class Estimator:
@@ -80,23 +85,26 @@ class Controller:
         """`sample` is the run's present one."""
         self._hop, self._sample = rates.hop, sample
         self._new_learner = partial(Learner, rates=rates, algorithm=algorithm)
-        self.routing = tuple(range(model.references))
+        self.routing = model.routing
+        self._shape = model.channels.speakers, len(model.routing), -1
         self._learner = self._new_learner(model, taps=taps)
         self._apply(model)
 
     @property
     def taps(self) -> int:
-        return len(self._learner.weights)
+        return self._learner.weights.shape[1]
 
     @property
     def weights(self) -> Samples:
         """(speaker, reference, tap), as learned. It is a view, which learning changes."""
-        return self._learner.weights[None, None]
+        return self._learner.weights.reshape(self._shape)
 
     @property
     def playable_weights(self) -> Samples:
         """For the next hop: in step with any drift, and turned down if they only drive the limiter."""
-        return self._frame.played(self._learner.playable_weights, self._sample + self._hop // 2)[None, None]
+        return self._frame.played(self._learner.playable_weights, self._sample + self._hop // 2).reshape(
+            self._shape
+        )
 
     @property
     def feedback(self) -> Samples | None:
@@ -123,7 +131,7 @@ class Controller:
         self._apply(model)
         if ahead := self._frame.lead(self._sample) - old:
             weights = shifted(weights, -ahead)
-        self._learner.reset(np.pad(weights, (0, taps))[:taps] * keep_weights)
+        self._learner.reset(resized(weights, taps) * keep_weights)
 
     def fill(self, past: Iterable[Signals]) -> None:
         for hop in past:
@@ -134,9 +142,9 @@ class Controller:
         self._learner.observe(
             RegressionBlock(
                 inputs=self._inputs.samples.copy(),
-                desired=-only(estimates.disturbance),
+                desired=-estimates.disturbance,
                 reference=self._reference.samples.copy(),
-                reference_power=self._model_gain * power(estimates.reference),
+                input_powers=np.tile(self._model_gain * powers(estimates.reference), self._shape[0]),
                 error_power=power(hop.error),
                 clipped=bool(hop.clipped.any()),
             )
@@ -154,11 +162,14 @@ class Controller:
     def _apply(self, model: PlantModel) -> None:
         self.model, self._frame = model, DriftFrame(model, self._sample + self._hop)
         self._estimator = Estimator(model, self.routing, self._frame.delay)
-        self._model_gain = float(np.vdot(model.secondary, model.secondary))
-        self._inputs, self._reference = (DelayLine(self.taps - 1 + self._hop) for _ in range(2))
+        # The same for all the speakers, or a faint one would be driven the harder for it.
+        self._model_gain = float(np.vdot(model.secondary, model.secondary)) / model.channels.speakers
+        span, channels = self.taps - 1 + self._hop, model.channels
+        self._inputs = DelayLine(span, (channels.errors, channels.filters))
+        self._reference = DelayLine(span, (channels.references,))
 
     def _filter(self, hop: Signals) -> Estimates:
         estimates, self._sample = self._estimator.process(hop), hop.end
-        self._inputs.add(only(estimates.filtered_reference))
-        self._reference.add(only(estimates.reference))
+        self._inputs.add(estimates.inputs)
+        self._reference.add(estimates.reference)
         return estimates

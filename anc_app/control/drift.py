@@ -27,9 +27,8 @@ def reserve(model: PlantModel) -> float:
 class DriftFrame:
     def __init__(self, model: PlantModel, sample: int) -> None:
         self._model, self._most = model, _most_lead(model)
-        self.delay = model.delay_at(sample) + reserve(
-            model
-        )  # of the learner's plant, beside the model's paths
+        # Of the learner's plant, beside the model's paths.
+        self.delay = model.delay_at(sample) + reserve(model)
 
     def lead(self, sample: int) -> float:
         """By how many samples the true plant is earlier than the learner's."""
@@ -44,4 +43,4 @@ class DriftFrame:
         lead = max(self.lead(sample), _REACH - 1.0)
         apart = np.arange(int(lead) + _REACH + 1) - lead
         kernel = np.sinc(apart) * np.cos(np.pi * apart / (2 * _REACH)) ** 2 * (np.abs(apart) < _REACH)
-        return np.convolve(weights, kernel)[:MAX_TAPS]
+        return np.apply_along_axis(np.convolve, -1, weights, kernel)[..., :MAX_TAPS]

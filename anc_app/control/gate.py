@@ -15,10 +15,10 @@ _CLIPPED_WEIGHT = 0.05  # not zero: where every hop clips, learning is what will
 class RegressionBlock(NamedTuple):
     """One hop, as the learning rule takes it."""
 
-    inputs: Samples  # the filtered reference, from `taps - 1` samples before the hop
-    desired: Samples
-    reference: Samples  # the same stretch as `inputs`, unfiltered
-    reference_power: float  # that of `inputs`, but known before the path's delay
+    inputs: Samples  # (error microphone, filter, sample), from `taps - 1` samples before the hop
+    desired: Samples  # (error microphone, sample)
+    reference: Samples  # (reference, sample): the same stretch as `inputs`, unfiltered
+    input_powers: Samples  # of each filter, over all the microphones, but known before the paths' delay
     error_power: float  # as the microphone heard it
     clipped: bool
 
@@ -35,7 +35,7 @@ class AdaptationGate:
 
     def weight(self, block: RegressionBlock, errors: Samples) -> float:
         """From 0 to 1. `errors` are those that the present weights make on the hop."""
-        now = block.reference_power
+        now = float(block.input_powers.mean())
         if now <= TINY_POWER or now < _PAUSE * self._loud_reference.follow(now, HOP_S):
             return 0.0
         if self._settling_s > 0:

@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from anc_app.adaptive.algorithms import ALGORITHMS, make_rule
-from anc_app.adaptive.rule import UpdateParameters
+from anc_app.adaptive.channels import ChannelUpdate
 from anc_app.control.change import ChangeDetector
 from anc_app.control.gate import AdaptationGate, RegressionBlock
 from anc_app.control.penalty import Penalty
 from anc_app.control.scale import ScaleTracker
 from anc_app.control.settings import ControlSettings
+from anc_app.dsp.fir import outputs_of
 from anc_app.dsp.impulse_responses import ringing_s
 from anc_app.dsp.rates import Rates
 from anc_app.dsp.robust import robust_variance
-from anc_app.numerics import Samples, only, power
+from anc_app.numerics import Samples, power
 from anc_app.plant.model import PlantModel
 
 _SETTLING_S = 0.1  # how much later than the speaker's sound the noise may first arrive
@@ -29,19 +30,20 @@ _LOCKED_OUT, _HARMFUL = 0.7, 10 ** (0.5 / 10)
 class Update(NamedTuple):
     """What came of learning from one hop."""
 
-    c: float
+    c: float  # the largest of the error microphones'
     rejected_share: float
     path_changed: bool  # for good, so that learning began afresh
 
 
 class Learner:
-    """For one reference, speaker and error microphone. `observe` every hop, and `learn` from some."""
+    """`observe` every hop, and `learn` from some. The weights are (filter, tap)."""
 
     def __init__(self, model: PlantModel, rates: Rates, taps: int, algorithm: str) -> None:
         self._rates, self._taps, self._algorithm = rates, taps, algorithm
+        self._channels = model.channels
         self._tunables = ALGORITHMS[algorithm].tunables
         self._gate = AdaptationGate()
-        self._detector = ChangeDetector(taps, rates.hop)
+        self._detector = ChangeDetector(taps * len(model.routing), rates.hop)
         self._waiting: RegressionBlock | None = None
         self._c, self._rejected_share = math.inf, 0.0
         self.follow(model)
@@ -49,16 +51,18 @@ class Learner:
 
     def follow(self, model: PlantModel, given_up: Samples | None = None) -> None:
         """Starts afresh all that rests on the model, and keeps the weights."""
-        self._settling_s = ringing_s(only(model.secondary), self._rates.control_hz) + _SETTLING_S
+        self._settling_s = ringing_s(model.secondary, self._rates.control_hz) + _SETTLING_S
         self._penalty = Penalty(model, self._rates, self._taps, given_up)
         self._detector.trust_again()
 
     def reset(self, weights: Samples | float = 0.0) -> None:
         """Forgets all that was learned from, and goes on from these weights."""
-        self._rule = make_rule(self._algorithm, self._taps)
+        self._rule = make_rule(self._algorithm, self._taps, self._channels.filters, self._channels.errors)
         self._rule.weights[:] = weights
-        self._scale = ScaleTracker(_C_RISE_DB_PER_S, self._settling_s)
-        self._usual = ScaleTracker(_USUAL_RISE_DB_PER_S, self._settling_s)
+        self._scales, self._usuals = (
+            [ScaleTracker(rise, self._settling_s) for _ in range(self._channels.errors)]
+            for rise in (_C_RISE_DB_PER_S, _USUAL_RISE_DB_PER_S)
+        )
         self._gate.settle(self._settling_s + self._taps / self._rates.control_hz)
         self._penalty.forget()
         self._detector.interrupt()
@@ -112,32 +116,39 @@ class Learner:
         return self._detector.changed(block, raised, self.weights, self._penalty)
 
     def _errors(self, block: RegressionBlock) -> Samples:
-        return block.desired - np.convolve(block.inputs, self.weights, "valid")
+        return block.desired - outputs_of(self.weights, block.inputs)
 
     def _absorb(
         self, block: RegressionBlock, errors: Samples, weight: float, settings: ControlSettings
     ) -> bool:
         """Advances the rule by one hop, and says whether the hop's error was far above the usual."""
-        variance, level = robust_variance(errors), power(block.inputs)
-        scale = self._scale.update(variance, level)
-        bearable = _RAISED * self._usual.update(variance, level) ** 2
+        variances, level = np.array([robust_variance(each) for each in errors]), power(block.inputs)
+        scales, usuals = (
+            np.array(
+                [tracker.update(variance, level) for tracker, variance in zip(each, variances, strict=True)]
+            )
+            for each in (self._scales, self._usuals)
+        )
+        bearable, c, weights = _RAISED * usuals**2, np.full(len(errors), np.inf), np.full(len(errors), weight)
+        raised = variances > bearable
         if "c" in self._tunables:
-            self._c = settings.c_scales * scale if settings.c is None else settings.c
-            if settings.c is None and variance > bearable > 0:
-                weight *= bearable / variance
+            c[:] = settings.c_scales * scales if settings.c is None else settings.c
+            if settings.c is None:
+                blurred = raised & (bearable > 0)
+                weights[blurred] *= bearable[blurred] / variances[blurred]
         forgetting = settings.forgetting_at(self._rates.control_hz)
         if settings.forgetting is None and settings.memory_s is None:
             forgetting **= self._detector.pace
-        update = UpdateParameters(
-            c=float(self._c),
-            forgetting=float(forgetting),
-            eta=float(settings.eta),
-            step=float(settings.step_size or 0),
-            added_loading=self._penalty.added_loading(self._rule, block, errors, weight, forgetting),
-            input_power=block.reference_power,
-            weight=weight,
+        update = ChannelUpdate(
+            c=c,
+            forgetting=forgetting,
+            eta=settings.eta,
+            step=settings.step_size or 0.0,
+            added_loading=self._penalty.added_loading(self._rule, block, errors, weights.mean(), forgetting),
+            input_power=block.input_powers,
+            weight=weights * self._penalty.emphasis,
         )
         made = self._rule.advance(block.inputs, block.desired, update)
-        self._rejected_share = np.count_nonzero(np.abs(made) >= update.c) / len(made)
+        self._c, self._rejected_share = float(c.max()), float(np.mean(np.abs(made) >= c[:, None]))
         self._penalty.apply(self._rule, block, settings.rebound_db)
-        return variance > bearable
+        return bool(raised.any())

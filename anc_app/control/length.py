@@ -10,25 +10,39 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from anc_app.adaptive import MAX_TAPS
-from anc_app.adaptive.algorithms import ALGORITHMS, USUAL_TAPS
+from anc_app.adaptive.algorithms import ALGORITHMS, USUAL_TAPS, make_rule
 from anc_app.adaptive.blocks import BlockRule
-from anc_app.adaptive.rule import UpdateParameters
+from anc_app.adaptive.channels import ChannelUpdate
 from anc_app.control.settings import ControlSettings
 from anc_app.dsp.impulse_responses import ringing_s
-from anc_app.numerics import Samples, only
+from anc_app.errors import InputError
+from anc_app.numerics import Samples
+from anc_app.realtime.channels import ONE_OF_EACH, Channels
 
 _LONGEST_TAPS, _LONGEST_S = 2048, 0.26  # whichever is longer
 _WORTH_DB = 1.0
 _RINGS, _RUNG_OUT = 8, 0.999  # a path's inverse rings for far longer than the path
-_SHARE_OF_CORE = 0.25
+_SHARE_OF_CORE, _SHARE_FOR_SPEAKERS, _KEEPS_UP = 0.25, 0.4, 0.9
+_LAST_RESORTS, _TRIED = (128, 64), 320
+_WITH_THE_REST = 2.5  # the preconditioner, the model's filters and the detectors, beside the solver's rounds
 _FILLING_FILTERS = 16  # so many lengths of input fill the solver's history
+
+
+def check_form(algorithm: str, channels: Channels) -> None:
+    """Raises InputError if the algorithm has none for so many channels."""
+    if channels.are_several and not ALGORITHMS[algorithm].has_channels:
+        able = ", ".join(name for name, each in ALGORITHMS.items() if each.has_channels)
+        raise InputError(
+            f"{ALGORITHMS[algorithm].label} has no form for several channels, and this rig has {channels}. "
+            f"Give one of these algorithms: {able}."
+        )
 
 
 def candidates(settings: ControlSettings, rate_hz: float, most: int = MAX_TAPS) -> list[int]:
     """The lengths to choose from, shortest first. Only the block solver makes long ones cheap."""
     if settings.taps is not None:
         return [settings.taps]
-    lengths, longest = [USUAL_TAPS], min(most, max(_LONGEST_TAPS, _LONGEST_S * rate_hz))
+    lengths, longest = [min(USUAL_TAPS, most)], min(most, max(_LONGEST_TAPS, _LONGEST_S * rate_hz))
     while ALGORITHMS[settings.algorithm].has_blocks and 2 * lengths[-1] <= longest:
         lengths.append(2 * lengths[-1])
     return lengths
@@ -43,27 +57,49 @@ def shortest_good(reductions_db: Mapping[int, float]) -> int:
 def for_path(secondary: Samples, rate_hz: float, settings: ControlSettings) -> int:
     """For a controller that starts at once, and so knows nothing of the noise."""
     lengths = candidates(settings, rate_hz)
-    wanted = _RINGS * ringing_s(np.trim_zeros(only(secondary), "f"), rate_hz, _RUNG_OUT) * rate_hz
+    first = int(secondary.any(axis=(0, 1)).argmax())
+    wanted = _RINGS * ringing_s(secondary[..., first:], rate_hz, _RUNG_OUT) * rate_hz
     return next((taps for taps in lengths if taps >= wanted), lengths[-1])
 
 
 def affordable(
-    settings: ControlSettings, rate_hz: float, clock: Callable[[], float] = time.perf_counter
+    settings: ControlSettings,
+    rate_hz: float,
+    channels: Channels = ONE_OF_EACH,
+    clock: Callable[[], float] = time.perf_counter,
 ) -> int:
-    """The longest length at which this machine learns with time to spare. It takes a moment."""
+    """The longest length at which this machine learns with time to spare. It takes a moment.
+
+    Raises InputError if it cannot keep up with several channels at any length that the settings allow.
+    """
+
+    def share(taps: int) -> float:
+        return _sample_s(settings.algorithm, taps, channels, clock) * rate_hz
+
     shortest, *longer = candidates(settings, rate_hz)
-    fast_enough = (taps for taps in reversed(longer) if _sample_s(taps, clock) * rate_hz <= _SHARE_OF_CORE)
-    return next(fast_enough, shortest)
+    most = _SHARE_OF_CORE if channels.speakers == 1 else _SHARE_FOR_SPEAKERS
+    if (fitting := next((taps for taps in reversed(longer) if share(taps) <= most), None)) is not None:
+        return fitting
+    if not channels.are_several:
+        return shortest
+    for taps in [shortest, *_LAST_RESORTS] if settings.taps is None else [shortest]:
+        if (needed := share(taps)) <= _KEEPS_UP:
+            return taps
+    raise InputError(
+        f"With {channels}, {taps} taps would take {needed:.0%} of a core on this machine, which is too much "
+        "to keep up. Use fewer channels, fewer --taps, or a lower --control-rate."
+    )
 
 
-def _sample_s(taps: int, clock: Callable[[], float]) -> float:
+def _sample_s(algorithm: str, taps: int, channels: Channels, clock: Callable[[], float]) -> float:
     """The best of three, since the machine may be busy just now."""
-    rule, update = BlockRule(taps), UpdateParameters(added_loading=1.0)
-    noise = np.random.default_rng(0).standard_normal((_FILLING_FILTERS + 1) * taps)
-    rule.advance(noise[:-1], noise[taps:], update)
-    count, times_s = rule.samples_a_round, []
+    rule, rng = make_rule(algorithm, taps, channels.filters, channels.errors), np.random.default_rng(0)
+    update = ChannelUpdate(added_loading=1.0, input_power=1.0)
+    inputs = rng.standard_normal((channels.errors, channels.filters, (_FILLING_FILTERS + 1) * taps + _TRIED))
+    rule.advance(inputs[..., :-1], inputs[:, 0, taps:], update)
+    count, times_s = rule.samples_a_round if isinstance(rule, BlockRule) else _TRIED, []
     for _ in range(3):
         began = clock()
-        rule.advance(noise[: taps - 1 + count], noise[:count], update)
+        rule.advance(inputs[..., : taps - 1 + count], inputs[:, 0, :count], update)
         times_s.append(clock() - began)
-    return min(times_s) / count
+    return min(times_s) / count * (_WITH_THE_REST if channels.are_several else 1)

@@ -7,22 +7,26 @@ X is the reference's energy spectrum over the learner's memory, and u the second
 that rivals the path.
 ρ and each μ(f) are multipliers, which rise only while their constraints are broken, and fall back after. A μ
 turns W down by 1 + μ at its frequency.
+
+With several channels, each filter has the X of its reference and the Ŝ of its speaker, and all share the
+multipliers. An error microphone that gets louder has one too, by which its samples count for more.
 """
 
 import numpy as np
 import scipy
 from scipy import fft
 
-from anc_app.adaptive.rule import Rule
+from anc_app.adaptive.channels import ChannelRule
 from anc_app.control.gate import RegressionBlock
 from anc_app.control.rebound import ReboundMeter
 from anc_app.control.scale import SlowLevel
 from anc_app.dsp.averages import Average
+from anc_app.dsp.fir import outputs_of
 from anc_app.dsp.hearing import THIRDS_HZ, third_of
 from anc_app.dsp.least_squares import regular_for
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.dsp.spectra import power_gains, power_spectrum, regridded
-from anc_app.numerics import TINY_POWER, Samples, only, power
+from anc_app.numerics import TINY_POWER, Samples, padded, power
 from anc_app.plant.model import PlantModel
 
 _EVERY_HOPS = 3  # the multipliers move this often, which is about as often as a long filter is solved
@@ -41,6 +45,7 @@ _LOWEST_HEARD_HZ, _WEAK, _LOW_SHARE = 22.0, 0.1, 0.1
 _STEP = 0.5  # of the way to where a μ would just meet its constraint; the weights follow with a lag
 _MU_FALL = 10 ** (-6 * _TURN_S / 20)  # 6 dB a second
 _FELT, _GIVEN_UP, _LARGEST_MU = 0.01, 100.0, 1e6
+_MOST_EMPHASIS = 100.0  # a microphone that hears what no reference does may stay louder at any
 
 _LEAST_RHO, _LARGEST_RHO = 3e-5, 10.0
 _RHO_RISE, _RHO_FALL = 10 ** (40 * HOP_S / 10), 10 ** (-2 * HOP_S / 10)  # 40 and 2 dB a second
@@ -65,22 +70,34 @@ class Penalty:
         )
         self._window = np.hanning(taps + rates.hop + 1)[1:-1]
         self._window /= np.sqrt(self._window @ self._window)
-        hz, path = fft.rfftfreq(self._size, 1 / rates.control_hz), only(model.secondary)
-        self._gain, self._gains = float(path @ path), power_gains(path, self._size)
-        self._feedback_doubt, doubt = model.uncertainty_at(hz)[:, 0]
-        # An error of the secondary path only slows the learning, until it is as large as the path.
-        self._secondary_doubt = doubt**2 / (doubt + self._gains + TINY_POWER)
-        self._low = (hz < _LOWEST_HEARD_HZ) & (self._gains < _WEAK * self._gain)
+        hz, self._channels = fft.rfftfreq(self._size, 1 / rates.control_hz), model.channels
+        # Of the speakers' mean power into the microphones' mean power.
+        self._gain = float(np.vdot(model.secondary, model.secondary)) / model.channels.errors
+        self._gains = power_gains(model.secondary, self._size).sum(axis=0)[:, None]  # (speaker, 1, frequency)
+        doubts = model.uncertainty_at(hz)
+        self._feedback_doubt = doubts[list(model.routing)].mean(axis=1)  # (reference, frequency)
+        # An error of the secondary paths only slows the learning, until it rivals their weakest direction.
+        doubt = doubts[model.references :].sum(axis=0)[:, None]
+        self._secondary_doubt = doubt**2 / (doubt + _weakest(model.secondary, self._size) + TINY_POWER)
+        self._low = (hz < _LOWEST_HEARD_HZ) & (
+            self._gains.sum(axis=(0, 1)) < _WEAK * self._gains.mean(2).sum()
+        )
         self._mu_given_up = np.zeros(1) if given_up is None else _GIVEN_UP * regridded(given_up, len(hz))
         self._rho = self._mu_low = 0.0
         self._mu_loop: Samples = np.zeros(len(hz))
-        self._rebound, self._thirds = ReboundMeter(rates, taps), third_of(hz)
+        self._rebound, self._thirds = ReboundMeter(rates, taps, model.channels), third_of(hz)
         self._mu_rebound: Samples = np.zeros(len(THIRDS_HZ))
+        self._mu_errors: Samples = np.zeros(model.channels.errors)
         self.forget()
 
     @property
     def is_limited(self) -> bool:
         return self._rho > _LEAST_RHO
+
+    @property
+    def emphasis(self) -> Samples:
+        """What each error microphone's samples count for."""
+        return (1 + self._mu_errors) / (1 + self._mu_errors.min())
 
     def where_free(self, signals: Samples) -> Samples:
         """Without the bands in which the weights are kept from their best on purpose."""
@@ -96,23 +113,23 @@ class Penalty:
 
     def forget(self) -> None:
         """The rule starts afresh. The multipliers stay, since what raised them still holds."""
-        self._spectrum = np.zeros(len(self._gains))
+        self._spectrum = np.zeros((self._channels.references, self._gains.shape[2]))
         self._hops, self._unseen, self._decay = 0, 0.0, 1.0
-        self._reference_energy = self._recent_peak = self._loading = 0.0
+        self._reference_energy = self._recent_peak = self._loading = np.zeros(self._channels.filters)
         self._error_energy = self._desired_energy = TINY_POWER
         self._drive, self._noise, self._heard = (Average(_WASTE_S, 0.0) for _ in range(3))
         self._lately = SlowLevel(*_LATELY_DB_PER_S)
         self.playable = 1.0  # the share of the weights that the speaker may be given
 
     def added_loading(
-        self, rule: Rule, block: RegressionBlock, errors: Samples, weight: float, forgetting: float
-    ) -> float:
+        self, rule: ChannelRule, block: RegressionBlock, errors: Samples, weight: float, forgetting: float
+    ) -> Samples:
         """What to add to ε at each sample of this hop, so that the rule has its due at the end."""
         decay, samples = forgetting**self._hop, _gathered(forgetting, self._hop)
         self._decay, self._unseen = decay * self._decay, decay * self._unseen + weight * samples
-        reference = weight * block.reference_power
+        reference = weight * block.input_powers
         self._reference_energy = decay * self._reference_energy + samples * reference
-        self._recent_peak = max(decay * self._recent_peak, reference)
+        self._recent_peak = np.maximum(decay * self._recent_peak, reference)
         self._error_energy = decay * self._error_energy + weight * power(errors) + TINY_POWER
         self._desired_energy = decay * self._desired_energy + weight * power(block.desired) + TINY_POWER
         # The memory holds the large errors of the start for seconds after they have ceased.
@@ -123,7 +140,7 @@ class Penalty:
         )
         return (self._loading - decay * rule.loading) / samples
 
-    def apply(self, rule: Rule, block: RegressionBlock, rebound_db: float) -> None:
+    def apply(self, rule: ChannelRule, block: RegressionBlock, rebound_db: float) -> None:
         """Moves each μ by the weights that the rule has now, and gives it Λ. Call it after each hop."""
         self._hops += 1
         self._rebound.add(block)
@@ -132,22 +149,28 @@ class Penalty:
         newest = power_spectrum(self._window * block.reference, self._size)
         self._spectrum = self._decay * self._spectrum + self._unseen * newest
         self._decay, self._unseen = 1.0, 0.0
-        gains = power_spectrum(rule.weights, self._size)
+        shape = self._channels.speakers, self._channels.references, -1
+        gains = power_spectrum(rule.weights, self._size).reshape(shape)
         if self._feedback_doubt.any():
-            excess = gains * self._feedback_doubt / MOST_LOOP_GAIN**2
+            excess = (gains * self._feedback_doubt).sum(axis=(0, 1)) / MOST_LOOP_GAIN**2
             # A filter cannot be turned down in a band that is narrower than its own resolution.
             self._mu_loop = _moved(self._mu_loop, scipy.ndimage.maximum_filter1d(excess, 3))
-        self._mu_rebound = _moved(self._mu_rebound, self._rebound.excess(rule.weights, rebound_db))
-        drive = gains * self._spectrum
+        bands, microphones = self._rebound.excess(rule.weights, rebound_db)
+        self._mu_rebound = _moved(self._mu_rebound, bands)
+        self._mu_errors = np.minimum(_moved(self._mu_errors, microphones), _MOST_EMPHASIS)
+        drive = (gains * self._spectrum).sum(axis=(0, 1))
         low = float(drive[self._low].sum())
         self._mu_low = float(_moved(self._mu_low, low / (_LOW_SHARE * (drive.sum() - low) + TINY_POWER)))
-        effort = (self._secondary_doubt + self._rho * self._gain) * self._spectrum
-        curvature = self._gains * self._spectrum + self._loading
-        rule.penalise(effort + self._mu * curvature)
+        speakers_gain = self._gain * self._channels.errors / self._channels.speakers
+        effort = (self._secondary_doubt + self._rho * speakers_gain) * self._spectrum
+        curvature = self._gains * self._spectrum + self._loading.reshape(shape)
+        rule.penalise((effort + self._mu * curvature).reshape(len(rule.weights), -1))
 
     def mind_drive(self, weights: Samples, block: RegressionBlock, error_power: float, limit: float) -> None:
         """Moves ρ by what these weights would play, and the error that they would leave with no limiter."""
-        drive, noise_power = np.convolve(block.reference, weights, "valid"), power(block.desired)
+        by_speaker = np.split(weights, self._channels.speakers)
+        drive = np.vstack([outputs_of(each, block.reference[None]) for each in by_speaker])
+        noise_power = power(block.desired)
         damage = self._gain * power(drive - drive.clip(-limit, limit))
         noise = self._noise.add(noise_power)
         earned = min(max(noise / self._heard.add(block.error_power) / _MUCH_GOOD, 1.0), _MOST_EARNED)
@@ -159,6 +182,13 @@ class Penalty:
         # Until ρ has had its effect, such weights would be louder than none.
         fitting = limit / float(np.abs(drive).max()) if damage > noise_power else 1.0
         self.playable = min(fitting, self.playable * _RECOVERY)
+
+
+def _weakest(paths: Samples, size: int) -> Samples:
+    """The least power gain that any mix of the speakers has, by frequency."""
+    folded = padded(paths, after=-paths.shape[2] % size).reshape(*paths.shape[:2], -1, size).sum(axis=2)
+    spectra = fft.rfft(folded)
+    return np.maximum(np.linalg.eigvalsh(np.einsum("mkf,mlf->fkl", spectra.conj(), spectra))[:, 0], 0)
 
 
 def _moved(mu: Samples | float, excess: Samples | float) -> Samples:

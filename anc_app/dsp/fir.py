@@ -11,11 +11,56 @@ from anc_app.numerics import Samples, kernel
 SINC_REACH = 12  # samples to each side, which is exact to −60 dB up to 0.4 of the rate
 _FRACTIONS = 256  # of a sample, at which the sinc is tabulated
 _DIRECT_UP_TO = 400_000  # multiplications a block; FFTs are faster beyond
+_COMPILED_UP_TO = 1_500_000
 
 
 def apply_fir(taps: Samples, samples: Samples) -> Samples:
-    """The filter's output from rest, as long as its input."""
-    return scipy.signal.oaconvolve(samples, taps)[: len(samples)]
+    """The filter's output from rest, as long as its input. The axes before the last are broadcast."""
+    axes = max(taps.ndim, samples.ndim)
+    both = (each[(None,) * (axes - each.ndim)] for each in (samples, taps))
+    return scipy.signal.oaconvolve(*both, axes=-1)[..., : samples.shape[-1]]
+
+
+def apply_paths(paths: Samples, signals: Samples) -> Samples:
+    """From (input, sample) to (output, sample), by paths of (output, input, tap)."""
+    return np.array([apply_fir(row, signals).sum(axis=0) for row in paths])
+
+
+def chained(second: Samples, first: Samples) -> Samples:
+    """The paths through `first` and then `second`. Each is (output, input, tap)."""
+    return scipy.signal.fftconvolve(second[:, :, None], first[None], axes=-1).sum(axis=1)
+
+
+def filtered_references(secondary: Samples, reference: Samples) -> Samples:
+    """Each reference through each path, as (error microphone, filter, sample). The speaker counts first."""
+    return apply_fir(secondary[:, :, None], reference).reshape(len(secondary), -1, reference.shape[-1])
+
+
+def outputs_of(weights: Samples, inputs: Samples) -> Samples:
+    """(output, sample), from weights of (input, tap) and inputs of (output, input, sample).
+
+    The inputs begin `taps - 1` samples before the outputs.
+    """
+    count = inputs.shape[-1] - weights.shape[-1] + 1
+    if count * weights.shape[-1] > _COMPILED_UP_TO:
+        size = fft.next_fast_len(inputs.shape[-1], real=True)  # scipy.signal is too slow to import for this
+        spectra = np.sum(fft.rfft(weights, size) * fft.rfft(inputs, size), axis=1)
+        return fft.irfft(spectra, size)[:, inputs.shape[-1] - count : inputs.shape[-1]]
+    outputs = np.empty((len(inputs), count))
+    _filter(np.ascontiguousarray(weights[:, ::-1]), np.ascontiguousarray(inputs), outputs)
+    return outputs
+
+
+@kernel
+def _filter(oldest_first: Samples, inputs: Samples, outputs: Samples) -> None:
+    for output in range(len(outputs)):
+        for n in range(outputs.shape[1]):
+            total = 0.0
+            for channel in range(len(oldest_first)):
+                taps, samples = oldest_first[channel], inputs[output, channel, n:]
+                for i in range(len(taps)):
+                    total += taps[i] * samples[i]
+            outputs[output, n] = total
 
 
 class FirFilter:

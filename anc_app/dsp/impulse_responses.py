@@ -1,4 +1,4 @@
-"""Measuring, shifting and resampling impulse responses."""
+"""Measuring, shifting and resampling impulse responses. The taps are the last axis."""
 
 from fractions import Fraction
 
@@ -6,8 +6,9 @@ import numpy as np
 import scipy
 from scipy import fft
 
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, padded, powers
 
+_STRONG = 0.1  # of the strongest path's power
 _FINE = 16  # delays are found to this fraction of a sample
 _FIRST_ARRIVAL = 0.4  # the direct sound is the first peak that reaches this share of the largest
 
@@ -20,12 +21,16 @@ def resample_path(path: Samples, rate_hz: float, new_rate_hz: float) -> Samples:
     ratio = Fraction(new_rate_hz / rate_hz).limit_denominator(20_000)
     if ratio == 1:
         return path
-    room_to_ring = np.pad(path, (0, round(10 / min(float(ratio), 1))))
-    return scipy.signal.resample_poly(room_to_ring, ratio.numerator, ratio.denominator) / float(ratio)
+    room_to_ring = padded(path, after=round(10 / min(float(ratio), 1)))
+    return scipy.signal.resample_poly(room_to_ring, ratio.numerator, ratio.denominator, axis=-1) / float(
+        ratio
+    )
 
 
 def arrival_s(path: Samples, rate_hz: float) -> float:
-    """When the direct sound arrives."""
+    """When the direct sound arrives. Of several paths it takes the strongest."""
+    rows = path.reshape(-1, path.shape[-1])
+    path = rows[powers(rows).argmax()]
     fine = np.abs(scipy.signal.resample_poly(np.pad(path, 1), _FINE, 1))
     peaks, _ = scipy.signal.find_peaks(fine, height=_FIRST_ARRIVAL * fine.max())
     return float(peaks[0] / _FINE - 1) / rate_hz if len(peaks) else 0.0
@@ -33,25 +38,26 @@ def arrival_s(path: Samples, rate_hz: float) -> float:
 
 def ringing_s(path: Samples, rate_hz: float, share: float = 0.95) -> float:
     """When this share of the path's energy has arrived."""
-    energy = np.cumsum(path**2)
+    energy = np.cumsum(np.square(path).reshape(-1, path.shape[-1]).sum(axis=0))
     return float(np.searchsorted(energy, share * energy[-1])) / rate_hz
 
 
 def delay_between(first: Samples, second: Samples) -> float:
     """By how many samples `second` lags `first`, whatever their signs."""
-    match = scipy.signal.correlate(second, first, method="fft")
+    matches = scipy.signal.fftconvolve(second, first[..., ::-1], axes=-1)
+    match = matches.reshape(-1, matches.shape[-1]).sum(axis=0)
     peak, reach = int(np.argmax(np.abs(match))), 32
     near = np.pad(match, reach)[peak : peak + 2 * reach + 1]
     # Interpolated through the spectrum, which is smooth at any scale. A polyphase filter ripples.
     fine = np.abs(scipy.signal.resample(near * scipy.signal.windows.tukey(len(near)), 32 * _FINE * len(near)))
-    return peak - reach + int(np.argmax(fine)) / (32 * _FINE) - (len(first) - 1)
+    return peak - reach + int(np.argmax(fine)) / (32 * _FINE) - (first.shape[-1] - 1)
 
 
 def shifted(path: Samples, delay: float) -> Samples:
     """`path` later by any number of samples, or earlier."""
-    size = 2 * fft.next_fast_len(len(path) + int(abs(delay)) + 1, real=True)
+    size = 2 * fft.next_fast_len(path.shape[-1] + int(abs(delay)) + 1, real=True)
     moved = fft.irfft(fft.rfft(path, size) * np.exp(-2j * np.pi * fft.rfftfreq(size) * delay), size)
-    return moved[: max(1, len(path) + int(np.ceil(delay)) + 1)]
+    return moved[..., : max(1, path.shape[-1] + int(np.ceil(delay)) + 1)]
 
 
 def worthwhile(white_taps: Samples) -> slice:
@@ -60,3 +66,12 @@ def worthwhile(white_taps: Samples) -> slice:
     peak = int(np.argmax(worth))
     start = peak - int(np.argmax(np.cumsum(worth[peak::-1])))
     return slice(start, peak + int(np.argmax(np.cumsum(worth[peak:]))) + 1)
+
+
+def first_arrivals_s(paths: Samples, rate_hz: float) -> list[float]:
+    """For each row of (row, column, tap) that has a path: the first direct sound among its strong ones."""
+    return [
+        min(arrival_s(path, rate_hz) for path in row[powers(row) >= _STRONG * powers(row).max()])
+        for row in paths
+        if row.any()
+    ]

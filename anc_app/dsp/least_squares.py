@@ -1,14 +1,17 @@
 """Weighted least squares fits of FIR filters, by preconditioned conjugate gradient."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
-from anc_app.dsp.spectra import Whitener, power_spectrum, taper
-from anc_app.numerics import TINY_POWER, Samples, power
+from anc_app.dsp.fir import apply_fir
+from anc_app.dsp.spectra import taper
+from anc_app.dsp.whitener import Whitener, order_for
+from anc_app.numerics import TINY_POWER, Samples, Spectrum, padded, power, powers, resized
 
 REGULAR = 3e-5  # this share of a regressor's energy, on the diagonal, keeps a fit regular on tones
 _LEAST_REGULAR, _REGULAR_PER_LEFT = 7e-7, 3e-3
@@ -24,11 +27,16 @@ def regular_for(left: float) -> float:
 
 @dataclass(frozen=True)
 class Regressor:
-    """A signal, and the lags at which it may explain the target. A negative lag looks ahead."""
+    """A signal, and the lags at which it may explain the target. A negative lag looks ahead.
+
+    `samples` may be (input, sample), and then its taps are (input, lag). For a target of (output, sample) it
+    is (output, input, sample), and all outputs share the taps.
+    """
 
     samples: Samples
     lags: range
-    ridge: float = 0.0  # the power of a white noise that is imagined in it, which keeps the taps small
+    # The power of a white noise that is imagined in each input, which keeps the taps small.
+    ridge: Samples | float = 0.0
     penalty: Samples | None = None  # the spectrum of another such noise, on a grid for twice the lags or more
 
 
@@ -39,80 +47,111 @@ def fit(
     steps: int = _STEPS,
     start: list[Samples] | None = None,
 ) -> list[Samples]:
-    """One filter for each regressor, minimising the weighted squared error.
+    """The taps for each regressor that minimise the weighted squared error.
 
     The weights must be zero wherever a lag would reach outside the signals. Products go through FFTs,
     so thousands of taps need no matrix.
     """
-    size = fft.next_fast_len(len(target), real=True)
-    spectra = [fft.rfft(regressor.samples, size) for regressor in regressors]
-    lags = [np.array(regressor.lags) for regressor in regressors]
-    splits = np.cumsum([len(each) for each in lags])
-    whiteners = [_whitener(regressor) for regressor in regressors]
-    ridges = weights.sum() * np.concatenate([np.full(len(r.lags), r.ridge) for r in regressors])
-    weights = np.pad(weights, (0, size - len(weights)))
+    size = fft.next_fast_len(target.shape[-1], real=True)
+    terms = [_Term(regressor, size) for regressor in regressors]
+    splits = np.cumsum([math.prod(term.shape) for term in terms])
+    weights, count = resized(np.atleast_2d(weights), size), float(weights.sum(axis=-1).mean())
 
-    def correlate(samples: Samples) -> Samples:
-        weighted = fft.rfft(weights * samples)
-        return np.concatenate(
-            [fft.irfft(weighted * x.conj(), size)[at] for x, at in zip(spectra, lags, strict=True)]
-        )
+    def parts(taps: Samples) -> list[tuple[_Term, Samples]]:
+        split = np.split(taps, splits[:-1])
+        return [(term, part.reshape(term.shape)) for term, part in zip(terms, split, strict=True)]
 
     def normal(taps: Samples) -> Samples:
-        total = np.zeros_like(spectra[0])
-        for part, x, at in zip(np.split(taps, splits[:-1]), spectra, lags, strict=True):
-            placed = np.zeros(size)
-            placed[at] = part
-            total += fft.rfft(placed) * x
-        parts = zip(np.split(taps, splits[:-1]), regressors, strict=True)
-        penalties = np.concatenate([_penalised(part, regressor.penalty) for part, regressor in parts])
-        return correlate(fft.irfft(total, size)) + ridges * taps + weights.sum() * penalties
+        made = fft.irfft(sum(term.made_by(part) for term, part in parts(taps)), size)
+        weighted = fft.rfft(weights * made)
+        return _flat(term.correlated(weighted) + count * term.penalised(part) for term, part in parts(taps))
 
-    def precondition(taps: Samples) -> Samples:
-        parts = zip(np.split(taps, splits[:-1]), whiteners, strict=True)
-        return np.concatenate([whiten(part) for part, whiten in parts])
-
-    shape = splits[-1], splits[-1]
+    shape, wanted = (splits[-1], splits[-1]), fft.rfft(weights * resized(target, size))
     solution, _ = cg(
         LinearOperator(shape, normal, dtype=float),
-        correlate(np.pad(target, (0, size - len(target)))),
-        x0=None if start is None else np.concatenate(start),
-        M=LinearOperator(shape, precondition, dtype=float),
+        _flat(term.correlated(wanted) for term in terms),
+        x0=None if start is None else _flat(start),
+        M=LinearOperator(shape, lambda v: _flat(term.whiten(part) for term, part in parts(v)), dtype=float),
         rtol=1e-9,
         maxiter=steps,
     )
-    return np.split(solution, splits[:-1])
+    return [part if term.regressor.samples.ndim > 1 else part[0] for term, part in parts(solution)]
 
 
-def _penalised(taps: Samples, penalty: Samples | None) -> Samples:
-    if penalty is None:
-        return np.zeros(len(taps))
-    return fft.irfft(penalty * fft.rfft(taps, 2 * (len(penalty) - 1)))[: len(taps)]
+def _flat(parts: Iterable[Samples]) -> Samples:
+    return np.concatenate([each.ravel() for each in parts])
 
 
-def _whitener(regressor: Regressor) -> Whitener:
-    samples, taps = regressor.samples, len(regressor.lags)
-    size = fft.next_fast_len(len(samples) + taps, real=True)
-    lags = fft.irfft(power_spectrum(samples * taper(len(samples)), size), size) / len(samples)
-    lags[0] += regressor.ridge + _DEEPEST * lags[0]
-    if regressor.penalty is not None:
-        lags[:taps] += fft.irfft(regressor.penalty)[:taps]
-    return Whitener(lags, taps)
+class _Term:
+    """One regressor's share of the normal equations."""
+
+    def __init__(self, regressor: Regressor, size: int) -> None:
+        samples = regressor.samples[(None,) * (3 - regressor.samples.ndim)]
+        self.regressor, self._size, self._lags = regressor, size, np.array(regressor.lags)
+        self.shape = samples.shape[1], len(self._lags)
+        self._spectra, self._ridge = fft.rfft(samples, size), np.reshape(regressor.ridge, (-1, 1))
+        order, count = order_for(len(self._lags)), samples.shape[-1]
+        lags = correlations(samples * taper(count), order) / count
+        own = np.einsum("aak->ak", lags)  # a view
+        own[:, :1] += self._ridge + _DEEPEST * own[:, :1]
+        if regressor.penalty is not None:
+            own += fft.irfft(regressor.penalty)[..., :order]
+        self.whiten = Whitener(lags, len(self._lags))
+
+    def made_by(self, taps: Samples) -> Spectrum:
+        placed = np.zeros((len(taps), self._size))
+        placed[:, self._lags] = taps
+        return np.einsum("mcf,cf->mf", self._spectra, fft.rfft(placed))
+
+    def correlated(self, spectra: Spectrum) -> Samples:
+        return fft.irfft(np.einsum("mcf,mf->cf", self._spectra, spectra.conj()).conj(), self._size)[
+            :, self._lags
+        ]
+
+    def penalised(self, taps: Samples) -> Samples:
+        if (penalty := self.regressor.penalty) is None:
+            return self._ridge * taps
+        shaped = fft.irfft(penalty * fft.rfft(taps, 2 * (penalty.shape[-1] - 1)))
+        return self._ridge * taps + shaped[:, : taps.shape[1]]
+
+
+def correlations(samples: Samples, lags: int) -> Samples:
+    """[a, b, k] is the sum of xₐ(t)·x_b(t + k) over time and outputs, from (output, input, sample)."""
+    size = fft.next_fast_len(samples.shape[-1] + lags, real=True)
+    spectra = fft.rfft(samples, size)
+    rows = (np.einsum("mf,mbf->bf", spectra[:, a].conj(), spectra) for a in range(samples.shape[1]))
+    return np.array([fft.irfft(row, size)[:, :lags] for row in rows])
 
 
 def predict(regressor: Regressor, taps: Samples) -> Samples:
     """The regressor through its filter, in step with the target."""
-    first, count = regressor.lags.start, len(regressor.samples)
-    whole = np.pad(scipy.signal.oaconvolve(regressor.samples, taps), (max(first, 0), max(-first, 0)))
-    return whole[max(-first, 0) :][:count]
+    early, late = max(-regressor.lags.start, 0), max(regressor.lags.start, 0)
+    made = apply_fir(taps, padded(regressor.samples, late, early))[..., early:][
+        ..., : regressor.samples.shape[-1]
+    ]
+    return made.sum(axis=-2) if made.ndim > 1 else made
+
+
+def predict_each(regressor: Regressor, paths: Samples) -> Samples:
+    """For outputs that have taps of their own: from (output, input, lag) to (output, sample)."""
+    return np.array([predict(regressor, each) for each in paths])
+
+
+def input_powers(samples: Samples) -> Samples:
+    """Of each input of a regressor's samples, summed over any outputs."""
+    return np.atleast_2d(powers(samples)).sum(axis=0)
 
 
 def held_out_gain(target: Samples, regressor: Regressor, pieces: int = 1) -> float:
     """By what factor a rough fit lowers the target's power in each piece's last quarter, unseen by it."""
-    start, stop = max(0, regressor.lags.stop - 1), len(target) + min(0, regressor.lags.start)
-    seen, held_out = np.zeros((2, len(target)))
+    count = target.shape[-1]
+    start, stop = max(0, regressor.lags.stop - 1), count + min(0, regressor.lags.start)
+    seen, held_out = np.zeros((2, count))
     held_out[start:stop] = np.arange(stop - start) * 4 * pieces // (stop - start) % 4 == 3
     seen[start:stop] = 1 - held_out[start:stop]
-    rough = replace(regressor, ridge=_ROUGH_RIDGE * power(regressor.samples))
-    (taps,) = fit(target, [rough], seen, _ROUGH_STEPS)
-    return power(held_out * target) / (power(held_out * (target - predict(regressor, taps))) + TINY_POWER)
+    rough = replace(regressor, ridge=_ROUGH_RIDGE * input_powers(regressor.samples))
+    if target.ndim == regressor.samples.ndim == 2:  # each output has taps of its own
+        made = np.array([predict(rough, *fit(each, [rough], seen, _ROUGH_STEPS)) for each in target])
+    else:
+        made = predict(rough, *fit(target, [rough], seen, _ROUGH_STEPS))
+    return power(held_out * target) / (power(held_out * (target - made)) + TINY_POWER)

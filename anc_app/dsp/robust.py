@@ -21,7 +21,7 @@ def local_power(samples: Samples, rate_hz: float) -> Samples:
 def calm_weights(residual: Samples, rate_hz: float) -> Samples:
     """One where the residual is ordinary, and less during a bang."""
     local = local_power(residual, rate_hz)
-    return np.minimum(1.0, _BANG_POWER * np.median(local) / local)
+    return np.minimum(1.0, _BANG_POWER * np.median(local, axis=-1, keepdims=True) / local)
 
 
 def calm_power(samples: Samples, rate_hz: float) -> float:

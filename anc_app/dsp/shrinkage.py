@@ -17,10 +17,10 @@ _AROUND, _LEAST_BINS = 0.4, 6
 _PRIORS = 10 ** np.arange(-5, 1, 0.5)  # of a filter's energy
 
 
-def tap_variance(excitation: Samples, residual: Samples, samples: float) -> Samples:
+def tap_variance(excitation: Samples, residual: Samples, samples: Samples | float) -> Samples:
     """Of a least squares fit to so many samples of `excitation`, which left `residual`."""
     information = samples * density(excitation) / (density(residual) + TINY_POWER)
-    return 1 / (information + 1e-9 * information.mean() + TINY_POWER)
+    return 1 / (information + 1e-9 * information.mean(axis=-1, keepdims=True) + TINY_POWER)
 
 
 def whitened(taps: Samples, variance: Samples) -> Samples:
@@ -64,7 +64,7 @@ def nearest_filtering(base: Samples, taps: Samples, variance: Samples, reach: in
     The filter's taps have one normal prior, of the width that makes `taps` likeliest.
     """
     copies = np.lib.stride_tricks.sliding_window_view(np.pad(base, reach), len(base))
-    white = np.array([whitened(each, variance) for each in copies])
+    white = whitened(copies, variance)
     energies, directions = np.linalg.eigh(white @ white.T)
     matches = directions.T @ (white @ whitened(taps, variance))
     priors = np.append(0.0, _PRIORS / reach)[:, None]
@@ -74,5 +74,5 @@ def nearest_filtering(base: Samples, taps: Samples, variance: Samples, reach: in
 
 
 def _coloured(taps: Samples, gains: Samples) -> Samples:
-    size = 2 * fft.next_fast_len(len(taps) + GRID // 2, real=True)
-    return fft.irfft(fft.rfft(taps, size) * regridded(gains, size // 2 + 1), size)[: len(taps)]
+    size = 2 * fft.next_fast_len(taps.shape[-1] + GRID // 2, real=True)
+    return fft.irfft(fft.rfft(taps, size) * regridded(gains, size // 2 + 1), size)[..., : taps.shape[-1]]

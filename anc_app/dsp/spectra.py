@@ -1,15 +1,13 @@
-"""Power spectra, and the filters and the preconditioner for least squares that are made from them."""
+"""Power spectra, and the filters that are made from them. Time and frequency are the last axis."""
 
 import numpy as np
 import scipy
 from scipy import fft, linalg
 
-from anc_app.numerics import TINY_POWER, Samples
+from anc_app.numerics import TINY_POWER, Samples, padded
 
 GRID = 1024  # the FFT size on which densities and uncertainties are kept: 8 Hz at the usual control rate
 _RESOLUTION_S = 0.25  # of `spectrum_db`: 4 Hz
-_DEEPEST = 1e-9  # of the spectrum, beside its mean
-_LEAST_ORDER, _SIZE_PER_ORDER = 128, 4  # making the model costs the square of its order
 
 
 def taper(count: int) -> Samples:
@@ -22,54 +20,34 @@ def power_spectrum(samples: Samples, size: int) -> Samples:
     return spectrum.real**2 + spectrum.imag**2
 
 
-class Whitener:
-    """Inverts the size×size correlation matrix of the autoregressive process that has these lags.
-
-    By Gohberg and Semencul's formula, the inverse is (AAᵀ − BBᵀ)/a₀. A and B are lower triangular Toeplitz
-    matrices of the prediction filter a and of its mirror image. Dividing by the spectrum instead would be
-    wrong near both ends of the filter, and in a band-limited noise that costs several times the steps.
-    """
-
-    def __init__(self, lags: Samples, size: int) -> None:
-        column = lags[: min(size, max(_LEAST_ORDER, size // _SIZE_PER_ORDER))].copy()
-        column[0] += _DEEPEST * column[0] + TINY_POWER
-        unit = np.eye(1, len(column))[0]
-        a = np.pad(linalg.solve_toeplitz(column, unit, check_finite=False), (0, size - len(column)))
-        self._size, self._padded, self._first = size, fft.next_fast_len(2 * size, real=True), a[0]
-        self._factors = fft.rfft([a, np.append(0.0, a[:0:-1])], self._padded)
-
-    def __call__(self, vector: Samples) -> Samples:
-        """What lies beyond `size` becomes zero."""
-        size, padded = self._size, self._padded
-        halves = fft.irfft(self._factors.conj() * fft.rfft(vector[:size], padded), padded)[:, :size]
-        forward, backward = self._factors * fft.rfft(halves, padded)
-        result = np.zeros(len(vector))
-        result[:size] = fft.irfft(forward - backward, padded)[:size] / self._first
-        return result
-
-
 def spectrum_db(samples: Samples, rate_hz: float) -> tuple[Samples, Samples]:
-    """Frequencies above zero, and the power density at each in dB of full scale per hertz."""
-    segment = min(len(samples), round(_RESOLUTION_S * rate_hz))
-    frequencies, density = scipy.signal.welch(samples, rate_hz, nperseg=segment)
-    return frequencies[1:], 10 * np.log10(density[1:] + 1e-20)
+    """Frequencies above zero, and the channels' mean density at each, in dB of full scale per hertz."""
+    segment = min(samples.shape[-1], round(_RESOLUTION_S * rate_hz))
+    frequencies, densities = scipy.signal.welch(np.atleast_2d(samples), rate_hz, nperseg=segment)
+    return frequencies[1:], 10 * np.log10(densities.mean(axis=0)[1:] + 1e-20)
 
 
 def power_gains(taps: Samples, size: int) -> Samples:
     """|H|² on the grid of a real FFT of `size` points, which may be fewer than the taps."""
-    return power_spectrum(np.pad(taps, (0, -len(taps) % size)).reshape(-1, size).sum(axis=0), size)
+    return power_spectrum(
+        padded(taps, after=-taps.shape[-1] % size).reshape(*taps.shape[:-1], -1, size).sum(-2), size
+    )
 
 
 def density(samples: Samples) -> Samples:
     """The power spectrum on `GRID`, scaled so that its mean is the power."""
-    length = min(GRID, len(samples))
+    length = min(GRID, samples.shape[-1])
     window = np.hanning(length + 2)[1:-1]
-    frames = np.lib.stride_tricks.sliding_window_view(samples, length)[:: max(1, length // 2)]
-    return power_spectrum(frames * window, GRID).mean(axis=0) / (window @ window)
+    frames = np.lib.stride_tricks.sliding_window_view(samples, length, axis=-1)[
+        ..., :: max(1, length // 2), :
+    ]
+    return power_spectrum(frames * window, GRID).mean(axis=-2) / (window @ window)
 
 
 def regridded(spectrum: Samples, bins: int) -> Samples:
     """From one even grid between zero and half the rate to another."""
+    if spectrum.ndim > 1:
+        return np.array([regridded(each, bins) for each in spectrum])
     return np.interp(np.linspace(0, 1, bins), np.linspace(0, 1, len(spectrum)), spectrum)
 
 

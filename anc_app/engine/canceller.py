@@ -16,9 +16,8 @@ from anc_app.engine.plan import Plan
 from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Settings
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
-from anc_app.realtime.channels import Channels
+from anc_app.realtime.channels import MOST_CHANNELS, Channels, Sockets
 
-_MOST_CHANNELS = 8
 _INTEGER_FULL_SCALE = {2: 2.0**15, 4: 2.0**31}  # by the bytes of a signed sample
 
 
@@ -28,7 +27,7 @@ class Canceller:
     Args:
         rate_hz: the rate of the caller's blocks, from 4,000 to 192,000.
         references, speakers, errors: how many reference microphones, speakers and error microphones there
-            are. Only one of each is supported.
+            are, up to 8 of each.
         settings: the controller's, if not the defaults.
         background: gives the learner a thread of its own, for a loop that runs in real time. Otherwise it
             takes turns with `process`, and the same samples always give the same drive.
@@ -48,13 +47,12 @@ class Canceller:
         background: bool = False,
     ) -> None:
         rate_hz = checked_count("rate_hz", rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
-        self._channels = Channels(references, speakers, errors)
-        for name, count in self._channels._asdict().items():
-            if checked_count(name, count, 0, _MOST_CHANNELS) != 1:
-                raise InputError(f"{name} is {count}, and this version of anc supports only one. Give 1.")
+        counts = Channels(references, speakers, errors)._asdict().items()
+        self._channels = Channels(*(checked_count(name, count, 1, MOST_CHANNELS) for name, count in counts))
         if not isinstance(settings, Settings | None):
             raise InputError(f"settings is a {type(settings).__name__}. Give an anc_app.Settings, or None.")
-        self._engine = Engine(rate_hz, settings or Settings(), Plan(real_time=bool(background)))
+        plan = Plan(real_time=bool(background), sockets=Sockets.in_order(self._channels))
+        self._engine = Engine(rate_hz, settings or Settings(), plan)
         self._engine.prepare()
         self._engine.processor.process(np.zeros((self._channels.microphones, 0)))  # loads the kernels
         self._learner = _Learner(self._engine, background=background)

@@ -101,6 +101,10 @@ class ControlLoop:
         self._controller.reset(given_up)
         self._limiter.distrust()
 
+    def distrust_loop(self, bands: Samples) -> None:
+        """It takes effect when the weights are next learned afresh."""
+        self._controller.model = self.model.warier(bands)
+
     def replace_model(
         self, model: PlantModel, taps: int, past: Sequence[Signals], settings: Settings, *, learn: bool
     ) -> None:
@@ -116,7 +120,7 @@ class ControlLoop:
         self._gain.forget()
         off = self._warm_up(past, settings, _RELEARNED_HOPS * learn)
         self._guard = Guard(model, self._rates)
-        self._action = self._guard.drive(off).action if is_playing and off.hops else Action.HUSH
+        self._action = self._guard.drive(off).action if is_playing and off.errors else Action.HUSH
 
     def confirm_model(self) -> None:
         """It was measured again, and found to be right."""
@@ -124,8 +128,12 @@ class ControlLoop:
         self._gain.forget()
 
     def _watch(self, taps: int) -> None:
-        self._limiter = AdaptiveLimiter(taps, self._rates.hop)
-        self._mismatch, self._gain = MismatchDetector(self._rates, taps), GainDetector(self._rates, taps)
+        rates, channels = self._rates, self.model.channels
+        self._limiter = AdaptiveLimiter(taps, rates.hop, channels.references)
+        self._mismatch, self._gain = (
+            MismatchDetector(rates, taps, channels),
+            GainDetector(rates, taps, channels),
+        )
 
     def _doubt(self, hop: Signals, estimates: Estimates, judgement: Judgement, *, learn: bool) -> str | None:
         if judgement.is_unsettled and learn:

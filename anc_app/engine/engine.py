@@ -8,10 +8,11 @@ from typing import Protocol
 import numpy as np
 
 from anc_app.adaptive.algorithms import make_rule
-from anc_app.adaptive.rule import UpdateParameters
+from anc_app.adaptive.channels import ChannelUpdate
 from anc_app.analysis.metrics import Meter
 from anc_app.analysis.summary import Summary
 from anc_app.analysis.tally import Tally
+from anc_app.control.length import check_form
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.engine import commands
 from anc_app.engine.commands import Calibrate, Command, EngineCommand, Kinds, Tune, UnknownCommandError
@@ -34,6 +35,7 @@ from anc_app.realtime.signals import Signals
 _LATE_S = 0.4  # a learner that is further behind than this skips learning until it has caught up
 _LOAD_S = 1.0  # the load is averaged over this long
 _MOST_EVENTS = 1000
+_PREPARED = 8  # samples, after which a block solver has had a round
 _HEARD_EVERY_HOPS = 25
 
 
@@ -59,12 +61,14 @@ class Engine:
 
     def __init__(self, card_hz: int, settings: Settings, plan: Plan) -> None:
         self.plan, self.rates = plan, Rates(card_hz, settings.control_rate_hz)
-        self.processor = Processor(self.rates, seed=plan.seed)
+        channels = plan.sockets.channels
+        check_form(settings.algorithm, channels)
+        self.processor = Processor(self.rates, channels, plan.seed)
         self.ring = self.processor.ring
-        self.meter = Meter(self.rates.control_hz, self.rates.control_hz)  # of the estimated reduction
+        self.meter = Meter(self.rates.control_hz, self.rates.control_hz, channels.errors)  # of the estimate
         self._worker = ThreadPoolExecutor(1, "fit") if plan.real_time else InTurn()
         self._supervisor = Supervisor(self.rates, settings, plan, self._worker)
-        self._inbox, self._tally = Inbox(self.processor, settings), Tally()
+        self._inbox, self._tally = Inbox(self.processor, settings), Tally(plan.sockets.microphones)
         self._attachments: dict[type[Command], Attachment] = {}
         self._observers: list[Callable[[Turn], None]] = []
         self._subscribers: list[Callable[[News], None]] = []
@@ -93,8 +97,10 @@ class Engine:
         """Checks the schedule, and compiles or loads the learner's code now and not once the sound runs."""
         for _, command in self.plan.schedule:
             self.check(command)
-        rule = make_rule(self.snapshot.settings.algorithm, 1)
-        rule.advance(np.ones(1), np.ones(1), UpdateParameters(added_loading=1.0))
+        channels = self.plan.sockets.channels
+        rule = make_rule(self.snapshot.settings.algorithm, 1, channels.filters, channels.errors)
+        inputs = np.ones((channels.errors, channels.filters, _PREPARED))
+        rule.advance(inputs, inputs[:, 0], ChannelUpdate(added_loading=1.0))
 
     def check(self, command: Command) -> None:
         """Raises InputError if this run could not carry the command out."""
@@ -122,7 +128,8 @@ class Engine:
     @property
     def weights(self) -> Samples | None:
         """A copy of the control filter, as (speaker, reference, tap), if there is one."""
-        return None if (loop := self._supervisor.loop) is None else loop.weights.copy()
+        loop = self._supervisor.loop
+        return None if loop is None else loop.model.for_all_references(loop.weights)
 
     def step(self) -> None:
         """Works through the hops that have arrived. Raises InputError if the first calibration fails."""
@@ -157,7 +164,9 @@ class Engine:
     def summary(self, truth: Meter | None = None) -> Summary:
         """What `--json` prints. `truth` has the true reduction, where the noise without control is known."""
         played_s = min(self.ring.written, self.ring.end) / self.rates.control_hz
-        return summarise(self._snapshot(), self.rates, played_s, self.meter, truth, self._tally)
+        return summarise(
+            self._snapshot(), self.plan.sockets, self.rates, played_s, self.meter, truth, self._tally
+        )
 
     def close(self) -> None:
         """Begins the closing fade, and waits for a fit that is under way."""

@@ -62,6 +62,10 @@ def _fit(probed: Probed, settings: Settings, most_taps: int) -> Fitted | Refused
     found = identify(
         probed.probing, rates, settings.taps or USUAL_TAPS, None if saved is None else saved.model
     )
-    if refusal := refusals.judge(found, probe_too_faint=probed.too_faint, from_saved=saved is not None):
+    if refusal := refusals.judge(
+        found, probed.attempt.sockets, probe_too_faint=probed.too_faint, from_saved=saved is not None
+    ):
         return Refused(refusal, None if refusals.drifts(found) else probed.second_try())
-    return Fitted(found.calibration, diagnose_calibration(found, rates, settings, most_taps))
+    return Fitted(
+        found.calibration, diagnose_calibration(found, rates, settings, most_taps, probed.attempt.sockets)
+    )

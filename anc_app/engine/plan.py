@@ -7,6 +7,7 @@ from anc_app.analysis.report import Report
 from anc_app.engine.commands import Schedule
 from anc_app.numerics import Samples
 from anc_app.plant.calibration import Calibration
+from anc_app.realtime.channels import USUAL_SOCKETS, Sockets
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Plan:
     real_time: bool = False
     seed: int = 0  # of the probe
     schedule: Schedule = ()
+    sockets: Sockets = USUAL_SOCKETS
 
     @property
     def can_probe(self) -> bool:

@@ -14,6 +14,7 @@ from anc_app.engine.control_loop import ControlResult
 from anc_app.engine.settings import Settings
 from anc_app.numerics import Samples, power, ratio_db
 from anc_app.plant.model import PlantModel
+from anc_app.realtime.channels import Sockets
 from anc_app.realtime.signals import Signals
 
 _HEARD_HOPS, _SETTLING_HOPS = 150, 50
@@ -22,8 +23,8 @@ _MOST_WAIT_HOPS = round(120 / HOP_S)  # a review takes a second, so a noise that
 
 
 class Reviewer:
-    def __init__(self, rates: Rates, most_taps: int, worker: Executor) -> None:
-        self._rates, self._most_taps, self._worker = rates, most_taps, worker
+    def __init__(self, rates: Rates, sockets: Sockets, most_taps: int, worker: Executor) -> None:
+        self._rates, self._sockets, self._most_taps, self._worker = rates, sockets, most_taps, worker
         self._heard: deque[tuple[Signals, Samples, Samples]] = deque(maxlen=_HEARD_HOPS)
         self._jobs: deque[Future[Report]] = deque(maxlen=1)
         self._hops, self._wait, self._is_outdated = 0, _SETTLING_HOPS, False
@@ -62,6 +63,7 @@ class Reviewer:
                     self._lengths(report, result_db, settings),
                     settings,
                     report,
+                    self._sockets,
                 )
                 self._jobs.append(self._worker.submit(diagnose_run, *given))
                 self._hops, self._wait, self._is_outdated = 0, min(4 * self._wait, _MOST_WAIT_HOPS), False
@@ -73,5 +75,8 @@ class Reviewer:
         lengths = candidates(settings, self._rates.control_hz, self._most_taps)
         longer = [each for each in lengths if each > taps]
         is_short = result_db < report.prediction.reduction_db - MATTERS_DB and not self._is_outdated
-        is_slow = is_short and solver(settings.algorithm, taps) != "block"
+        is_slow = (
+            is_short
+            and solver(settings.algorithm, taps, several=self._sockets.channels.are_several) != "block"
+        )
         return longer if longer and is_slow else [taps, *longer]

@@ -10,22 +10,31 @@ from anc_app.engine.events import EventKind
 from anc_app.engine.settings import Settings
 from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import State
+from anc_app.realtime.channels import Sockets
 
 _SETTLED_S = 3.0
 _TUNING = {"c": "c", "c-scales": "c_scales", "memory": "memory_s", "forgetting": "forgetting", "eta": "eta"}
 
 
 def summarise(
-    now: Snapshot, rates: Rates, played_s: float, estimator: Meter, truth: Meter | None, tally: Tally
+    now: Snapshot,
+    sockets: Sockets,
+    rates: Rates,
+    played_s: float,
+    estimator: Meter,
+    truth: Meter | None,
+    tally: Tally,
 ) -> Summary:
     """docs/commands.md describes each key. A figure that is unknown or infinite is None."""
     settings, stop, calibration = now.settings, now.stop, now.calibration
-    warnings = tally.warnings()
+    warnings, channels = tally.warnings(), sockets.channels
     estimate = None if now.c is None else estimator  # without a model there is none
     if now.control_started_s is None:
         meter = None
         if now.state in (State.CHECKING_LEVELS, State.CALIBRATING):
-            warnings.append("The run ended before its calibration did, which takes up to 8 s.")
+            warnings.append(
+                f"The run ended before its calibration did, which takes up to {5 + 3 * channels.speakers} s."
+            )
     else:
         meter = truth or estimate
         if meter and not stop:
@@ -44,12 +53,16 @@ def summarise(
         "seconds": figure(played_s),
         "control_started_s": figure(now.control_started_s),
         "reduction_db": meter and figure(meter.reduction_db()),
+        "reductions_db": meter and [figure(each) for each in meter.reductions_db()],
         "reduction_dba": heard and figure(heard.reduction_dba),
         "rebound_db": figure(rebound_db),
         "rebound_hz": figure(rebound_hz, digits=4),
         "reduction_is_estimate": truth is None,
         "estimated_reduction_db": estimate and figure(estimate.reduction_db()),
         "anr_db": meter and figure(meter.anr_db),
+        "reference_channels": list(sockets.references),
+        "speaker_channels": list(sockets.speakers),
+        "error_channels": list(sockets.errors),
         "rate_hz": rates.card_hz,
         "control_rate_hz": rates.control_hz,
         "latency_ms": calibration and figure(calibration.latency_ms),
@@ -58,7 +71,7 @@ def summarise(
         "report": report and report_figures(report, tally.clipping),
         "algorithm": settings.algorithm,
         "taps": now.taps,
-        "solver": now.taps and solver(settings.algorithm, now.taps),
+        "solver": now.taps and solver(settings.algorithm, now.taps, several=channels.are_several),
         "c": figure(settings.c if now.c is None else now.c, digits=6),
         "c_is_automatic": settings.c is None,
         "forgetting": settings.forgetting_at(rates.control_hz),

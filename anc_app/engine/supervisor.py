@@ -39,10 +39,12 @@ class Supervisor:
 
     def __init__(self, rates: Rates, settings: Settings, plan: Plan, worker: Executor) -> None:
         self._rates, self._plan, self._worker, self.settings = rates, plan, worker, settings
-        self._most_taps = length.affordable(settings, rates.control_hz) if plan.real_time else MAX_TAPS
+        self._most_taps = MAX_TAPS
+        if plan.real_time:
+            self._most_taps = length.affordable(settings, rates.control_hz, plan.sockets.channels)
         self._recovery = recovery.Recovery(can_probe=self._plan.can_probe)
         self._replay = ReplaySchedule(plan.paths.stages if isinstance(plan.paths, Recorded) else ())
-        self._reviewer = Reviewer(rates, self._most_taps, worker)
+        self._reviewer = Reviewer(rates, plan.sockets, self._most_taps, worker)
         self._past: deque[Signals] = deque(maxlen=_PAST_HOPS)  # raw, since the paths were last unknown
         self._controlled_from = self.sample = 0  # the end of the last hop
         self.switches = FIRST_SWITCHES
@@ -58,7 +60,7 @@ class Supervisor:
             case Measured(saved):
                 self.phase, self._activity = (
                     Phase.LISTENING,
-                    Listening(Attempt.first(rates, settings.limit, saved)),
+                    Listening(Attempt.first(rates, plan.sockets, settings.limit, saved)),
                 )
             case Given() as given:
                 self.phase, self._activity = Phase.CONTROLLING, self._given_loop(given)
@@ -162,7 +164,9 @@ class Supervisor:
         self._recovery = recovery.Recovery(can_probe=self._plan.can_probe)
         match self._plan.paths:
             case Measured():
-                yield from self._listen(Attempt.first(self._rates, self.settings.limit, None))
+                yield from self._listen(
+                    Attempt.first(self._rates, self._plan.sockets, self.settings.limit, None)
+                )
             case Given() as given:
                 yield from self._drop_filter()
                 yield self._go(Trigger.RESUME, self._given_loop(given))
@@ -237,8 +241,9 @@ class Supervisor:
     def _given_loop(self, given: Given) -> ControlLoop:
         rates = self._rates
         paths, feedback = rates.as_controlled(given.secondary), given.feedback
+        feedback = None if feedback is None else rates.as_controlled(feedback)
         model = PlantModel.of(
-            paths, rates.control_hz, None if feedback is None else rates.as_controlled(feedback)
+            paths, rates.control_hz, feedback, references=len(self._plan.sockets.references)
         )
         return self._new_loop(model, length.for_path(paths, rates.control_hz, self.settings))
 
@@ -261,7 +266,8 @@ class Supervisor:
                 EventKind.MUTE_TEST, "Turned the speaker off for a moment, to hear whether it helps."
             )
         if (finding := judgement.finding) is not None:
-            yield from self._remedy(loop, finding, self._recovery.after_finding(finding, judgement.findings))
+            remedy = self._recovery.after_finding(finding, judgement.findings, has_loop=loop.model.has_loop)
+            yield from self._remedy(loop, finding, remedy)
         elif result.doubt is not None and self._plan.can_probe:
             yield from self._track(result.doubt, holding=judgement.helps)
 
@@ -298,6 +304,8 @@ class Supervisor:
                 why += (
                     f" Its model seems {ratio_db(finding.louder_by**2):.0f} dB too faint, and is turned up."
                 )
+            if remedy is Remedy.DAMP:
+                loop.distrust_loop(finding.harmed)
             loop.relearn(self._recovery.given_up)
             if remedy is Remedy.GIVE_UP_BANDS:
                 bands = recovery.which_bands(self._recovery.given_up, self._rates.control_hz)
@@ -311,7 +319,7 @@ class Supervisor:
 
     def _unasked(self, wait_s: float) -> Attempt:
         assert self._calibrated is not None
-        return Attempt.unasked(self._rates, self.settings.limit, self._calibrated, wait_s)
+        return Attempt.unasked(self._rates, self._plan.sockets, self.settings.limit, self._calibrated, wait_s)
 
     def _track(self, why: str, *, holding: bool) -> Iterator[News]:
         yield self._event(EventKind.MEASURE_AGAIN, f"{why} Listening for what has changed.")
@@ -345,6 +353,7 @@ class Supervisor:
             found = tracking.earlier
             tracking.loop.confirm_model()
             if not tracking.holding:
+                tracking.loop.distrust_loop(self._recovery.last_harmed)
                 tracking.loop.relearn()
                 self._recovery.rule_out_tracking()
         else:

@@ -3,8 +3,6 @@
 from collections import deque
 from concurrent.futures import Executor, Future
 
-import numpy as np
-
 from anc_app.control.controller import Estimates
 from anc_app.engine.control_loop import ControlLoop, ControlResult
 from anc_app.errors import InputError
@@ -14,7 +12,7 @@ from anc_app.plant.tracking import Change, Window, fit_change
 from anc_app.realtime.signals import Signals
 from anc_app.safety.held_weights import HeldWeightsDetector
 
-_WINDOW_HOPS, _SLIDE_HOPS = 100, 20
+_A_PATH_HOPS, _SLIDES = 50, 5  # the window is so long for each speaker and reference, and slides by a fifth
 _MOST_FITS = 12
 _GOOD_FIT_DB = 20.0
 _BETTER_DB = 1.0  # while the paths still move, or moved within the window, each fit is better than the last
@@ -30,15 +28,17 @@ class Tracking:
         self.loop, self.earlier, self.attempt, self.holding = loop, earlier, attempt, holding
         self._worker, self._held = worker, HeldWeightsDetector()
         self.stage: Listening | Ramping | Probing = Listening(attempt)
-        self._window: deque[Signals] = deque(maxlen=_WINDOW_HOPS)
+        channels = earlier.model.channels
+        self._length = _A_PATH_HOPS * (channels.speakers + min(channels.references, 3))
+        self._window: deque[Signals] = deque(maxlen=self._length)
         self._jobs: deque[Future[Change]] = deque(maxlen=1)
         self._fits_db: list[float] = []
-        self._hops_to_fit = _WINDOW_HOPS - _SLIDE_HOPS // 2  # the fit's lead-in may be of the ramp
+        self._hops_to_fit = self._length - _A_PATH_HOPS // _SLIDES  # the fit's lead-in may be of the ramp
 
     @property
     def progress(self) -> float:
         return (
-            0.9 - 0.5 * self._hops_to_fit / _WINDOW_HOPS
+            0.9 - 0.5 * self._hops_to_fit / self._length
             if isinstance(self.stage, Probing)
             else self.stage.progress
         )
@@ -53,15 +53,20 @@ class Tracking:
         self._window.append(hop)
         stage = self.stage
         if not isinstance(stage, Probing):
-            without_feedback = hop._replace(microphones=np.concatenate([estimates.reference, hop.error]))
-            self.stage = stage.process(without_feedback, late=late) or stage
+            without_feedback = hop.microphones.copy()
+            without_feedback[list(self.earlier.model.routing)] = estimates.reference
+            self.stage = stage.process(hop._replace(microphones=without_feedback), late=late) or stage
             return None
         self._hops_to_fit = max(0, self._hops_to_fit - 1)
         if not (self._hops_to_fit or self._jobs or late):
             weights = self.loop.played_weights if self.holding else None
-            window = Window(Signals.joined(self._window), stage.noise.probe_shape, stage.echo.lag, weights)
-            self._jobs.append(self._worker.submit(fit_change, window, self.earlier, self.attempt.rates))
-            self._hops_to_fit = _SLIDE_HOPS
+            window = Window(Signals.joined(self._window), stage.noise.probe_shape, stage.echo_lags, weights)
+            self._jobs.append(
+                self._worker.submit(
+                    fit_change, window, self.earlier, self.attempt.rates, self.attempt.sockets
+                )
+            )
+            self._hops_to_fit = self._length // _SLIDES
         return self._judged(self._jobs.pop().result()) if self._jobs and self._jobs[0].done() else None
 
     def _judged(self, change: Change) -> Change | None:

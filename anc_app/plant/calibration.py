@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from anc_app.dsp.impulse_responses import arrival_s
+from anc_app.dsp.impulse_responses import arrival_s, first_arrivals_s
 from anc_app.dsp.rates import Rates
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, padded
 from anc_app.plant.model import PlantModel
 
 LEAST_FIT_DB = 5.0
@@ -21,7 +21,7 @@ class Calibration:
 
     model: PlantModel
     latency_ms: float  # the card's round trip, and the sound's way from speaker to error microphone
-    fit_db: float  # by how much the path lowers what the reference leaves, on held-out samples
+    fit_db: float  # by how much the path lowers what the reference leaves, on held-out samples; the least
     probe_dbfs: float
 
     @classmethod
@@ -35,12 +35,15 @@ class Calibration:
         feedback: Samples | None = None,
         drift_ppm: float = 0.0,
         uncertainty: Samples | None = None,
+        references: int = 1,
     ) -> "Calibration":
         """From paths of (microphone, speaker, tap). With no `uncertainty`, the fit gives a flat one."""
         if uncertainty is None:
-            uncertainty = np.zeros((2, 1, 1))
-            uncertainty[1] = _MODEL_SHARE * 10 ** (-max(fit_db, -100.0) / 10) * np.sum(secondary**2)
-        model = PlantModel.of(secondary, rate_hz, feedback, uncertainty=uncertainty, drift_ppm=drift_ppm)
+            energies = padded(np.sum(secondary**2, axis=2).T, references).T[..., None]
+            uncertainty = _MODEL_SHARE * 10 ** (-max(fit_db, -100.0) / 10) * energies
+        model = PlantModel.of(
+            secondary, rate_hz, feedback, references=references, uncertainty=uncertainty, drift_ppm=drift_ppm
+        )
         return cls(model, latency_ms, fit_db, probe_dbfs)
 
     def from_sample(self, sample: int) -> "Calibration":
@@ -49,8 +52,7 @@ class Calibration:
 
 
 def round_trip_ms(secondary: Samples, rates: Rates) -> float:
-    """Without the delay of the program's own filters."""
-    own_s, all_s = (
-        arrival_s(each, rates.control_hz) for each in (rates.as_controlled(np.ones(1)), secondary)
-    )
+    """Of the slowest speaker to its nearest error microphone, without the delay of the program's filters."""
+    own_s = arrival_s(rates.as_controlled(np.ones(1)), rates.control_hz)
+    all_s = max(first_arrivals_s(secondary.swapaxes(0, 1), rates.control_hz), default=0.0)
     return 1000 * max(0.0, all_s - own_s)

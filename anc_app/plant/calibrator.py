@@ -4,7 +4,6 @@ Each takes the stream a hop at a time, says how loud the probe is to be, and ret
 is done. A hop is `late` if it comes from a backlog. Any of them may raise InputError.
 """
 
-import math
 from collections import deque
 from dataclasses import dataclass, replace
 
@@ -12,18 +11,21 @@ import numpy as np
 
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.dsp.robust import local_power
-from anc_app.numerics import Samples, only, ratio_db
+from anc_app.numerics import Samples, ratio_db
 from anc_app.plant import refusals
 from anc_app.plant.calibration import LONGEST_LATENCY_S, Calibration
 from anc_app.plant.feedback import find_feedback
 from anc_app.plant.identification import ProbeRecord
 from anc_app.plant.noise_model import NoiseModel
 from anc_app.plant.probe import Echo, find_echo
+from anc_app.plant.working import Working
+from anc_app.realtime.channels import Sockets
 from anc_app.realtime.signals import Signals
 
 _START_UP_S = 0.2  # not listened to, because cards start with zeros or a thump
 _LISTEN_S, _BRIEFLY_S = 0.8, 0.5
 _FEEDBACK_CHECK_S, _MEASURE_S, _MEASURE_DELAY_S = 0.7, 2.8, 1.2
+_A_REFERENCE_S, _A_SPEAKER = 0.15, 0.8  # each further one adds so much listening, or this share of probing
 _HINT = 4.2  # standard deviations that suggest feedback; a false alarm only makes the probe louder
 
 _FIRST_LEVEL = 10 ** (-78 / 20)
@@ -42,6 +44,7 @@ class Attempt:
     """What one try at a calibration is to do."""
 
     rates: Rates
+    sockets: Sockets
     loudest: float  # the probe's RMS
     saved: Calibration | None = None  # gives the paths' shape, so that only delay and gain are measured
     wait_s: float = 0.0
@@ -50,23 +53,26 @@ class Attempt:
     least_power: float = 0.0  # of the probe, at the error microphone
     most_share: float = _ASKED_SHARE  # the same, beside the noise
     listen_s: float = _LISTEN_S
-    gain: float | None = None  # of the secondary path as it was, which tells where the ramp may begin
+    gains: Samples | None = None  # of each speaker as it was, which tells where the ramp may begin
 
     @classmethod
-    def first(cls, rates: Rates, limit: float, saved: Calibration | None) -> "Attempt":
-        return cls(rates, _LOUDEST_PROBE * limit, saved)
+    def first(cls, rates: Rates, sockets: Sockets, limit: float, saved: Calibration | None) -> "Attempt":
+        return cls(rates, sockets, _LOUDEST_PROBE * limit, saved)
 
     @classmethod
-    def unasked(cls, rates: Rates, limit: float, earlier: Calibration, wait_s: float) -> "Attempt":
+    def unasked(
+        cls, rates: Rates, sockets: Sockets, limit: float, earlier: Calibration, wait_s: float
+    ) -> "Attempt":
         """A probe that nobody asked for must not be much louder than the earlier one, nor than the noise."""
         loudest = min(_LOUDEST_PROBE * limit, 10 ** ((earlier.probe_dbfs + _ABOVE_EARLIER_DB) / 20))
-        return cls(rates, loudest, None, wait_s, asked_for=False, is_last=True, most_share=_UNASKED_SHARE)
+        return cls(
+            rates, sockets, loudest, None, wait_s, asked_for=False, is_last=True, most_share=_UNASKED_SHARE
+        )
 
     def under_control(self, secondary: Samples) -> "Attempt":
         """The stream is running and the speaker's gain is roughly known, so this is quicker."""
-        return replace(
-            self, wait_s=-_START_UP_S / 2, listen_s=_BRIEFLY_S, gain=float(np.vdot(secondary, secondary))
-        )
+        gains = np.sum(secondary**2, axis=2).mean(axis=0)
+        return replace(self, wait_s=-_START_UP_S / 2, listen_s=_BRIEFLY_S, gains=gains)
 
 
 def _hops(seconds: float) -> int:
@@ -76,8 +82,9 @@ def _hops(seconds: float) -> int:
 class Listening:
     def __init__(self, attempt: Attempt) -> None:
         self.attempt, self._count = attempt, 0
-        self._length = 1 + _hops(attempt.wait_s + _START_UP_S) + _hops(attempt.listen_s)
-        self._heard: deque[Signals] = deque(maxlen=_hops(attempt.listen_s))
+        listen_s = attempt.listen_s + _A_REFERENCE_S * (len(attempt.sockets.references) - 1)
+        self._length = 1 + _hops(attempt.wait_s + _START_UP_S) + _hops(listen_s)
+        self._heard: deque[Signals] = deque(maxlen=_hops(listen_s))
 
     @property
     def progress(self) -> float:
@@ -89,23 +96,24 @@ class Listening:
         if self._count < self._length or late:
             return None
         heard, attempt = Signals.joined(self._heard), self.attempt
-        refusals.check_microphones(heard)
-        noise = NoiseModel.fitted(heard, attempt.rates.control_hz, attempt.least_power, attempt.most_share)
+        references, rate_hz = refusals.check_microphones(heard, attempt.sockets), attempt.rates.control_hz
+        noise = NoiseModel.fitted(heard, references, rate_hz, attempt.least_power, attempt.most_share)
         return Ramping(attempt, noise, list(self._heard))
 
 
 class Ramping:
-    """Raises the probe until the error microphone hears it as loud as wanted."""
+    """Raises each speaker's probe until the error microphones hear it as loud as wanted."""
 
     def __init__(self, attempt: Attempt, noise: NoiseModel, heard: list[Signals]) -> None:
         self.attempt, self.noise, self._heard = attempt, noise, heard
         self._first_hop = self._stepped_at = len(heard)
-        self._patience_s = LONGEST_LATENCY_S + 3 * _RAMP_STEP_S
-        self.probe_level, self._loudest = min(_FIRST_LEVEL, attempt.loudest), attempt.loudest
-        if attempt.gain is not None:
-            expected = math.sqrt(noise.wanted_power / attempt.gain)
-            self._loudest = min(attempt.loudest, expected / _BELOW_EXPECTED)
-            self.probe_level = min(_BELOW_EXPECTED * expected, self._loudest)
+        self._loudest = np.full(len(attempt.sockets.speakers), attempt.loudest)
+        self._patience_s = np.full(len(self._loudest), LONGEST_LATENCY_S + 3 * _RAMP_STEP_S)
+        self.probe_level: Samples = np.minimum(_FIRST_LEVEL, self._loudest)
+        if attempt.gains is not None:
+            expected = _levels(noise.wanted_power, attempt.gains)
+            self._loudest = np.minimum(self._loudest, expected / _BELOW_EXPECTED)
+            self.probe_level = np.minimum(_BELOW_EXPECTED * expected, self._loudest)
 
     @property
     def progress(self) -> float:
@@ -118,26 +126,52 @@ class Ramping:
             return None
         self._stepped_at, level, loudest = len(self._heard), self.probe_level, self._loudest
         heard = Signals.joined(self._heard)
-        if (echo := _find_echo(heard, self.noise, self.attempt.rates.control_hz)) is not None:
-            # The last step is no larger than it has to be.
-            if (needed := min(math.sqrt(self.noise.wanted_power / echo.gain), loudest)) <= level * _RAMP_STEP:
-                return Probing(self.attempt, self.noise, self._heard, echo, needed)
-        elif level == loudest:
-            self._patience_s -= _RAMP_STEP_S
-            if self._patience_s <= 0:
-                raise refusals.unheard_probe(heard, ratio_db(level**2))
-        self.probe_level = min(level * _RAMP_STEP, loudest)
+        echoes = _find_echoes(heard, self.noise, self.attempt.rates.control_hz)
+        gains = _gains(echoes)
+        self._patience_s -= _RAMP_STEP_S * ((gains == 0) & (level == loudest))
+        is_given_up = (gains == 0) & ((self._patience_s <= 0) | (loudest == 0))
+        was_heard = np.zeros(len(level), bool) if self.attempt.gains is None else self.attempt.gains > 0
+        if is_given_up.all() or (is_given_up & was_heard).any():
+            raise refusals.unheard_probe(heard, ratio_db(level.max() ** 2), self.attempt.sockets)
+        # The last step is no larger than it has to be.
+        needed = np.minimum(_levels(self.noise.wanted_power, gains, int(np.sum(~is_given_up))), loudest)
+        is_ready = is_given_up | ((gains > 0) & (needed <= level * _RAMP_STEP))
+        if is_ready.all():
+            return Probing(self.attempt, self.noise, self._heard, echoes, needed)
+        self.probe_level = np.where(is_ready, needed, np.minimum(level * _RAMP_STEP, loudest))
         return None
 
 
-def _find_echo(heard: Signals, noise: NoiseModel, rate_hz: float) -> Echo | None:
+def _levels(wanted_power: float, gains: Samples, speakers: int = 0) -> Samples:
+    """At which each of so many speakers gives an equal share of that power. Zero for one with no gain."""
+    share = wanted_power / (speakers or np.count_nonzero(gains))
+    return np.sqrt(np.divide(share, gains, out=np.zeros(len(gains)), where=gains > 0))
+
+
+def _gains(echoes: list[Echo | None]) -> Samples:
+    return np.array([0.0 if each is None else each.gain for each in echoes])
+
+
+def _find_echoes(heard: Signals, noise: NoiseModel, rate_hz: float) -> list[Echo | None]:
+    """For each speaker: the lag at the microphone that hears it best, and the mean gain at them all."""
     rows = slice(int(heard.probe.any(axis=0).argmax()), noise.lags.start)
-    if not len(left := noise.unexplained(heard)[rows]):  # the probe has only just begun
-        return None
+    if not (left := noise.unexplained(heard)[:, rows]).size:  # the probe has only just begun
+        return [None] * len(heard.probe)
     # What is much louder than the probe should be is a bang.
     weights = np.minimum(1.0, 2 * noise.wanted_power / local_power(left, rate_hz))
     lags, spread = (round(each * rate_hz) for each in (LONGEST_LATENCY_S, _ECHO_SPREAD_S))
-    return find_echo(only(heard.probe)[rows], left, weights, lags, spread)
+
+    def of_speaker(probe: Samples) -> Echo | None:
+        found = [
+            echo
+            for each in zip(left, weights, strict=True)
+            if (echo := find_echo(probe, *each, lags, spread))
+        ]
+        if not found:
+            return None
+        return Echo(max(found, key=lambda each: each.gain).lag, sum(each.gain for each in found) / len(left))
+
+    return [of_speaker(each) for each in heard.probe[:, rows]]
 
 
 @dataclass(frozen=True)
@@ -153,7 +187,7 @@ class Probed:
         """A dropout may have spoiled the first, or the noise has grown since its level was taken."""
         if self.too_faint or self.attempt.is_last:
             return None
-        latency_s = self.probing.echo_lag / self.attempt.rates.control_hz
+        latency_s = max(self.probing.echo_lags) / self.attempt.rates.control_hz
         return replace(
             self.attempt, wait_s=latency_s, is_last=True, least_power=_SECOND_TRY * self.wanted_power
         )
@@ -163,15 +197,22 @@ class Probing:
     """Holds the probe steady for long enough to fit the paths."""
 
     def __init__(
-        self, attempt: Attempt, noise: NoiseModel, heard: list[Signals], echo: Echo, level: float
+        self,
+        attempt: Attempt,
+        noise: NoiseModel,
+        heard: list[Signals],
+        echoes: list[Echo | None],
+        level: Samples,
     ) -> None:
-        self.attempt, self.noise, self._heard, self.echo = attempt, noise, heard, echo
+        self.attempt, self.noise, self._heard, self._gains = attempt, noise, heard, _gains(echoes)
         self.probe_level, self._start = level, len(heard)
-        check_s, self._steady_s = (
-            (0.0, _MEASURE_DELAY_S) if attempt.saved else (_FEEDBACK_CHECK_S, _MEASURE_S)
-        )
+        self.echo_lags = tuple(each.lag for each in echoes if each is not None)  # of the speakers that work
+        speakers = tuple(np.flatnonzero(self._gains).tolist())
+        self._working = Working(attempt.sockets.channels, noise.references, speakers)
+        check_s, steady_s = (0.0, _MEASURE_DELAY_S) if attempt.saved else (_FEEDBACK_CHECK_S, _MEASURE_S)
+        self._steady_s = steady_s * (1 + _A_SPEAKER * (len(speakers) - 1))
         self._check_at = self._start + _hops(check_s)
-        self._stop = self._check_at + _hops(self._steady_s + echo.lag / attempt.rates.control_hz)
+        self._stop = self._check_at + _hops(self._steady_s + max(self.echo_lags) / attempt.rates.control_hz)
 
     @property
     def progress(self) -> float:
@@ -183,16 +224,17 @@ class Probing:
             self._mind_feedback()
         if len(self._heard) < self._stop:
             return None
-        attempt, echo, wanted = self.attempt, self.echo, self.noise.wanted_power
-        steady = round(self._steady_s * attempt.rates.control_hz)
-        probing = ProbeRecord(Signals.joined(self._heard), echo.lag, steady, refine=attempt.asked_for)
-        return Probed(attempt, probing, echo.gain * attempt.loudest**2 < wanted, wanted)
+        attempt, wanted = self.attempt, self.noise.wanted_power
+        steady, heard = round(self._steady_s * attempt.rates.control_hz), Signals.joined(self._heard)
+        probing = ProbeRecord(heard, self._working, self.echo_lags, steady, refine=attempt.asked_for)
+        return Probed(attempt, probing, bool(self._gains.sum() * attempt.loudest**2 < wanted), wanted)
 
     def _mind_feedback(self) -> None:
-        """If the reference microphone hears the probe, that path needs it as loud as it may be."""
+        """If a reference microphone hears the probe, that path needs it as loud as it may be."""
         heard, rate_hz = Signals.joined(self._heard), self.attempt.rates.control_hz
-        lags = self.echo.lag + self.noise.lags.stop
-        if find_feedback(only(heard.probe), only(heard.raw_reference), rate_hz, lags, _HINT) is not None:
-            echo = _find_echo(heard, self.noise, rate_hz) or self.echo  # by now its gain is better known
-            loud = min(math.sqrt(self.noise.most_power / echo.gain), self.attempt.loudest)
-            self.probe_level = max(self.probe_level, loud)
+        lags, working = max(self.echo_lags) + self.noise.lags.stop, self._working.signals(heard)
+        if any(find_feedback(working.probe, each, rate_hz, lags, _HINT) for each in working.raw_reference):
+            gains = _gains(_find_echoes(heard, self.noise, rate_hz))  # by now they are better known
+            gains = np.where((gains > 0) & (self._gains > 0), gains, self._gains)
+            loud = np.minimum(_levels(self.noise.most_power, gains), self.attempt.loudest)
+            self.probe_level = np.maximum(self.probe_level, loud)

@@ -14,8 +14,9 @@ _LEAST_PPM = 0.5  # less is lost in what a changing gain or noise does to the me
 
 def as_it_arrives(drive: Samples, drift_ppm: float) -> Samples:
     """The drive with the delay that each sample had, relative to that of the last."""
-    samples = np.arange(len(drive))
-    return interpolated(drive, samples - 1e-6 * drift_ppm * (samples - samples[-1])) if drift_ppm else drive
+    samples = np.arange(drive.shape[1])
+    places = samples - 1e-6 * drift_ppm * (samples - samples[-1])
+    return np.array([interpolated(each, places) for each in drive]) if drift_ppm else drive
 
 
 def leftover_ppm(expected: Samples, heard: Samples, weights: Samples) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Measures the path from the speaker to the reference microphone.
+"""Measures the paths from the speakers to one reference microphone.
 
 Nothing explains the noise away there, so this is harder than the secondary path. The noise is whitened
 instead, and the estimate is kept only at the times and frequencies where it stands out of its own noise.
@@ -14,8 +14,8 @@ from anc_app.dsp.least_squares import REGULAR, Regressor, fit, predict
 from anc_app.dsp.robust import calm_weights
 from anc_app.dsp.shrinkage import tap_variance
 from anc_app.dsp.spectra import GRID, density, power_gains, prediction_error_filter, regridded, smoothed
-from anc_app.numerics import TINY_POWER, Samples, power
-from anc_app.plant.probe import SURE, Echo, find_echo
+from anc_app.numerics import TINY_POWER, Samples, padded, power, stacked
+from anc_app.plant.probe import SURE, find_echo
 
 _WHITENER_S = 0.024
 _BEFORE_S, _AFTER_S = 0.015, 0.1  # around the strongest arrival
@@ -41,22 +41,29 @@ def whitened_by_reference(
 
 
 def find_feedback(
-    drive: Samples, reference: Samples, rate_hz: float, lags: int, sure: float = SURE
-) -> Echo | None:
-    _, heard, weights = whitened_by_reference(drive, reference, rate_hz)
-    return find_echo(drive, heard, weights, lags, round(_AFTER_S * rate_hz), sure)
+    probes: Samples, reference: Samples, rate_hz: float, lags: int, sure: float = SURE
+) -> list[int]:
+    """The lag of each white probe that it hears."""
+    _, heard, weights = whitened_by_reference(probes, reference, rate_hz)
+    echoes = (find_echo(each, heard, weights, lags, round(_AFTER_S * rate_hz), sure) for each in probes)
+    return [each.lag for each in echoes if each is not None]
 
 
 def measure_feedback(
-    drive: Samples, reference: Samples, rate_hz: float, echo: Echo
+    drive: Samples, reference: Samples, rate_hz: float, lags: list[int]
 ) -> tuple[Samples, Samples]:
-    """The path, and the power of its likely error by frequency."""
+    """Each speaker's path, and the power of its likely error by frequency."""
     probe, heard, weights = whitened_by_reference(drive, reference, rate_hz)
-    span = range(max(1, echo.lag - round(_BEFORE_S * rate_hz)), echo.lag + round(_SPAN_S * rate_hz))
+    span = range(max(1, min(lags) - round(_BEFORE_S * rate_hz)), max(lags) + round(_SPAN_S * rate_hz))
     weights[: span.stop] = 0
     (taps,) = fit(heard, [Regressor(probe, span)], weights)
     left = heard - predict(Regressor(probe, span), taps)
-    variance = tap_variance(probe * np.sqrt(weights), left * np.sqrt(weights), weights.sum() - len(span))
+    variance = tap_variance(probe * np.sqrt(weights), left * np.sqrt(weights), weights.sum() - taps.size)
+    paths, doubts = zip(*map(_cleaned, taps, variance), strict=True)
+    return padded(stacked(paths), span.start), np.array(doubts)
+
+
+def _cleaned(taps: Samples, variance: Samples) -> tuple[Samples, Samples]:
     # A path is smooth across a tone of the noise, so what is known beside the tone tells of it too.
     usual = 1 / smoothed(1 / variance, _SMOOTHING)
     spectrum, bins = fft.rfft(taps, _SIZE * len(taps)), _SIZE * len(taps) // 2 + 1
@@ -76,7 +83,7 @@ def measure_feedback(
     )
     doubt = len(path) * usual * np.maximum(kept_share, _HIDDEN) + np.maximum(lost, 0)
     doubt += _UNSTEADY * power_gains(path, GRID)
-    return np.pad(path, (span.start + kept.start, 0)), doubt
+    return padded(path, kept.start), doubt
 
 
 def whitened_for(
@@ -84,7 +91,7 @@ def whitened_for(
 ) -> tuple[Samples, Samples, Samples]:
     """The same for a known path, whose own error would count for most where all else is faint."""
     return whitened_by_reference(
-        drive, reference, rate_hz, _ROUGH * float(feedback @ feedback) * power(drive)
+        drive, reference, rate_hz, _ROUGH * float(np.vdot(feedback, feedback)) * power(drive)
     )
 
 

@@ -1,10 +1,15 @@
 """Faults of the inputs, which both refuse a calibration and warn in a report."""
 
+from itertools import combinations
+
 import numpy as np
 
-from anc_app.numerics import only
+from anc_app.dsp.least_squares import Regressor, held_out_gain
+from anc_app.numerics import powers
 from anc_app.realtime.signals import Signals
 
+_FAINT, _EXPLAINS = 1e-3, 1.05  # beside the loudest reference; and the factor by which it lowers an error
+_EXPLAINING_LAGS = range(-32, 224)
 TOO_MUCH_CLIPPING = 0.005  # as a share of the samples
 _SAME = 0.9995  # the correlation, where each microphone's own hiss would spoil it
 SAME_SIGNAL = (
@@ -13,10 +18,10 @@ SAME_SIGNAL = (
 )
 
 
-def clipping_advice(name: str, share: float) -> str | None:
+def clipping_advice(microphone: object, share: float) -> str | None:
     if share <= TOO_MUCH_CLIPPING:
         return None
-    return f"The {name} microphone clips in {share:.0%} of the samples. Turn its gain down."
+    return f"The {microphone} clips in {share:.0%} of the samples. Turn its gain down."
 
 
 def gain_change_advice(change_db: float) -> str:
@@ -26,7 +31,33 @@ def gain_change_advice(change_db: float) -> str:
     )
 
 
-def same_signal(heard: Signals) -> bool:
-    """Differences of a high order leave little but hiss, which two true microphones do not share."""
-    first, second = (np.diff(only(each), 4) for each in (heard.raw_reference, heard.error))
-    return float(first @ second) ** 2 > _SAME**2 * float(first @ first) * float(second @ second) > 0
+def copies(heard: Signals) -> dict[int, int]:
+    """For each microphone that is a copy, its original. That is an error microphone if one of them is."""
+    # Differences of a high order leave little but hiss, which two true microphones do not share.
+    hiss, references = np.diff(heard.microphones, 4), len(heard.raw_reference)
+    products, found = hiss @ hiss.T, dict[int, int]()
+    for first, second in combinations(np.roll(np.arange(len(hiss)), -references).tolist(), 2):
+        if products[first, second] ** 2 > _SAME**2 * products[first, first] * products[second, second] > 0:
+            found.setdefault(second, first)
+    return found
+
+
+def silent(heard: Signals) -> list[int]:
+    """The microphones whose every sample has the same value."""
+    return np.flatnonzero(np.ptp(heard.peaks, axis=1) == 0).tolist()
+
+
+def dead(heard: Signals) -> list[int]:
+    """Those that are silent, and references that have only a faint hiss of their own."""
+    levels = powers(heard.raw_reference)
+    return silent(heard) + [
+        index
+        for index, each in enumerate(heard.raw_reference)
+        if 0 < levels[index] < _FAINT * levels.max()
+        and held_out_gain(heard.error, Regressor(each[None], _EXPLAINING_LAGS)) < _EXPLAINS
+    ]
+
+
+def usable_references(heard: Signals) -> tuple[int, ...]:
+    useless = {*dead(heard), *copies(heard)}
+    return tuple(each for each in range(len(heard.raw_reference)) if each not in useless)

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from anc_app.dsp.impulse_responses import shifted
+from anc_app.dsp.spectra import regridded
 from anc_app.numerics import Samples
+from anc_app.realtime.channels import Channels
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +27,10 @@ class PlantModel:
     uncertainty: Samples
     drift_ppm: float = 0.0  # positive when the round trip grows
     sample: int = 0  # of the run, at which the paths are these
+    routing: tuple[int, ...] = ()  # the microphone that each reference is; by default, all the reference ones
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "routing", self.routing or tuple(range(self.references)))
         for name in ("paths", "uncertainty"):
             own = np.array(getattr(self, name), dtype=float)
             own.flags.writeable = False
@@ -52,6 +56,15 @@ class PlantModel:
         return cls(paths, lengths, len(rows) - errors, rate_hz, doubts, drift_ppm)
 
     @property
+    def channels(self) -> Channels:
+        """As the controller sees them."""
+        return self.wired._replace(references=len(self.routing))
+
+    @property
+    def wired(self) -> Channels:
+        return Channels(self.references, self.paths.shape[1], len(self.paths) - self.references)
+
+    @property
     def secondary(self) -> Samples:
         """(error microphone, speaker, tap)"""
         return self.paths[self.references :, :, : max(self.lengths[self.references :])]
@@ -61,10 +74,21 @@ class PlantModel:
         """(reference microphone, speaker, tap), or None if none of them hears a speaker."""
         return self.paths_to(tuple(range(self.references)))
 
+    @property
+    def has_loop(self) -> bool:
+        """A reference hears a speaker."""
+        return any(self.lengths[each] for each in self.routing)
+
     def paths_to(self, microphones: tuple[int, ...]) -> Samples | None:
         """(microphone, speaker, tap) for these microphones, or None if none of them hears a speaker."""
         taps = max((self.lengths[each] for each in microphones), default=0)
         return self.paths[microphones, :, :taps] if taps else None
+
+    def for_all_references(self, weights: Samples) -> Samples:
+        """A copy of (speaker, reference, tap), with zeros for the microphones that the routing leaves out."""
+        whole = np.zeros((len(weights), self.references, weights.shape[2]))
+        whole[:, list(self.routing)] = weights
+        return whole
 
     def delay_at(self, sample: int) -> float:
         """By how many samples the drift has delayed the paths. Long before a second, a buffer would slip."""
@@ -74,7 +98,7 @@ class PlantModel:
         """The same paths later by any number of samples, or earlier."""
         if not delay:
             return self
-        paths = np.apply_along_axis(shifted, 2, self.paths, delay)
+        paths = shifted(self.paths, delay)
         more = paths.shape[2] - self.paths.shape[2]
         return replace(
             self, paths=paths, lengths=tuple(each and max(1, each + more) for each in self.lengths)
@@ -84,6 +108,12 @@ class PlantModel:
         """With the secondary paths multiplied."""
         gains = np.where(np.arange(len(self.paths)) < self.references, 1.0, gain)[:, None, None]
         return replace(self, paths=gains * self.paths, uncertainty=gains**2 * self.uncertainty)
+
+    def warier(self, bands: Samples) -> "PlantModel":
+        """With four times the uncertainty of the paths that close a loop, where `bands` is one."""
+        uncertainty = self.uncertainty.copy()
+        uncertainty[list(self.routing)] *= 1 + 3 * regridded(bands, uncertainty.shape[2])
+        return replace(self, uncertainty=uncertainty)
 
     def at(self, sample: int) -> "PlantModel":
         """As the drift leaves it."""

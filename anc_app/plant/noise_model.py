@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anc_app.dsp.least_squares import Regressor, fit, predict
+from anc_app.dsp.least_squares import Regressor, fit, predict_each
 from anc_app.dsp.robust import calm_power, calm_weights
-from anc_app.numerics import Samples, only, power
-from anc_app.plant.identification import REFERENCE_AHEAD_S
+from anc_app.numerics import Samples, powers
+from anc_app.plant.path_fit import REFERENCE_AHEAD_S
 from anc_app.plant.probe import probe_shape
 from anc_app.realtime.signals import Signals
 
@@ -22,26 +22,35 @@ _SOFTEST = 10 ** (-6 / 10)
 
 @dataclass(frozen=True)
 class NoiseModel:
-    path: Samples  # from the reference microphone to the error microphone
+    references: tuple[int, ...]  # those that can be used
+    paths: Samples  # (error microphone, reference, lag)
     lags: range
-    wanted_power: float  # of the probe, at the error microphone
+    wanted_power: float  # of the probe, from all the speakers, at the mean error microphone
     most_power: float
     probe_shape: Samples
 
     @classmethod
-    def fitted(cls, heard: Signals, rate_hz: float, least_power: float, most_share: float) -> "NoiseModel":
+    def fitted(
+        cls,
+        heard: Signals,
+        references: tuple[int, ...],
+        rate_hz: float,
+        least_power: float,
+        most_share: float,
+    ) -> "NoiseModel":
         """From a stretch with the speakers off."""
         lags = range(-round(REFERENCE_AHEAD_S * rate_hz), round(_NOISE_PATH_S * rate_hz))
-        error, raw = only(heard.error), only(heard.raw_reference)
-        reference = Regressor(raw, lags, _RIDGE * power(raw))
-        rows, weights = slice(lags.stop, lags.start), np.zeros(heard.length)
-        weights[rows] = calm_weights(error[rows], rate_hz)
-        (path,) = fit(error, [reference], weights)
-        unexplained = calm_power((error - predict(reference, path))[rows], rate_hz)
+        error, raw = heard.error, heard.microphones[list(references)]
+        reference = Regressor(raw, lags, _RIDGE * powers(raw))
+        rows, weights = slice(lags.stop, lags.start), np.zeros(error.shape)
+        weights[:, rows] = calm_weights(error[:, rows], rate_hz)
+        paths = np.array([fit(each, [reference], calm)[0] for each, calm in zip(error, weights, strict=True)])
+        unexplained = calm_power((error - predict_each(reference, paths))[:, rows], rate_hz)
         softest, loudest = (calm_power(error, rate_hz) * share for share in (_SOFTEST, most_share))
         wanted = min(max(_ABOVE_UNEXPLAINED * unexplained, softest), loudest)
         shape = probe_shape(error * np.sqrt(calm_weights(error, rate_hz)), rate_hz)
-        return cls(path, lags, max(wanted, least_power), loudest, shape)
+        return cls(references, paths, lags, max(wanted, least_power), loudest, shape)
 
     def unexplained(self, heard: Signals) -> Samples:
-        return only(heard.error) - predict(Regressor(only(heard.raw_reference), self.lags), self.path)
+        reference = Regressor(heard.microphones[list(self.references)], self.lags)
+        return heard.error - predict_each(reference, self.paths)

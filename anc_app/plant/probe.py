@@ -52,7 +52,9 @@ def probe_shape(noise: Samples, rate_hz: float) -> Samples:
     everywhere else. The shape has minimum phase, so the probe's arrival stays where it was.
     """
     hz = np.fft.rfftfreq(GRID, 1 / rate_hz)
-    smooth = smoothed(density(noise), _SMOOTHING, 2) * hz**4 / (hz**4 + _LOWEST_HZ**4)
+    smooth = (
+        smoothed(np.atleast_2d(density(noise)).mean(axis=0), _SMOOTHING, 2) * hz**4 / (hz**4 + _LOWEST_HZ**4)
+    )
     wanted = _WHITE_SHARE + (1 - _WHITE_SHARE) * smooth / (smooth.mean() + TINY_POWER)
     shape = minimum_phase(np.sqrt(wanted), PROBE_TAPS)
     return shape / np.sqrt(shape @ shape)

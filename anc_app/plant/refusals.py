@@ -1,44 +1,51 @@
 """Why a calibration cannot be used, in the words that the user reads."""
 
-import numpy as np
-
 from anc_app.errors import InputError
 from anc_app.plant.calibration import LEAST_FIT_DB, LONGEST_LATENCY_S
 from anc_app.plant.drift import MOST_DRIFT_PPM
 from anc_app.plant.identification import Identification
-from anc_app.plant.inputs import SAME_SIGNAL, clipping_advice, gain_change_advice, same_signal
+from anc_app.plant.inputs import SAME_SIGNAL, clipping_advice, gain_change_advice, silent, usable_references
+from anc_app.realtime.channels import Role, Sockets
 from anc_app.realtime.signals import Signals
 
 _RUINOUS_GAIN_CHANGE_DB = 3.0
 
 
-def check_microphones(heard: Signals) -> None:
-    peaks = {"reference": heard.reference_peak, "error": heard.error_peak}
-    silent = [name for name, peak in peaks.items() if np.ptp(peak) == 0]
-    if len(silent) == len(peaks):
+def check_microphones(heard: Signals, sockets: Sockets) -> tuple[int, ...]:
+    """The references that can be used. Raises InputError if there is none, or no error microphone."""
+    quiet, channels = set(silent(heard)), sockets.channels
+    if len(quiet) == channels.microphones:
         raise InputError(
-            "Both microphones are silent: every sample has the same value. Allow this program to use "
-            "the microphone in the system's privacy settings, and unmute the input."
+            f"{'Both' if len(quiet) == 2 else 'All the'} microphones are silent: every sample has the same "
+            "value. Allow this program to use the microphone in the system's privacy settings, and unmute "
+            "the input."
         )
-    if silent:
-        raise InputError(
-            f"The {silent[0]} microphone is silent: every sample has the same value. Check its cable, "
-            f"its power and its gain, or choose another input with --{silent[0]}-channel."
-        )
-    if same_signal(heard):
+    for role, rows in ((Role.REFERENCE, channels.reference_rows), (Role.ERROR, channels.error_rows)):
+        if quiet.issuperset(own := range(channels.microphones)[rows]):
+            raise InputError(
+                f"{'The' if len(own) == 1 else 'Every'} {role} microphone is silent: every sample has the "
+                f"same value. Check its cable, its power and its gain, or choose another input with "
+                f"--{role}-channel."
+            )
+    if not (usable := usable_references(heard)):
         raise InputError(SAME_SIGNAL)
+    return usable
 
 
-def unheard_probe(heard: Signals, probe_dbfs: float) -> InputError:
-    cause = clipping_advice("error", float(heard.error_clipped.mean())) or (
+def unheard_probe(heard: Signals, probe_dbfs: float, sockets: Sockets) -> InputError:
+    cause = _clipping(heard, sockets, Role.ERROR) or (
         "Check that the speaker is on and turned up, that it is on the output chosen with "
         "--speaker-channel, that the system cancels no echoes, and that the round trip is below "
         f"{1000 * LONGEST_LATENCY_S:.0f} ms."
     )
-    return InputError(
-        f"The error microphone does not hear the speaker, even with the probe at {probe_dbfs:.0f} dBFS. "
-        + cause
-    )
+    who = "The error microphone does" if len(sockets.errors) == 1 else "The error microphones do"
+    which = "the speaker" if len(sockets.speakers) == 1 else "the speakers"
+    return InputError(f"{who} not hear {which}, even with the probe at {probe_dbfs:.0f} dBFS. {cause}")
+
+
+def _clipping(heard: Signals, sockets: Sockets, role: Role) -> str | None:
+    shares = (heard.error_clipped if role is Role.ERROR else heard.reference_clipped).mean(axis=1)
+    return clipping_advice(sockets.of(role)[int(shares.argmax())], float(shares.max()))
 
 
 def drifts(found: Identification) -> float:
@@ -47,24 +54,26 @@ def drifts(found: Identification) -> float:
     return drift_ppm if abs(drift_ppm) > MOST_DRIFT_PPM else 0.0
 
 
-def judge(found: Identification, *, probe_too_faint: bool, from_saved: bool) -> InputError | None:
+def judge(
+    found: Identification, sockets: Sockets, *, probe_too_faint: bool, from_saved: bool
+) -> InputError | None:
     if drift_ppm := drifts(found):
         return InputError(
             f"The clocks of input and output drift apart by {abs(drift_ppm):.0f} ppm, and no more than "
             f"{MOST_DRIFT_PPM:.0f} can be followed. Check that both are set to the same rate, or use "
             "one device for both the microphones and the speaker."
         )
-    if found.calibration.fit_db >= LEAST_FIT_DB:
+    if (fit_db := max(found.fits_db)) >= LEAST_FIT_DB:
         return None
     return InputError(
-        f"The calibration fits poorly: {found.calibration.fit_db:.1f} dB on held-out samples, where "
-        f"{LEAST_FIT_DB:.0f} dB is needed. {_likely_cause(found, probe_too_faint, from_saved)}"
+        f"The calibration fits poorly: {fit_db:.1f} dB on held-out samples, where "
+        f"{LEAST_FIT_DB:.0f} dB is needed. {_likely_cause(found, sockets, probe_too_faint, from_saved)}"
     )
 
 
-def _likely_cause(found: Identification, probe_too_faint: bool, from_saved: bool) -> str:
-    for name, clipped in (("error", found.heard.error_clipped), ("reference", found.heard.reference_clipped)):
-        if clipping := clipping_advice(name, float(clipped.mean())):
+def _likely_cause(found: Identification, sockets: Sockets, probe_too_faint: bool, from_saved: bool) -> str:
+    for role in (Role.ERROR, Role.REFERENCE):
+        if clipping := _clipping(found.heard, sockets, role):
             return clipping
     if probe_too_faint:
         return (

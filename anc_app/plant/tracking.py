@@ -7,37 +7,32 @@ smooth in frequency, and so bridges the noise's tones, at which the probe tells 
 change is shrunk toward zero by its own variance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from anc_app.dsp.fir import apply_fir
-from anc_app.dsp.impulse_responses import delay_between, shifted
+from anc_app.dsp.fir import apply_fir, apply_paths
 from anc_app.dsp.rates import Rates
-from anc_app.dsp.robust import calm_weights, robust_variance
-from anc_app.dsp.shrinkage import nearest_filtering, shrunk, whitened, without_peaks
+from anc_app.dsp.robust import calm_weights
+from anc_app.dsp.shrinkage import nearest_filtering, shrunk, without_peaks
 from anc_app.dsp.spectra import GRID, power_gains
 from anc_app.dsp.tones import is_tonal
-from anc_app.numerics import TINY_POWER, Samples, only, power, ratio_db
+from anc_app.numerics import Samples, padded, power, powers, ratio_db, resized, stacked, trimmed
 from anc_app.plant import drift
 from anc_app.plant.calibration import Calibration, round_trip_ms
-from anc_app.plant.feedback import whitened_for
-from anc_app.plant.identification import REFERENCE_AHEAD_S, TONAL_RIDGE, PathFit, fit_paths
 from anc_app.plant.model import PlantModel
+from anc_app.plant.moves import MOSTLY, AtReferences, Move, explained, moved
+from anc_app.plant.path_fit import REFERENCE_AHEAD_S, TONAL_RIDGE, PathFit, fit_paths
+from anc_app.plant.working import Working
+from anc_app.realtime.channels import Role, Socket, Sockets
 from anc_app.realtime.signals import Signals
 
-_SURE = 25.0  # the drop of a squared error, in variances, that two free parameters do not reach by chance
-_PRECISE = 100.0  # and that which fixes a gain to a tenth, whichever of thousands of delays it comes with
-_NO_WORSE = 4.0
-_LARGE = 0.05  # of the feedback's power, which is a gain of 2 dB
 _ROUNDS = 2
-_MOSTLY = 0.7  # of a change, for one gain and delay to count as its explanation
 _NEARBY_S = 0.003  # sound goes a metre in this time
 _FAR_S = 0.01  # the echo has moved further than the fit's lags allow for
 _SLIGHT = 10 ** (-23 / 10)  # a change with this share of the path's power slows no learner
-_AUDIBLE_DB, _NOTABLE_MS = 0.5, 0.05
 _MOST_CORRECTION_PPM = 15.0  # a faster change of the delay is a slip, and no error of the measured drift
 
 
@@ -47,7 +42,7 @@ class Window:
 
     heard: Signals
     probe_shape: Samples
-    echo_lag: int
+    echo_lags: tuple[int, ...]  # of the speakers that work
     weights: Samples | None  # (speaker, reference, tap) as played, or None if the anti-noise was off
 
 
@@ -56,125 +51,107 @@ class Change(NamedTuple):
     text: str | None  # for the user; None if the paths are as they were
 
 
-class _Move(NamedTuple):
-    gain: float = 1.0
-    delay: float = 0.0  # in samples
-
-    def of(self, path: Samples) -> Samples:
-        return self.gain * shifted(path, self.delay) if self.delay else self.gain * path
-
-    def then(self, other: "_Move") -> "_Move":
-        return _Move(self.gain * other.gain, self.delay + other.delay)
-
-
-def _best_move(model: Samples, heard: Samples) -> _Move:
-    delay = delay_between(model, heard)
-    moved = np.pad(shifted(model, delay), (0, len(heard)))[: len(heard)]
-    return _Move(float(moved @ heard) / float(moved @ moved + TINY_POWER), delay)
-
-
-class _AtReference:
-    """How well the feedback path, moved in one way or another, explains the probe's sound there."""
-
-    def __init__(self, feedback: Samples, probe: Samples, heard: Samples, rate_hz: float) -> None:
-        probe, heard, weights = whitened_for(feedback, probe, heard, rate_hz)
-        self._expected, self._heard = np.sqrt(weights) * apply_fir(feedback, probe), np.sqrt(weights) * heard
-        best = _best_move(self._expected, self._heard)
-        # The model's own error makes it seem a little softer than it is.
-        is_large = self._left(best, self._expected) > _LARGE * power(self._expected)
-        self.sure_move = best if is_large and self._gained(best) > _PRECISE else _Move()
-
-    def allows(self, move: _Move) -> bool:
-        return self._gained(move) > _MOSTLY * self._gained(self.sure_move) - _NO_WORSE
-
-    def _left(self, move: _Move, heard: Samples) -> float:
-        return power(heard - np.pad(move.of(self._expected), (0, len(heard)))[: len(heard)])
-
-    def _gained(self, move: _Move) -> float:
-        """By how many variances it explains more than no move does."""
-        left, before = (self._left(each, self._heard) for each in (move, _Move()))
-        return len(self._heard) * (before - left) / (left + TINY_POWER)
-
-
-def fit_change(window: Window, earlier: Calibration, rates: Rates) -> Change:
+def fit_change(window: Window, earlier: Calibration, rates: Rates, sockets: Sockets) -> Change:
     """The new model holds at the window's end."""
-    heard, rate_hz = window.heard, rates.control_hz
-    model = earlier.model.at(heard.end)
-    drive, white = (drift.as_it_arrives(only(each), model.drift_ppm) for each in (heard.drive, heard.probe))
-    probe, raw, error = apply_fir(window.probe_shape, white), only(heard.raw_reference), only(heard.error)
-    old, feedback = only(model.secondary), np.zeros(1) if model.feedback is None else only(model.feedback)
-    at_reference = _AtReference(feedback, probe, raw - apply_fir(feedback, drive - probe), rate_hz)
-    stop = heard.length - round(REFERENCE_AHEAD_S * rate_hz)
-    # Held weights leave the reference little of a hum to explain. Without them it has to explain it all.
-    is_held_hum = window.weights is not None and is_tonal(raw - apply_fir(feedback, drive), rate_hz)
-    ridge = TONAL_RIDGE * (1 if is_held_hum else 0.1)
+    working, rate_hz = Working.of(earlier.model), rates.control_hz
+    heard, model = working.signals(window.heard), working.narrowed(earlier.model.at(window.heard.end))
+    weights = None if window.weights is None else window.weights[list(working.speakers)]
+    drive, white = (drift.as_it_arrives(each, model.drift_ppm) for each in (heard.drive, heard.probe))
+    probe, old = apply_fir(window.probe_shape, white), model.secondary
+    window = replace(window, heard=heard._replace(drive=drive, probe=probe), weights=weights)
+    moves, of_feedback, found = _fit_moves(window, model)
+    rest, doubts = _rest(moved(old, moves), found, rate_hz)
+    secondary = trimmed(_sum(moved(old, moves), rest, found.lags.start))
 
-    def fitted(base: Samples, of_feedback: _Move, last: PathFit | None) -> PathFit:
-        reference = raw - apply_fir(of_feedback.of(feedback), drive)
-        # The held weights' share stays in, since it cancels most of what the reference would have to explain.
-        held = 0.0 if window.weights is None else apply_fir(only(window.weights), reference)
-        unexpected = error - apply_fir(base, drive - held)
-        return fit_paths(probe, reference, unexpected, window.echo_lag, stop, rate_hz, last, ridge)
-
-    move = of_feedback = at_reference.sure_move
-    astray = window.echo_lag - int(np.abs(np.convolve(move.of(old), window.probe_shape)).argmax())
-    if move == _Move() and abs(astray) > _FAR_S * rate_hz:
-        move = _Move(1.0, astray)
-    found = fitted(move.of(old), of_feedback, None)
-    # The error microphone measures the move far better, but only as well as the feedback is subtracted.
-    for _ in range(_ROUNDS):
-        more, share = _explained(
-            move.of(old), _sum(move.of(old), found.path, found.lags.start), found.variance
-        )
-        if share < _MOSTLY:
-            break
-        move = move.then(more)
-        of_feedback = move if at_reference.allows(move) else of_feedback
-        found = fitted(move.of(old), of_feedback, found._replace(path=0 * found.path))
-    base = np.pad(move.of(old), (0, found.lags.stop))[found.lags.start : found.lags.stop]
-    smooth = nearest_filtering(base, found.path, found.variance, round(_NEARBY_S * rate_hz))
-    rough, doubt = without_peaks(*shrunk(found.path - smooth, found.variance, rate_hz))
-    rest = smooth + rough
-    secondary = np.trim_zeros(_sum(move.of(old), rest, found.lags.start), "b")
-
-    uncertainty = model.uncertainty_at(fft.rfftfreq(GRID, 1 / rate_hz)) * [
-        [[of_feedback.gain**2]],
-        [[move.gain**2]],
-    ]
-    uncertainty[1, 0] += np.minimum(doubt, power_gains(rest, GRID))
-    answer = apply_fir(secondary, probe)
-    is_same = power(answer - apply_fir(old, probe)) < _SLIGHT * power(answer) and of_feedback == _Move()
-    calm = calm_weights(found.residual[found.seen], rate_hz)
-    left = float(calm @ found.residual[found.seen] ** 2) / max(
-        calm.sum() - len(found.path) - len(found.noise_path), 1
+    gains = np.array([[each.gain for each in row] for row in (of_feedback, moves)])
+    squares = np.repeat(gains**2, [model.references, len(old)], axis=0)[..., None]
+    uncertainty = squares * model.uncertainty_at(fft.rfftfreq(GRID, 1 / rate_hz))
+    uncertainty[model.references :] += np.minimum(doubts, power_gains(rest, GRID))
+    answer, residual = apply_paths(secondary, probe), found.residual[:, found.seen]
+    calm = calm_weights(residual, rate_hz)
+    left = float(
+        np.mean(np.sum(calm * residual**2, axis=1) / np.maximum(calm.sum(axis=1) - found.unknowns, 1))
     )
     calibration = Calibration.of(
-        secondary[None, None],
+        secondary,
         rate_hz,
         latency_ms=round_trip_ms(secondary, rates),
-        fit_db=ratio_db(power(answer[found.seen]) + left, left),
-        probe_dbfs=ratio_db(power(probe[found.seen])),
-        feedback=None if model.feedback is None else of_feedback.of(feedback)[None, None],
-        drift_ppm=_corrected_ppm(earlier.model, move.delay, heard.end),
+        fit_db=ratio_db(power(answer[:, found.seen]) + left, left),
+        probe_dbfs=ratio_db(powers(probe[:, found.seen]).max()),
+        feedback=None if model.feedback is None else moved(model.feedback, of_feedback),
+        drift_ppm=_corrected_ppm(earlier.model, float(np.median([each.delay for each in moves])), heard.end),
         uncertainty=uncertainty,
+        references=model.references,
     ).from_sample(heard.end)
-    is_cheap = power(apply_fir(rest, probe)) < (1 - _MOSTLY) * power(answer - apply_fir(old, probe))
-    return Change(calibration, None if is_same else _in_words(move if is_cheap else _Move(), rate_hz))
+    calibration = replace(calibration, model=working.widened(calibration.model))
+    change = power(answer - apply_paths(old, probe))
+    if change < _SLIGHT * power(answer) and set(of_feedback) == {Move()}:
+        return Change(calibration, None)
+    is_cheap = power(apply_paths(rest, probe)) < (1 - MOSTLY) * change
+    speakers = [sockets.of(Role.SPEAKER)[each] for each in working.speakers]
+    return Change(calibration, _in_words(speakers, [each if is_cheap else Move() for each in moves], rate_hz))
 
 
-def _sum(path: Samples, change: Samples, first_lag: int) -> Samples:
-    total = np.pad(path, (0, max(0, first_lag + len(change) - len(path))))
-    total[first_lag : first_lag + len(change)] += change
-    return total
+def _fit_moves(window: Window, model: PlantModel) -> tuple[list[Move], list[Move], PathFit]:
+    """Each speaker's move of its secondary paths and of its feedback paths, and the fit of what is left."""
+    heard, rate_hz, old = window.heard, model.rate_hz, model.secondary
+    drive, probe, raw = heard.drive, heard.probe, heard.raw_reference
+    feedback = np.zeros((len(raw), len(drive), 1)) if model.feedback is None else model.feedback
+    without = raw - apply_paths(feedback, drive)
+    at_references = [
+        AtReferences(paths, each, without + apply_fir(paths, each), rate_hz)
+        for paths, each in zip(feedback.swapaxes(0, 1), probe, strict=True)
+    ]
+    stop = heard.length - round(REFERENCE_AHEAD_S * rate_hz)
+    # Held weights leave the reference little of a hum to explain. Without them it has to explain it all.
+    ridge = TONAL_RIDGE * (1 if window.weights is not None and is_tonal(without, rate_hz) else 0.1)
+    of_feedback = [each.sure_move for each in at_references]
+    moves = list(of_feedback)
+
+    def fitted(last: PathFit | None) -> PathFit:
+        reference = raw - apply_paths(moved(feedback, of_feedback), drive)
+        # The held weights' share stays in, since it cancels most of what the reference would have to explain.
+        held = 0.0 if window.weights is None else apply_paths(window.weights, reference)
+        unexpected = heard.error - apply_paths(moved(old, moves), drive - held)
+        return fit_paths(probe, reference, unexpected, window.echo_lags, stop, rate_hz, last, ridge)
+
+    for speaker, lag in enumerate(window.echo_lags):
+        arriving = np.abs(
+            apply_fir(window.probe_shape, padded(old[:, speaker], after=len(window.probe_shape)))
+        )
+        astray = lag - int(arriving.max(axis=0).argmax())
+        if moves[speaker] == Move() and abs(astray) > _FAR_S * rate_hz:
+            moves[speaker] = Move(1.0, astray)
+    found = fitted(None)
+    # The error microphones measure a move far better, but only as well as the feedback is subtracted.
+    for _ in range(_ROUNDS):
+        base, earlier = moved(old, moves), list(moves)
+        new = _sum(base, found.paths, found.lags.start)
+        for k, witness in enumerate(at_references):
+            more, share = explained(base[:, k], new[:, k], found.variance[:, k])
+            if share >= MOSTLY:
+                moves[k] = moves[k].then(more)
+                of_feedback[k] = moves[k] if witness.allows(moves[k]) else of_feedback[k]
+        if moves == earlier:
+            break
+        found = fitted(found._replace(paths=0 * found.paths))
+    return moves, of_feedback, found
 
 
-def _explained(old: Samples, new: Samples, variance: Samples) -> tuple[_Move, float]:
-    """The move that best takes one path to the other, and its share of all the change that is not noise."""
-    before, after = (whitened(np.pad(each, (0, len(new) - len(each))), variance) for each in (old, new))
-    move = _best_move(before, after)
-    left = after - np.pad(move.of(before), (0, len(after)))[: len(after)]
-    removed, noise = float(np.sum((after - before) ** 2) - left @ left), len(left) * robust_variance(left)
-    return move, removed / (removed + max(0.0, float(left @ left) - noise)) if removed > _SURE else 0.0
+def _rest(secondary: Samples, found: PathFit, rate_hz: float) -> tuple[Samples, Samples]:
+    """The change that is believed, at the fit's lags, and its uncertainty."""
+    base = resized(secondary, found.lags.stop)[..., found.lags.start :]
+    rest, doubts = np.zeros_like(found.paths), np.zeros_like(found.variance)
+    for pair in filter(lambda each: base[each].any(), np.ndindex(base.shape[:2])):
+        path, variance = found.paths[pair], found.variance[pair]
+        smooth = nearest_filtering(base[pair], path, variance, round(_NEARBY_S * rate_hz))
+        rough, doubts[pair] = without_peaks(*shrunk(path - smooth, variance, rate_hz))
+        rest[pair] = smooth + rough
+    return rest, doubts
+
+
+def _sum(paths: Samples, change: Samples, first_lag: int) -> Samples:
+    return stacked([paths, padded(change, first_lag)]).sum(axis=0)
 
 
 def _corrected_ppm(model: PlantModel, delay: float, sample: int) -> float:
@@ -183,13 +160,15 @@ def _corrected_ppm(model: PlantModel, delay: float, sample: int) -> float:
     return model.drift_ppm + more_ppm * (model.drift_ppm != 0 and abs(more_ppm) < _MOST_CORRECTION_PPM)
 
 
-def _in_words(move: _Move, rate_hz: float) -> str:
-    gain_db, delay_ms = ratio_db(move.gain**2), 1000 * move.delay / rate_hz
-    parts = ["is wired the other way round"] * (move.gain < 0)
-    if abs(gain_db) > _AUDIBLE_DB:
-        parts.append(f"is {abs(gain_db):.0f} dB {'louder' if gain_db > 0 else 'softer'}")
-    if abs(delay_ms) > _NOTABLE_MS:
-        parts.append(f"is heard {abs(delay_ms):.1f} ms {'later' if delay_ms > 0 else 'sooner'}")
-    if parts:
-        return f"The speaker {' and '.join(parts)}."
-    return "The speaker's path has changed: the listener, or something near, has moved."
+def _in_words(speakers: list[Socket], moves: list[Move], rate_hz: float) -> str:
+    words = [each.in_words(rate_hz) for each in moves]
+    if not any(words):
+        what = "speaker's path has" if len(speakers) == 1 else "speakers' paths have"
+        return f"The {what} changed: the listener, or something near, has moved."
+    if len(speakers) > 1 and all(each == words[0] for each in words):
+        return f"The speakers are {' and are '.join(words[0])}."
+    return " ".join(
+        f"The {speaker} is {' and is '.join(parts)}."
+        for speaker, parts in zip(speakers, words, strict=True)
+        if parts
+    )

@@ -1,6 +1,9 @@
 """How many microphones and speakers there are. Importing this loads no NumPy."""
 
+from enum import StrEnum
 from typing import NamedTuple
+
+MOST_CHANNELS = 8  # of each kind
 
 
 class Channels(NamedTuple):
@@ -10,9 +13,23 @@ class Channels(NamedTuple):
     speakers: int = 1
     errors: int = 1
 
+    def __str__(self) -> str:
+        kinds = "reference", "speaker", "error microphone"
+        counts = [f"{count} {kind}{'s' * (count != 1)}" for count, kind in zip(self, kinds, strict=True)]
+        return f"{counts[0]}, {counts[1]} and {counts[2]}"
+
     @property
     def microphones(self) -> int:
         return self.references + self.errors
+
+    @property
+    def filters(self) -> int:
+        """One from each reference to each speaker."""
+        return self.speakers * self.references
+
+    @property
+    def are_several(self) -> bool:
+        return max(self) > 1
 
     @property
     def reference_rows(self) -> slice:
@@ -24,3 +41,55 @@ class Channels(NamedTuple):
 
 
 ONE_OF_EACH = Channels()
+
+
+class Role(StrEnum):
+    REFERENCE = "reference"
+    SPEAKER = "speaker"
+    ERROR = "error"
+
+
+class Socket(NamedTuple):
+    """One channel, as the user knows it."""
+
+    role: Role
+    number: int  # of the input or the output
+    is_alone: bool  # in its role
+
+    def __str__(self) -> str:
+        kind, side = (
+            ("speaker", "output") if self.role is Role.SPEAKER else (f"{self.role} microphone", "input")
+        )
+        return kind if self.is_alone else f"{kind} on {side} {self.number}"
+
+    @property
+    def label(self) -> str:
+        return str(self.role) if self.is_alone else f"{self.role} {self.number}"
+
+
+class Sockets(NamedTuple):
+    """The number by which the user knows each channel."""
+
+    references: tuple[int, ...] = (1,)
+    speakers: tuple[int, ...] = (1,)
+    errors: tuple[int, ...] = (2,)
+
+    @classmethod
+    def in_order(cls, channels: Channels) -> "Sockets":
+        inputs, outputs = (tuple(range(1, n + 1)) for n in (channels.microphones, channels.speakers))
+        return cls(inputs[channels.reference_rows], outputs, inputs[channels.error_rows])
+
+    @property
+    def channels(self) -> Channels:
+        return Channels(*map(len, self))
+
+    @property
+    def microphones(self) -> list[Socket]:
+        return self.of(Role.REFERENCE) + self.of(Role.ERROR)
+
+    def of(self, role: Role) -> list[Socket]:
+        numbers = self[list(Role).index(role)]
+        return [Socket(role, each, len(numbers) == 1) for each in numbers]
+
+
+USUAL_SOCKETS = Sockets()

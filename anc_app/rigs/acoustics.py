@@ -1,24 +1,27 @@
 """The built-in rigs, modelled from physics. All the paths of a rig obey the same one."""
 
 import itertools
+import math
 from dataclasses import dataclass
-from typing import Any, Protocol
+from functools import cache
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, signal
 
 from anc_app.analysis.report import SOUND_M_PER_S
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, Spectrum
 
 PLACES = 3  # where each rig's source can stand
 _PATH_S = 0.25
-Spectrum = NDArray[np.complexfloating[Any, Any]]
 Point = tuple[float, ...]  # in metres: along a duct, or in three directions
+Points = tuple[Point, ...]
 
 
 class Space(Protocol):
-    def between(self, source: Point, microphone: Point, hz: Samples) -> Spectrum: ...
+    def between(self, source: Point, microphone: Point, hz: Samples) -> Spectrum:
+        """`hz` rises evenly from zero."""
 
 
 @dataclass(frozen=True)
@@ -53,16 +56,21 @@ class Room:
     most_images: int = 6
 
     def between(self, source: Point, microphone: Point, hz: Samples) -> Spectrum:
-        size_m, most = np.array(self.size_m), self.most_images
-        orders = np.array(list(itertools.product(range(-most, most + 1), repeat=3)))
-        orders = orders[np.abs(orders).sum(axis=1) <= most]
+        size_m, orders = np.array(self.size_m), _orders(self.most_images)
         images_m = orders * size_m + np.where(orders % 2, size_m - source, source)
         metres = np.linalg.norm(images_m - microphone, axis=1)
         gains = self.wall_reflection ** np.abs(orders).sum(axis=1) / metres
-        total = np.zeros(len(hz), complex)
-        for gain, distance in zip(gains, metres, strict=True):
-            total += gain * np.exp(-2j * np.pi * hz * distance / SOUND_M_PER_S)
-        return total
+        # The phase at frequency number a·n + b is the product of two, so the sum is one of matrices.
+        n, turn = math.isqrt(len(hz)) + 1, np.exp(-2j * np.pi * hz[1] * metres / SOUND_M_PER_S)
+        coarse, fine = (np.vander(each, n, increasing=True) for each in (turn**n, turn))
+        return ((gains * coarse.T) @ fine).ravel()[: len(hz)]
+
+
+@cache
+def _orders(most: int) -> NDArray[np.int64]:
+    """How often each image is mirrored in each direction."""
+    orders = np.array(list(itertools.product(range(-most, most + 1), repeat=3)))
+    return orders[np.abs(orders).sum(axis=1) <= most]
 
 
 @dataclass(frozen=True)
@@ -77,55 +85,89 @@ class Layout:
     """Where things stand. A listener who moves goes along the first axis."""
 
     space: Space
-    sources: tuple[Point, ...]  # one for each of the PLACES
-    reference: Point
-    speaker: Point
-    listener: Point
-    # The places of an ideal rig, whose reference is the source itself, as if by a directional microphone.
-    ideal_sources: tuple[Point, ...] = ()
+    places: tuple[Points, ...]  # of the sources: a set for each of the PLACES
+    references: Points
+    speakers: Points
+    listeners: Points  # the error microphones
+    # The places of an ideal rig, whose references are the sources themselves.
+    ideal_places: tuple[Points, ...] = ()
 
-    def listener_at(self, moved_m: float) -> Point:
-        return self.listener[0] + moved_m, *self.listener[1:]
+    def listeners_at(self, moved_m: float) -> Points:
+        return tuple((each[0] + moved_m, *each[1:]) for each in self.listeners)
 
-    def path(self, source: Point, microphone: Point, rate_hz: int) -> Samples:
-        size = 2 * round(_PATH_S * rate_hz)
-        hz = fft.rfftfreq(size, 1 / rate_hz)
+    def colour(self, source: Point, hz: Samples, rate_hz: int) -> Spectrum:
+        """What all the paths of a source have in common."""
         # A gentle end to the band keeps a delay that falls between two samples from ringing.
         band = signal.freqs(*signal.butter(4, min(0.3 * rate_hz, 5000), analog=True), hz)[1]
-        spectrum = self.space.between(source, microphone, hz) * band
-        if source == self.speaker:  # a closed box
-            spectrum *= signal.freqs(*signal.butter(2, 50, "highpass", analog=True), hz)[1]
-        return fft.irfft(spectrum, size)[: size // 2]
+        if source in self.speakers:  # a closed box
+            band *= signal.freqs(*signal.butter(2, 50, "highpass", analog=True), hz)[1]
+        return band
+
+    def paths(self, sources: Points, microphones: Points, rate_hz: int) -> Samples:
+        """(microphone, source, tap)"""
+        size = 2 * round(_PATH_S * rate_hz)
+        hz = fft.rfftfreq(size, 1 / rate_hz)
+        spectra = np.array([[self.space.between(each, at, hz) for each in sources] for at in microphones])
+        return fft.irfft(spectra * [self.colour(each, hz, rate_hz) for each in sources], size)[
+            ..., : size // 2
+        ]
 
     def feedback(self, rate_hz: int) -> Samples:
         """Exactly zero until the sound can be there, so that a simulation can close the loop in blocks."""
-        path = self.path(self.speaker, self.reference, rate_hz)
-        path[: int(np.linalg.norm(np.subtract(self.speaker, self.reference)) / SOUND_M_PER_S * rate_hz)] = 0
-        return path
+        paths = self.paths(self.speakers, self.references, rate_hz)
+        metres = np.linalg.norm(np.array(self.references)[:, None] - self.speakers, axis=2, keepdims=True)
+        return paths * (np.arange(paths.shape[2]) >= np.floor(metres / SOUND_M_PER_S * rate_hz))
 
     def ideal(self, rate_hz: int, place: int = 0) -> RigPaths:
-        source, listener = (self.ideal_sources or self.sources)[place], self.listener
-        return RigPaths(
-            self.path(source, listener, rate_hz), self.path(self.speaker, listener, rate_hz), rate_hz
-        )
+        """Of the first source, speaker and listener."""
+        sources = (self.ideal_places or self.places)[place][0], self.speakers[0]
+        primary, secondary = self.paths(sources, self.listeners, rate_hz)[0]
+        return RigPaths(primary, secondary, rate_hz)
+
+    @classmethod
+    def single(
+        cls,
+        space: Space,
+        places: Points,
+        reference: Point,
+        speaker: Point,
+        listener: Point,
+        ideal_places: Points = (),
+    ) -> "Layout":
+        """With one of each."""
+        real, ideal = (tuple((each,) for each in some) for some in (places, ideal_places))
+        return cls(space, real, (reference,), (speaker,), (listener,), ideal)
 
 
 LAYOUTS = {
-    "duct": Layout(Duct(), ((0.0,), (0.3,), (0.45,)), (0.2,), (3.6,), (4.1,), ((0.2,), (0.45,), (0.05,))),
-    "room": Layout(
+    "duct": Layout.single(
+        Duct(), ((0.0,), (0.3,), (0.45,)), (0.2,), (3.6,), (4.1,), ((0.2,), (0.45,), (0.05,))
+    ),
+    "room": Layout.single(
         Room(),
-        sources=((0.5, 0.9, 0.6), (0.45, 1.15, 0.6), (0.6, 0.7, 0.8)),
+        places=((0.5, 0.9, 0.6), (0.45, 1.15, 0.6), (0.6, 0.7, 0.8)),
         reference=(0.65, 0.97, 0.65),
         speaker=(3.45, 2.2, 1.2),
         listener=(3.7, 2.3, 1.25),
-        ideal_sources=((0.5, 0.9, 0.6), (0.4, 1.6, 0.6), (0.7, 0.4, 0.9)),
+        ideal_places=((0.5, 0.9, 0.6), (0.4, 1.6, 0.6), (0.7, 0.4, 0.9)),
     ),
-    "desk": Layout(
+    "desk": Layout.single(
         Room(),
-        sources=((1.0, 0.6, 0.8), (1.0, 0.75, 0.85), (1.05, 0.45, 0.8)),
+        places=((1.0, 0.6, 0.8), (1.0, 0.75, 0.85), (1.05, 0.45, 0.8)),
         reference=(1.12, 0.62, 0.82),
         speaker=(2.1, 0.8, 0.9),
         listener=(2.3, 1.1, 1.15),
+    ),
+    "headrest": Layout(
+        Room(),
+        places=(
+            ((0.5, 0.7, 0.6), (0.55, 2.8, 1.0)),
+            ((0.45, 0.9, 0.6), (0.55, 2.8, 1.0)),
+            ((0.45, 0.9, 0.6), (0.6, 2.6, 1.1)),
+        ),
+        references=((0.65, 0.77, 0.65), (0.7, 2.75, 1.05)),
+        speakers=((3.62, 1.56, 1.2), (3.62, 2.04, 1.2)),
+        listeners=((3.75, 1.71, 1.25), (3.75, 1.89, 1.25)),
     ),
 }
 duct, room = LAYOUTS["duct"].ideal, LAYOUTS["room"].ideal

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
+from typing import Any
 
 from anc_app.errors import InputError
 from anc_app.rigs.devices import Device
@@ -9,7 +10,7 @@ from anc_app.rigs.wiring import Wiring
 from anc_app.storage.toml_files import read_table, write_table
 
 _CHANNELS = [field.name for field in fields(Wiring)]
-_KEYS = {"input": str, "output": str, "host": str} | dict.fromkeys(_CHANNELS, int)
+_NAMES = "input", "output", "host"
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,8 @@ class Choice:
 
 def remember(choice: Choice, path: Path) -> None:
     names = {"input": choice.source.name, "output": choice.sink.name, "host": choice.source.host}
-    write_table(names | asdict(choice.wiring), path, "The device for anc run. Delete this file to forget it.")
+    channels = {name: each if len(each) != 1 else each[0] for name, each in asdict(choice.wiring).items()}
+    write_table(names | channels, path, "The device for anc run. Delete this file to forget it.")
 
 
 def recall(path: Path, devices: list[Device]) -> Choice | None:
@@ -29,8 +31,13 @@ def recall(path: Path, devices: list[Device]) -> Choice | None:
     if not path.exists():
         return None
     table = read_table(path)
-    if {key: type(value) for key, value in table.items()} != _KEYS:
-        raise InputError(f"{path} is damaged: it should set {', '.join(_KEYS)}. Delete it.")
+    channels: dict[str, list[Any]] = {
+        name: each if isinstance(each := table.get(name), list) else [each] for name in _CHANNELS
+    }
+    has_names = all(isinstance(table.get(name), str) for name in _NAMES)
+    has_numbers = all(type(number) is int for each in channels.values() for number in each)
+    if not (has_names and has_numbers and len(table) == len(_NAMES) + len(_CHANNELS)):
+        raise InputError(f"{path} is damaged: it should set {', '.join((*_NAMES, *_CHANNELS))}. Delete it.")
 
     def find(name: str, candidates: list[Device]) -> Device:
         for device in candidates:
@@ -42,4 +49,4 @@ def recall(path: Path, devices: list[Device]) -> Choice | None:
 
     source = find(table["input"], [d for d in devices if d.inputs])
     sink = find(table["output"], [d for d in devices if d.outputs])
-    return Choice(source, sink, Wiring(**{name: table[name] for name in _CHANNELS}))
+    return Choice(source, sink, Wiring(**{name: tuple(each) for name, each in channels.items()}))

@@ -26,9 +26,9 @@ class Crossfade(Generic[Request]):
     def __call__(self, request: Request) -> Samples:
         block = self._source(request)
         if self._leaving is not None:
-            share = np.minimum(1.0, (self._done + np.arange(len(block))) / self._frames)
+            share = np.minimum(1.0, (self._done + np.arange(block.shape[-1])) / self._frames)
             block = share * block + (1 - share) * self._leaving(request)
-            self._done += len(block)
+            self._done += block.shape[-1]
             if self._done >= self._frames:
                 self._leaving = None
         return block

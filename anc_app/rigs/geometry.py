@@ -8,7 +8,7 @@ import numpy as np
 
 from anc_app.analysis.report import SOUND_M_PER_S
 from anc_app.dsp.impulse_responses import ringing_s, shifted
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, padded
 from anc_app.rigs import acoustics
 from anc_app.storage.paths.reader import Response
 
@@ -18,11 +18,14 @@ _STEP_BACK_M = 0.25  # a measured rig has one place for the source, so the other
 
 def _rung_out(path: Samples) -> Samples:
     """Without the tail that lies far below the microphones' hiss, and would only cost time."""
-    return path[: round(ringing_s(path, 1, 1 - _INAUDIBLE)) + 1]
+    return path[..., : round(ringing_s(path, 1, 1 - _INAUDIBLE)) + 1]
 
 
 class Geometry(Protocol):
-    """`place` is that of the source, and `moved_m` how far the listener is from the first one."""
+    """Paths are (microphone, source or speaker, tap).
+
+    `place` is that of the sources, and `moved_m` how far the listener is from the first one.
+    """
 
     @property
     def rate_hz(self) -> int: ...
@@ -43,17 +46,20 @@ class Physical:
     layout: acoustics.Layout
     rate_hz: int
 
+    def sources(self, place: int) -> acoustics.Points:
+        return self.layout.places[place]
+
     def to_reference(self, place: int) -> Samples:
-        return _rung_out(self.layout.path(self.layout.sources[place], self.layout.reference, self.rate_hz))
+        return _rung_out(self.layout.paths(self.sources(place), self.layout.references, self.rate_hz))
 
     def to_listener(self, place: int, moved_m: float) -> Samples:
         return _rung_out(
-            self.layout.path(self.layout.sources[place], self.layout.listener_at(moved_m), self.rate_hz)
+            self.layout.paths(self.sources(place), self.layout.listeners_at(moved_m), self.rate_hz)
         )
 
     def secondary(self, moved_m: float) -> Samples:
         return _rung_out(
-            self.layout.path(self.layout.speaker, self.layout.listener_at(moved_m), self.rate_hz)
+            self.layout.paths(self.layout.speakers, self.layout.listeners_at(moved_m), self.rate_hz)
         )
 
     def feedback(self) -> Samples | None:
@@ -61,14 +67,13 @@ class Physical:
 
 
 class Ideal(Physical):
-    """The reference is the source itself."""
+    """Each reference is a source itself."""
+
+    def sources(self, place: int) -> acoustics.Points:
+        return (self.layout.ideal_places or self.layout.places)[place]
 
     def to_reference(self, place: int) -> Samples:
-        return np.ones(1)
-
-    def to_listener(self, place: int, moved_m: float) -> Samples:
-        source = (self.layout.ideal_sources or self.layout.sources)[place]
-        return self.layout.path(source, self.layout.listener_at(moved_m), self.rate_hz)
+        return np.eye(len(self.sources(place)))[..., None]
 
     def feedback(self) -> Samples | None:
         return None
@@ -82,17 +87,17 @@ class FromFiles:
     rate_hz: int
 
     def to_reference(self, place: int) -> Samples:
-        return np.ones(1)
+        return np.eye(self.paths["primary"].shape[1])[..., None]
 
     def to_listener(self, place: int, moved_m: float) -> Samples:
         later = round(place * _STEP_BACK_M / SOUND_M_PER_S * self.rate_hz)
-        return self._further(np.pad(self.paths["primary"].at(self.rate_hz), (later, 0)), moved_m)
+        return self._further(padded(self.paths["primary"].matrix_at(self.rate_hz), later), moved_m)
 
     def secondary(self, moved_m: float) -> Samples:
-        return self._further(self.paths["secondary"].at(self.rate_hz), moved_m)
+        return self._further(self.paths["secondary"].matrix_at(self.rate_hz), moved_m)
 
     def feedback(self) -> Samples | None:
-        return self.paths["feedback"].at(self.rate_hz) if "feedback" in self.paths else None
+        return self.paths["feedback"].matrix_at(self.rate_hz) if "feedback" in self.paths else None
 
     def _further(self, path: Samples, metres: float) -> Samples:
         return shifted(path, metres / SOUND_M_PER_S * self.rate_hz) if metres else path

@@ -1,4 +1,4 @@
-"""Plays what an offline rig's error microphone hears, on the system's default output."""
+"""Plays what an offline rig's error microphones hear, on the default output: the first two in stereo."""
 
 import queue
 import threading
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import signal
 
 from anc_app.errors import InputError
-from anc_app.numerics import Samples, only
+from anc_app.numerics import Samples
 from anc_app.rigs.closing import close_stream
 from anc_app.rigs.devices import list_devices, portaudio
 from anc_app.rigs.offline import Played
@@ -24,14 +24,15 @@ _FADE_S = 0.05
 class Resampler:
     """`scipy.signal.resample_poly` for a stream. The ratio may be off by an inaudible amount."""
 
-    def __init__(self, rate_hz: int, new_rate_hz: int) -> None:
+    def __init__(self, rate_hz: int, new_rate_hz: int, channels: tuple[int, ...] = ()) -> None:
+        """Frames are the first axis, and `channels` is the shape of one."""
         self._up, self._down = Fraction(new_rate_hz, rate_hz).limit_denominator(320).as_integer_ratio()
         # Its filter reaches ten samples of the slower rate to each side.
         self._margin = self._down * (10 // min(self._up, self._down) + 1)
-        self._waiting: Samples = np.zeros(self._margin)
+        self._waiting: Samples = np.zeros((self._margin, *channels))
 
     def process(self, block: Samples) -> Samples:
-        whole, margin = np.append(self._waiting, block), self._margin
+        whole, margin = np.concatenate([self._waiting, block]), self._margin
         count = max(0, len(whole) - 2 * margin) // self._down * self._down
         self._waiting = whole[count:]
         start, stop = (n * self._up // self._down for n in (margin, margin + count))
@@ -56,11 +57,13 @@ class Listener:
             raise InputError(
                 f"--listen cannot open {device}: {error}. Close other programs that use it."
             ) from None
-        self._warn, self._resampler = warn, Resampler(rate_hz, device.rate_hz)
+        self._warn, self._resampler = warn, Resampler(rate_hz, device.rate_hz, (self._channels,))
         self._pacer: Pacer | None = None
         self._rate_hz, self._heard = rate_hz, 0
-        self._ramp = np.linspace(1, 0, round(_FADE_S * device.rate_hz))
-        self._tail: Samples = np.zeros(len(self._ramp))  # held back, to be faded out at the end
+        self._ramp = np.linspace(1, 0, round(_FADE_S * device.rate_hz))[:, None]
+        self._tail: Samples = np.zeros(
+            (len(self._ramp), self._channels)
+        )  # held back, to be faded out at the end
         self._blocks: queue.Queue[Samples | None] = queue.Queue(_WAITING_BLOCKS)
         # A write to a device that has gone may never return, so the learner's thread does not make it.
         self._writer = threading.Thread(target=self._write, name="listen", daemon=True)
@@ -70,16 +73,19 @@ class Listener:
         if self._pacer is not None:
             self._pacer(block)
             return
-        heard = only(block.residual)
+        ears = block.residual[[0, min(1, len(block.residual) - 1)]].T
+        heard = ears if self._channels == 2 else ears.mean(axis=1, keepdims=True)
         fade_in = np.minimum(1, (self._heard + np.arange(len(heard))) / (_FADE_S * self._rate_hz))
         self._heard += len(heard)
-        samples = np.append(self._tail, self._resampler.process(fade_in * heard))
+        samples = np.concatenate([self._tail, self._resampler.process(fade_in[:, None] * heard)])
         self._tail = samples[-len(self._ramp) :]
         self._send(samples[: -len(self._ramp)])
 
     def close(self) -> None:
         self._send(self._tail * self._ramp)
-        self._send(np.zeros(round(_BUFFER_S / _FADE_S) * len(self._ramp)))  # not every host drains its buffer
+        self._send(
+            np.tile(0 * self._tail, (round(_BUFFER_S / _FADE_S), 1))
+        )  # not every host drains its buffer
         self._send(None)
         close_stream(self._stream, after=self._writer)
 
@@ -94,8 +100,6 @@ class Listener:
     def _write(self) -> None:
         while (samples := self._blocks.get()) is not None:
             try:
-                self._stream.write(
-                    np.repeat(np.clip(samples, -1, 1)[:, None], self._channels, 1).astype("f4")
-                )
+                self._stream.write(np.ascontiguousarray(samples.clip(-1, 1), np.float32))
             except portaudio().PortAudioError:
                 return  # the queue fills up, which tells the sender

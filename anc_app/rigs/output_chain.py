@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from anc_app.dsp.delay_line import DelayLine
 from anc_app.dsp.fir import SINC_REACH, interpolated
-from anc_app.numerics import Samples, only
+from anc_app.numerics import Samples
 
 LONGEST_DELAY_S = 0.5
 _PERIOD_S = 128 / 48_000  # by which a buffer between two clocks slips, once it has run over or run dry
@@ -20,14 +20,19 @@ class OutputChain:
     """For a stream of (speaker, frame)."""
 
     def __init__(
-        self, rate_hz: int, latency: int, drift_ppm: float = 0.0, saturation: float | None = None
+        self,
+        rate_hz: int,
+        latency: int,
+        drift_ppm: float = 0.0,
+        saturation: float | None = None,
+        speakers: int = 1,
     ) -> None:
         """`latency` is in frames. The speaker goes soft toward the drive `saturation`, and never beyond."""
         self._rate_hz, self._drift, self._saturation = rate_hz, 1e-6 * drift_ppm, saturation
         self._period = _PERIOD_S * rate_hz
         self._least = round(SINC_REACH + self._period * (drift_ppm < 0)) if drift_ppm else 0
         self._latency, self._longest = max(latency, self._least), round(LONGEST_DELAY_S * rate_hz)
-        self._sent = DelayLine(self._longest + rate_hz // 10)
+        self._sent = DelayLine(self._longest + rate_hz // 10, (speakers,))
         self._now = self._turned_at = 0
         self._gains = 1.0, 1.0  # from and to
 
@@ -43,20 +48,20 @@ class OutputChain:
     def process(self, drive: Samples) -> Samples:
         count = drive.shape[1]
         frames = self._now + np.arange(count)
-        self._sent.add(only(drive))
+        self._sent.add(drive)
         self._now += count
         sent = self._sent.samples
-        start = len(sent) - count - self._latency
+        start = sent.shape[1] - count - self._latency
         if self._drift:
             first = start - round(self._period) - SINC_REACH - 1
             places = start - first + np.arange(count) - np.fmod(self._drift * frames, self._period)
-            sound = interpolated(sent[first : start + count + self._least], places)
+            sound: Samples = np.array(
+                [interpolated(each[first : start + count + self._least], places) for each in sent]
+            )
         else:
-            sound = sent[start : start + count]
+            sound = sent[:, start : start + count]
         sound = sound * self._gain_at(frames)
-        return (sound if self._saturation is None else self._saturation * np.tanh(sound / self._saturation))[
-            None
-        ]
+        return sound if self._saturation is None else self._saturation * np.tanh(sound / self._saturation)
 
     def _gain_at(self, frames: NDArray[np.int64]) -> Samples:
         return np.interp(frames - self._turned_at, (0, _TURNING_S * self._rate_hz), self._gains)

@@ -1,4 +1,4 @@
-"""Audio of both microphones with control off, as a rig. `rerun` is for a recorded run."""
+"""Audio of the microphones with control off, as a rig. `rerun` is for a recorded run."""
 
 from dataclasses import replace
 
@@ -11,6 +11,7 @@ from anc_app.dsp.rates import Rates
 from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
+from anc_app.realtime.channels import Sockets
 from anc_app.rigs.offline import OfflineRig, Reblocker
 from anc_app.rigs.wiring import Wiring
 from anc_app.storage.audio import AudioFile
@@ -19,10 +20,8 @@ from anc_app.storage.microphones import Microphones, Track
 from anc_app.storage.selectors import Selector
 
 
-def microphone_tracks(
-    recording: Selector, error_file: Selector | None, wiring: Wiring
-) -> tuple[Track, Track]:
-    """The reference and the error microphone. Two files count as channels 1 and 2."""
+def microphone_tracks(recording: Selector, error_file: Selector | None, wiring: Wiring) -> list[Track]:
+    """The reference microphones and then the error ones. Two files count as channels 1 and 2."""
     if error_file is None:
         source, tracks = str(recording), _tracks(recording)
         if len(tracks) == 1:
@@ -36,8 +35,7 @@ def microphone_tracks(
         if same_file(recording.file, error_file.file) and tracks[0].channel == tracks[1].channel:
             raise InputError(f"{recording} is given for both microphones. Give each its own file or channel.")
     wiring.check_inputs(source, len(tracks))
-    reference, error = (tracks[channel] for channel in wiring.microphones)
-    return reference, error
+    return [tracks[channel] for channel in wiring.microphones]
 
 
 def _tracks(selector: Selector) -> list[Track]:
@@ -64,7 +62,7 @@ def plain_rig(microphones: Microphones, secondary: Samples) -> OfflineRig:
 def ending(microphones: Microphones) -> Samples:
     """The last few seconds, which the reduction will be measured on."""
     start = max(0, microphones.frames - round(RECORDING_S * microphones.rate_hz))
-    return np.hstack([np.zeros((2, 0)), *microphones.blocks(start)])
+    return np.hstack([np.zeros((len(microphones.tracks), 0)), *microphones.blocks(start)])
 
 
 def may_raise_rate(settings: Settings, rate_hz: int) -> bool:
@@ -74,16 +72,16 @@ def may_raise_rate(settings: Settings, rate_hz: int) -> bool:
 
 
 def suited(
-    last: Samples, secondary: Samples, rate_hz: int, settings: Settings
+    last: Samples, secondary: Samples, rate_hz: int, settings: Settings, sockets: Sockets
 ) -> tuple[Settings, Report | None]:
     """The settings, with a higher control rate if the `last` seconds need one, and the verdict on those."""
     rates = Rates(rate_hz, settings.control_rate_hz)
-    report = diagnose_recording(last, secondary, rates, settings)
+    report = diagnose_recording(last, secondary, rates, settings, sockets)
     if report is None or not may_raise_rate(settings, rate_hz):
         return settings, report
     chosen = raised(
         Chosen(rates, report),
-        lambda each: diagnose_recording(last, secondary, each, settings, any_length=True),
+        lambda each: diagnose_recording(last, secondary, each, settings, sockets, any_length=True),
     )
     if chosen.rates != rates:
         settings = replace(

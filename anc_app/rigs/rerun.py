@@ -17,7 +17,6 @@ from anc_app.engine.states import Switch
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.plant.model import PlantModel
-from anc_app.realtime.channels import ONE_OF_EACH
 from anc_app.realtime.signals import Signals
 from anc_app.rigs.offline import OfflineRig, Reblocker
 from anc_app.rigs.speaker_removal import ChangingPlant, unknown_opening, without_speaker
@@ -59,10 +58,12 @@ def rerun(
     believed = tuple(_without_feedback(_with_path(stage, model)) for stage in true)
 
     rig = OfflineRig(rate_hz, Reblocker(without_speaker(recording)).take, last_path)
-    rig.through_speaker = ChangingPlant(true, ONE_OF_EACH.error_rows).process
+    rig.through_speaker = ChangingPlant(true, recording.sockets.channels.error_rows).process
     report = _report(recording, last_path, replace(settings, taps=true[-1].taps))
     settings = replace(settings, control_rate_hz=rate_hz)
-    return Engine(rate_hz, settings, Plan(Recorded(believed, report), schedule=schedule)), rig
+    return Engine(
+        rate_hz, settings, Plan(Recorded(believed, report), schedule=schedule, sockets=recording.sockets)
+    ), rig
 
 
 def caveats(recording: Recording) -> list[str]:
@@ -109,10 +110,13 @@ def _without_feedback(stage: Stage) -> Stage:
 
 def _with_paths(stage: Stage, secondary: Samples, feedback: Samples | None) -> Stage:
     model = stage.calibration.model
-    other = PlantModel.of(secondary, model.rate_hz, feedback, uncertainty=model.uncertainty)
+    other = PlantModel.of(
+        secondary, model.rate_hz, feedback, references=model.references, uncertainty=model.uncertainty
+    )
     return stage._replace(
         calibration=replace(
-            stage.calibration, model=replace(other, drift_ppm=model.drift_ppm, sample=model.sample)
+            stage.calibration,
+            model=replace(other, drift_ppm=model.drift_ppm, sample=model.sample, routing=model.routing),
         )
     )
 
@@ -132,10 +136,13 @@ def _report(recording: Recording, secondary: Samples, settings: Settings) -> Rep
     start = max(unknown_opening(recording), after_probe, frames - round(RECORDING_S * rate_hz))
     if frames - start < max(_SHORTEST_REPORT_S * rate_hz, 4 * (settings.taps or 0)):
         return None
-    reference, noise, out_of_band = np.hstack(list(without_speaker(recording, start)))[:, None]
-    heard = Signals.of(reference, noise, np.zeros_like(noise))._replace(out_of_band=out_of_band)
+    channels, sound = recording.sockets.channels, np.hstack(list(without_speaker(recording, start)))
+    reference, noise, out_of_band = np.split(sound, [channels.references, channels.microphones])
+    heard = Signals.of(reference, noise, np.zeros((channels.speakers, noise.shape[1])))._replace(
+        out_of_band=out_of_band
+    )
     lengths, constraints = (
         length.candidates(settings, rate_hz),
         Constraints(settings.limit, settings.rebound_db),
     )
-    return diagnose(heard, reference, noise, secondary, Rates(rate_hz, rate_hz), lengths, constraints)
+    return diagnose(heard, secondary, Rates(rate_hz, rate_hz), lengths, constraints, recording.sockets)

@@ -9,7 +9,12 @@ from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError, check_range
 from anc_app.storage.selectors import Selector
 
-LATENCIES_MS = {"duct": 5.0, "room": 5.0, "desk": 20.0}  # by default, for each layout of `acoustics`
+LATENCIES_MS = {
+    "duct": 5.0,
+    "room": 5.0,
+    "desk": 20.0,
+    "headrest": 5.0,
+}  # by default, for each layout of `acoustics`
 RIGS = tuple(LATENCIES_MS)
 NOISES = ("fan", "hum", "broadband", "impulsive")  # the functions of `noises`
 DEFAULT_RATE_HZ = 48_000

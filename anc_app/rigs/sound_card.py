@@ -39,10 +39,10 @@ class Card:
         check_range("--rate", self.rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
         check_range("--block-size", self.block_size, 0, _LARGEST_BLOCK)
         self.wiring.check_inputs(str(self.source), self.source.inputs)
-        if self.wiring.speaker_channel > self.sink.outputs:
+        if self.wiring.outputs > self.sink.outputs:
             raise InputError(
                 f"{self.sink} has too few output channels: {self.sink.outputs}, where the speaker needs "
-                f"channel {self.wiring.speaker_channel}. Choose another with --speaker-channel, or another "
+                f"channel {self.wiring.outputs}. Choose another with --speaker-channel, or another "
                 "device with --output-device."
             )
 
@@ -53,7 +53,7 @@ class Card:
     @property
     def outputs(self) -> int:
         """A mono stream would be copied to both sides of a stereo card, so two channels are opened."""
-        return max(self.wiring.speaker_channel, min(2, self.sink.outputs))
+        return max(self.wiring.outputs, min(2, self.sink.outputs))
 
 
 class SoundCard:
@@ -68,7 +68,7 @@ class SoundCard:
         self._processor, self._lost = processor, False
         self._seen = self._last_sound = 0
         callback, state = processor.native_callback(
-            wiring.microphones, [wiring.speaker_channel - 1], wiring.inputs, card.outputs
+            wiring.microphones, [each - 1 for each in wiring.speaker_channel], wiring.inputs, card.outputs
         )
         self._stream = None
         try:
@@ -108,7 +108,9 @@ class SoundCard:
     def _check_input(self, written: int) -> None:
         """A sound server goes on delivering zeros for a device that has gone. A microphone always hisses."""
         processor = self._processor
-        if np.ptp(processor.ring.read(max(self._seen - 1, processor.ring.oldest), written).error_peak):
+        if np.ptp(
+            processor.ring.read(max(self._seen - 1, processor.ring.oldest), written).error_peak, axis=1
+        ).any():
             self._last_sound = written
         elif self._last_sound and written - self._last_sound > _SILENT_CARD_S * processor.rates.control_hz:
             raise DeviceLostError(

@@ -53,7 +53,7 @@ def unknown_opening(recording: Recording) -> int:
 
 
 def without_speaker(recording: Recording, start: int = 0) -> Iterator[Samples]:
-    """Blocks of (reference, error, what the error microphone heard above the band), from frame `start`.
+    """Blocks of the microphones and of what the error ones heard above the band, from frame `start`.
 
     They are silent where the speaker's share cannot be known.
     """
@@ -62,14 +62,12 @@ def without_speaker(recording: Recording, start: int = 0) -> Iterator[Samples]:
     unknown += [range(gap.start, gap.stop + rings) for gap in recording.history.gaps]
     now = max(0, start - rings)
     plant = ChangingPlant(stages, slice(None), now)
-    for reference, error, speaker, *beyond in recording.audio.blocks(recording.channels, now):
-        block = np.vstack(
-            [
-                [reference, error] - plant.process(speaker[None]),
-                beyond[0] if beyond else np.zeros(len(error)),
-            ]
-        )
+    channels = recording.sockets.channels
+    for stored in recording.audio.blocks(recording.channels, now):
+        microphones, drive, beyond = np.split(stored, np.cumsum([channels.microphones, channels.speakers]))
+        beyond = beyond if len(beyond) else np.zeros((channels.errors, stored.shape[1]))
+        block = np.vstack([microphones - plant.process(drive), beyond])
         for span in unknown:
             block[:, max(0, span.start - now) : max(0, span.stop - now)] = 0
         yield block[:, max(0, start - now) :]
-        now += len(error)
+        now += stored.shape[1]

@@ -8,7 +8,7 @@ import numpy as np
 from anc_app.control.controller import Estimates
 from anc_app.dsp.averages import Average
 from anc_app.dsp.rates import HOP_S
-from anc_app.numerics import TINY_POWER, Samples, only, power
+from anc_app.numerics import TINY_POWER, Samples, power
 from anc_app.realtime.signals import Signals
 
 FAST_S = 0.05  # levels are smoothed this long: two or three hops, so that a howl shows at once
@@ -21,23 +21,24 @@ _SWELL = 3.0  # a hop with over a third of the long average's energy has yet to 
 
 @dataclass
 class Stretch:
-    """The error microphone and the filtered reference over some hops."""
+    """The error microphones and the filtered reference over some hops."""
 
-    hops: list[Samples] = field(default_factory=list)
+    errors: list[Samples] = field(default_factory=list)
+    reference_powers: list[float] = field(default_factory=list)
 
     def add(self, error: Samples, estimates: Estimates) -> None:
-        self.hops.append(np.array([only(error), only(estimates.filtered_reference)]))
+        self.errors.append(error)
+        self.reference_powers.append(power(estimates.filtered_reference) + TINY_POWER)
 
     @property
     def powers(self) -> tuple[float, float]:
-        error, reference = np.mean(np.square(self.hops), axis=(0, 2)) + TINY_POWER
-        return error, reference
+        return power(np.array(self.errors)) + TINY_POWER, float(np.mean(self.reference_powers))
 
     @property
     def ratio(self) -> float:
         """One spike that only the error microphone has heard so far cannot raise it."""
-        errors, references = np.mean(np.square(self.hops), axis=2).T + TINY_POWER
-        return min(errors.sum() / references.sum(), _SCATTER * float(np.median(errors / references)))
+        errors, references = np.add(list(map(power, self.errors)), TINY_POWER), self.reference_powers
+        return min(errors.sum() / sum(references), _SCATTER * float(np.median(errors / references)))
 
 
 class Levels(NamedTuple):
@@ -53,7 +54,7 @@ class Levels(NamedTuple):
 
 class Baseline:
     def __init__(self, off: Stretch) -> None:
-        (error, reference), share = off.powers, len(off.hops) * HOP_S / _LONG_S
+        (error, reference), share = off.powers, len(off.errors) * HOP_S / _LONG_S
         self._ratio = self._heard_ratio = off.ratio
         self._usual = error
         self._error, self._disturbance = Average(FAST_S, error), Average(FAST_S, error)

@@ -6,7 +6,7 @@ from anc_app.control.controller import Estimates
 from anc_app.dsp.averages import Average, Streak
 from anc_app.dsp.delay_line import DelayLine
 from anc_app.dsp.rates import HOP_S, Rates
-from anc_app.numerics import TINY_POWER, power, ratio_db
+from anc_app.numerics import TINY_POWER, padded, power, ratio_db
 from anc_app.realtime.signals import Signals
 from anc_app.safety.baseline import FAST_S, Levels
 
@@ -30,8 +30,9 @@ HELPS = 10 ** (-6 / 10)  # of the baseline
 class DivergenceDetector:
     """The error microphone is louder than with the speaker off, and not as a bang or a voice makes it."""
 
-    def __init__(self, rates: Rates) -> None:
-        self._heard, self._lags = DelayLine(_WINDOW_HOPS * rates.hop, (2,)), round(_LAGS_S * rates.control_hz)
+    def __init__(self, rates: Rates, errors: int = 1) -> None:
+        self._heard = DelayLine(_WINDOW_HOPS * rates.hop, (2, errors))
+        self._lags = round(_LAGS_S * rates.control_hz)
         self._evidence = self._played_s = self._loudest_off = self._last_reference = 0.0
         # The anti-noise and the drive while they helped, beside the baseline. At a dip of the model, a
         # divergence shows only in the drive.
@@ -48,7 +49,7 @@ class DivergenceDetector:
 
     def suspects(self, hop: Signals, estimates: Estimates, levels: Levels, limit: float) -> bool:
         """`limit` is the level at which a howl is being held, if any."""
-        self._heard.add(np.concatenate([hop.error, estimates.anti_noise]))
+        self._heard.add(np.array([hop.error, estimates.anti_noise]))
         self._played_s += HOP_S * bool(hop.drive.any())  # a backlog holds hops from before the drive came on
         self._loudest_off = max(self._loudest_off, levels.usual_off)
         effort = levels.anti_noise / levels.off, self._drive.add(power(hop.drive)) / levels.off
@@ -58,7 +59,7 @@ class DivergenceDetector:
         is_louder = excess_db > _EXCESS_DB and levels.error > _INAUDIBLE * self._loudest_off
         if self._lasting.add(is_louder) >= _LASTING_S:
             return True
-        is_held = bool(np.mean(hop.drive_peaks > _AT_LIMIT * limit) > _HELD)
+        is_held = bool(np.mean(hop.drive_peaks > _AT_LIMIT * limit, axis=1).max() > _HELD)
         may_howl = (
             howl_db > (_EXCESS_DB if is_held else _HOWL_DB) and levels.error > _INAUDIBLE * self._loudest_off
         )
@@ -81,8 +82,9 @@ class DivergenceDetector:
     def _likeness(self) -> tuple[float, float]:
         """The squared correlation of the error and the anti-noise, in step and at the best lag."""
         error, anti_noise = self._heard.samples
-        match = np.correlate(np.pad(error, self._lags), anti_noise, "valid") ** 2
-        match /= (error @ error) * (anti_noise @ anti_noise) + TINY_POWER**2
+        pairs = zip(padded(error, self._lags, self._lags), anti_noise, strict=True)
+        match = np.sum([np.correlate(*pair, "valid") for pair in pairs], axis=0) ** 2
+        match /= np.vdot(error, error) * np.vdot(anti_noise, anti_noise) + TINY_POWER**2
         return float(match[self._lags]), float(match.max())
 
 

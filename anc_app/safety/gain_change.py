@@ -10,20 +10,24 @@ import numpy as np
 
 from anc_app.control.controller import Estimates
 from anc_app.dsp.delay_line import DelayLine
+from anc_app.dsp.fir import outputs_of
 from anc_app.dsp.rates import Rates
-from anc_app.numerics import TINY_POWER, Samples, only, power, ratio_db
+from anc_app.numerics import Samples, power, powers
+from anc_app.realtime.channels import Channels
 
 _TURN_HOPS = 25
 _KEPT_TURNS = 12  # longer than the learner takes to follow a slowly turned knob
 _FITS = 0.85  # a squared correlation; a source that has moved leaves less, unless its noise is one tone
 _NOTABLE_DB = 1.5  # less is within what the reported reduction is true to
+_HEARD, _ALIKE = 0.1, 0.2  # a speaker's power beside the loudest's; and how nearly two may sound the same
 _SURE_TURNS = 2  # in a row
 
 
 class GainDetector:
-    def __init__(self, rates: Rates, taps: int) -> None:
+    def __init__(self, rates: Rates, taps: int, channels: Channels) -> None:
         turn = _TURN_HOPS * rates.hop
-        self._inputs, self._disturbance = DelayLine(turn + taps - 1), DelayLine(turn)
+        self._inputs = DelayLine(turn + taps - 1, (channels.errors, channels.filters))
+        self._disturbance = DelayLine(turn, (channels.errors,))
         self._earlier: deque[Samples] = deque(maxlen=_KEPT_TURNS)
         self._hops = self._streak = 0
 
@@ -33,20 +37,28 @@ class GainDetector:
         self._streak = 0
 
     def has_changed(self, estimates: Estimates, weights: Samples, *, helps: bool) -> bool:
-        self._inputs.add(only(estimates.filtered_reference))
-        self._disturbance.add(only(estimates.disturbance))
+        self._inputs.add(estimates.inputs)
+        self._disturbance.add(estimates.disturbance)
         self._hops = (self._hops + 1) * helps
         if self._hops < _TURN_HOPS:
             return False
         self._hops = 0
-        scale = self._scale(self._earlier[0]) if self._earlier else None
-        self._streak = (self._streak + 1) * (scale is not None and abs(ratio_db(scale**2)) > _NOTABLE_DB)
-        if not self._streak and (own := self._scale(only(weights))) is not None:
-            self._earlier.append(own * only(weights))
+        scales = self._scales(self._earlier[0]) if self._earlier else None
+        is_notable = scales is not None and np.abs(20 * np.log10(scales)).max() > _NOTABLE_DB
+        self._streak = (self._streak + 1) * is_notable
+        if not self._streak and (own := self._scales(weights)) is not None:
+            self._earlier.append(own[:, None, None] * weights)
         return self._streak >= _SURE_TURNS
 
-    def _scale(self, weights: Samples) -> float | None:
-        """That with which these weights would cancel the last turn, or None if they do not fit it."""
-        wanted, made = -self._disturbance.samples, np.convolve(self._inputs.samples, weights, "valid")
-        scale = float(np.mean(wanted * made)) / (power(made) + TINY_POWER)
-        return scale if scale > 0 and power(scale * made) > _FITS * power(wanted) else None
+    def _scales(self, weights: Samples) -> Samples | None:
+        """With which each speaker's weights would cancel the last turn, or None if they do not fit it."""
+        inputs, wanted = np.split(self._inputs.samples, len(weights), 1), -self._disturbance.samples.ravel()
+        made = np.array([outputs_of(*pair).ravel() for pair in zip(weights, inputs, strict=True)])
+        scales, is_heard = np.ones(len(made)), powers(made) >= _HEARD * powers(made).max()
+        rest = wanted - made[~is_heard].sum(axis=0)
+        scales[is_heard] = np.linalg.lstsq(made[is_heard].T, rest, rcond=_ALIKE)[0]
+        return (
+            scales
+            if scales.min() > 0 and power(scales @ made - wanted) < (1 - _FITS) * power(wanted)
+            else None
+        )

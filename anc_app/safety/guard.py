@@ -21,7 +21,7 @@ from anc_app.control.scale import SlowLevel
 from anc_app.dsp.averages import Streak
 from anc_app.dsp.impulse_responses import arrival_s, ringing_s
 from anc_app.dsp.rates import HOP_S, Rates
-from anc_app.numerics import Samples, only, power
+from anc_app.numerics import Samples, power
 from anc_app.plant.model import PlantModel
 from anc_app.realtime.signals import Signals
 from anc_app.safety.baseline import Baseline, Stretch
@@ -70,7 +70,7 @@ class _Step(Enum):
 
 class Guard:
     def __init__(self, model: PlantModel, rates: Rates) -> None:
-        path, self._rates = only(model.secondary), rates
+        path, self._rates, self._errors = model.secondary, rates, model.channels.errors
         self._arrival_s, self._ringing_s = (when(path, rates.control_hz) for when in (arrival_s, ringing_s))
         self._on: deque[Samples] = deque(maxlen=_ON_HOPS)
         self._findings = self._in_a_row = 0
@@ -84,7 +84,7 @@ class Guard:
     def drive(self, off: Stretch) -> Judgement:
         """`off` was heard with the speaker off, or estimated by a model that has just been measured."""
         self._step, self._baseline, self._driven_s = _Step.DRIVING, Baseline(off), 0.0
-        self._divergence, self._futility = DivergenceDetector(self._rates), FutilityDetector()
+        self._divergence, self._futility = DivergenceDetector(self._rates, self._errors), FutilityDetector()
         self._helping, self._usual = Streak(), SlowLevel(*_USUAL_DB_PER_S)
         self._on.clear()
         return Judgement(Action.DRIVE, findings=self._findings)
@@ -103,7 +103,7 @@ class Guard:
 
     def _watch(self, hop: Signals, estimates: Estimates, limit: float) -> Judgement:
         levels = self._levels = self._baseline.follow(hop, estimates)
-        self._on.append(np.concatenate([hop.error, estimates.anti_noise]))
+        self._on.append(np.array([hop.error, estimates.anti_noise]))
         diverges = self._divergence.suspects(hop, estimates, levels, limit)
         self._was_futile = self._futility.suspects(levels) and not diverges
         if diverges or self._was_futile:
@@ -121,7 +121,7 @@ class Guard:
         )
 
     def _conclude(self) -> Judgement:
-        on, off = np.hstack(self._on), self._pause.heard
+        on, off = np.dstack(self._on), self._pause.heard
         finding = concluded(self._levels, on, off, self._rates.control_hz, was_futile=self._was_futile)
         if finding is None:
             self._in_a_row = 1 + self._in_a_row * (self._driven_s < _SOON_S)

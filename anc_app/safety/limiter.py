@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from anc_app.dsp.delay_line import DelayLine
-from anc_app.dsp.fir import apply_fir
+from anc_app.dsp.fir import apply_paths
 from anc_app.dsp.rates import HOP_S
 from anc_app.dsp.robust import robust_variance
-from anc_app.numerics import Samples, only
+from anc_app.numerics import Samples
 from anc_app.realtime.signals import Signals
 from anc_app.safety.guard import Judgement
 
@@ -25,8 +25,8 @@ _LOWEST = 1e-9
 
 
 class AdaptiveLimiter:
-    def __init__(self, taps: int, hop: int) -> None:
-        self._reference, self._hop = DelayLine(taps + _HOPS * hop), hop
+    def __init__(self, taps: int, hop: int, references: int = 1) -> None:
+        self._reference, self._hop = DelayLine(taps + _HOPS * hop, (references,)), hop
         self._usual: Samples = np.zeros(0)  # the reference, from before a howl could be in it
         self._filled = 0
         self._closed_s = self._left_s = 0.0
@@ -37,7 +37,7 @@ class AdaptiveLimiter:
         self._left_s, self._closed_s, self._most = _UNTRIED_S, 0.0, math.inf
 
     def add(self, reference: Samples) -> None:
-        self._reference.add(only(reference))
+        self._reference.add(reference)
         self._filled = min(self._filled + self._hop, _HOPS * self._hop)
 
     def follow(self, weights: Samples, hop: Signals, judgement: Judgement, *, may_howl: bool) -> None:
@@ -53,8 +53,10 @@ class AdaptiveLimiter:
             self.level, self._closed_s, self._most = math.inf, 0.0, math.inf
             return
         self._left_s, self._closed_s = self._left_s - played_s, self._closed_s + played_s
-        drive = apply_fir(only(weights), self._usual)[-self._filled :]
-        peak = min(_HEADROOM * float(np.abs(drive).max()), _CREST * math.sqrt(robust_variance(drive)))
+        drive = apply_paths(weights, self._usual)[:, -self._filled :]
+        peak = min(
+            _HEADROOM * float(np.abs(drive).max()), _CREST * math.sqrt(max(map(robust_variance, drive)))
+        )
         if is_lost and self._most == math.inf:  # weights that are learned from a howl must not lift its limit
             self._most = peak
         self.level = max(min(peak, self._most) * 10 ** (_RISE_DB_PER_S * self._closed_s / 20), _LOWEST)

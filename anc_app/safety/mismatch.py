@@ -12,12 +12,13 @@ import numpy as np
 
 from anc_app.control.controller import Controller, Estimates
 from anc_app.dsp.delay_line import DelayLine
-from anc_app.dsp.fir import apply_fir
+from anc_app.dsp.fir import apply_fir, apply_paths
 from anc_app.dsp.impulse_responses import arrival_s
 from anc_app.dsp.least_squares import Regressor, held_out_gain
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.dsp.spectra import power_spectrum, prediction_error_filter
-from anc_app.numerics import TINY_POWER, Samples, only
+from anc_app.numerics import TINY_POWER, Samples, powers
+from anc_app.realtime.channels import Channels
 from anc_app.realtime.signals import Signals
 
 _TURN_HOPS, _TURNS = 5, 10  # levels are the medians of ten tenths of a second, which a bang does not move
@@ -33,13 +34,14 @@ _SAMPLES_PER_TAP, _WHITENER_S = 8, 0.004
 
 
 class MismatchDetector:
-    def __init__(self, rates: Rates, taps: int) -> None:
-        self._turn = _TURN_HOPS * rates.hop
-        self._heard = DelayLine(_TURNS * self._turn, (3,))
-        self._reference = DelayLine(_TURNS * self._turn + taps)
-        self._calm_weights: Samples = np.zeros(1)
-        self._rate_hz = rates.control_hz
-        self._lags = range(min(taps, _TURNS * self._turn // _SAMPLES_PER_TAP))
+    def __init__(self, rates: Rates, taps: int, channels: Channels) -> None:
+        self._turn, self._rate_hz = _TURN_HOPS * rates.hop, rates.control_hz
+        length = _TURNS * self._turn
+        self._error, self._drive = (DelayLine(length, (n,)) for n in (channels.errors, channels.speakers))
+        self._inputs = DelayLine(length, (channels.errors, channels.filters))
+        self._reference = DelayLine(length + taps, (channels.references,))
+        self._calm_weights: Samples = np.zeros((channels.speakers, channels.references, 1))
+        self._lags = range(min(taps, length // _SAMPLES_PER_TAP // channels.references))
         hz = np.fft.rfftfreq(self._turn, 1 / rates.control_hz)
         self._edges = np.flatnonzero(
             np.diff(np.log2(np.maximum(2 * hz / _LOWEST_EDGE_HZ, 1)) // 1, prepend=-1)
@@ -64,12 +66,17 @@ class MismatchDetector:
         self.interrupt()
 
     def is_stale(self, hop: Signals, estimates: Estimates, controller: Controller) -> bool:
-        self._heard.add(np.array([only(hop.error), only(estimates.filtered_reference), only(hop.drive)]))
-        self._reference.add(only(estimates.reference))
+        self._error.add(hop.error)
+        self._drive.add(hop.drive)
+        self._inputs.add(estimates.inputs)
+        self._reference.add(estimates.reference)
         self._hops += 1
         if self._hops % _TURN_HOPS:
             return False
-        spectra = power_spectrum(self._window * self._heard.samples[:2, -self._turn :], self._turn)
+        last = (
+            each.samples[..., -self._turn :].reshape(-1, self._turn) for each in (self._error, self._inputs)
+        )
+        spectra = [power_spectrum(self._window * each, self._turn).sum(axis=0) for each in last]
         self._powers.append(np.add.reduceat(spectra, self._edges, axis=1) + TINY_POWER)
         if len(self._powers) < _TURNS:
             return False
@@ -77,7 +84,7 @@ class MismatchDetector:
         self._usual = np.minimum(self._usual * _USUAL_RISE, error / reference)
         excess = float(error.sum() / (self._usual @ reference))
         if excess < _EXCESS:
-            self._calm_reference, self._calm_weights = reference.sum(), only(controller.playable_weights)
+            self._calm_reference, self._calm_weights = reference.sum(), controller.playable_weights
             self._excesses.clear()
             self._raised_turns = 0
             return False
@@ -93,16 +100,17 @@ class MismatchDetector:
 
     def _removable(self) -> float:
         """By other weights. The reference is whitened, since a divergence begins where it is faint."""
-        error, reference, _ = self._heard.samples
-        white = apply_fir(prediction_error_filter(reference, self._order), reference)[self._order :]
-        return held_out_gain(error[self._order :], Regressor(white, self._lags), _TURNS)
+        inputs = self._inputs.samples
+        loudest = inputs.reshape(-1, inputs.shape[2])[powers(inputs).argmax()]
+        white = apply_fir(prediction_error_filter(loudest, self._order), inputs)[..., self._order :]
+        return held_out_gain(self._error.samples[:, self._order :], Regressor(white, self._lags), _TURNS)
 
     def _self_made(self, controller: Controller) -> float:
         """A divergence at a dip of the model is too narrow and too quick for a fit of other weights.
 
         The model's anti-noise hardly shows it either, but the drive does.
         """
-        error, _, drive = self._heard.samples
-        added = drive - apply_fir(self._calm_weights, self._reference.samples)[-len(drive) :]
-        first, last = (arrival_s(only(controller.model.secondary), self._rate_hz) + _PATH_S) * self._rate_hz
+        error, drive = self._error.samples, self._drive.samples
+        added = drive - apply_paths(self._calm_weights, self._reference.samples)[:, -drive.shape[1] :]
+        first, last = (arrival_s(controller.model.secondary, self._rate_hz) + _PATH_S) * self._rate_hz
         return held_out_gain(error, Regressor(added, range(max(0, int(first)), int(last))), _TURNS)

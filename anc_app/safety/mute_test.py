@@ -74,7 +74,7 @@ def concluded(
         fault = Fault.MODEL if excess_db > _CLEAR_DB else None
     if fault is None:
         return None
-    during, after = density(on[0]), density(np.hstack(off.hops)[0])
+    during, after = (density(each).mean(axis=0) for each in (on[0], np.hstack(off.errors)))
     hz = np.fft.rfftfreq(GRID, 1 / rate_hz)
     bands = (_BANDS_AN_OCTAVE * np.log2(1 + hz / (_BANDS_AN_OCTAVE * _NARROWEST_HZ))).astype(int)
     loud, calm = np.bincount(bands, during), np.bincount(bands, after) * 10 ** (reference_fell_db / 10)

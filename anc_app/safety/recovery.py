@@ -15,12 +15,14 @@ _MOST_WITHOUT_A_CURE = 3  # for a howl, which is loud each time, or a speaker th
 _OVERSHOOT = 2.3
 _LEAST_LEFT = 0.1  # of the noise, in the bands that are not given up; less would be worth under half a dB
 _WAITS_S = (2.0, 8.0)  # of silence, before each whole calibration
+_FRESH_S, _OCTAVE = 5.0, 2.3
 _LOOKS = 2  # for a change, before those
 _PROVEN_S, _FORGIVEN_S = 2.0, 20.0  # control that helped so long, or lasted so long, shows that a remedy did
 
 
 class Remedy(Enum):
     RELEARN = auto()
+    DAMP = auto()  # the loop through a reference, in one band, and relearn
     RESCALE = auto()  # the model, and relearn; for a run that cannot probe, as is the next
     GIVE_UP_BANDS = auto()
     TRACK = auto()
@@ -32,7 +34,9 @@ class Recovery:
     def __init__(self, *, can_probe: bool) -> None:
         self._can_probe, self._probes = can_probe, 0
         self.given_up: Samples = np.zeros(GRID // 2 + 1)
-        self._harmed = self.given_up
+        self._harmed: Samples = self.given_up
+        self.last_harmed: Samples = self.given_up
+        self._controlled_s, self._has_damped = 0.0, False  # since the last measurement
 
     @property
     def wait_s(self) -> float:
@@ -40,10 +44,20 @@ class Recovery:
         return _WAITS_S[self._probes - _LOOKS - 1]
 
     def note_control(self, controlled_s: float, *, helps: bool) -> None:
+        self._has_damped &= controlled_s >= self._controlled_s
+        self._controlled_s = controlled_s
         if controlled_s >= (_PROVEN_S if helps else _FORGIVEN_S):
             self._probes = 0
 
-    def after_finding(self, finding: Finding, findings: int) -> Remedy:
+    def after_finding(self, finding: Finding, findings: int, *, has_loop: bool = False) -> Remedy:
+        self.last_harmed, bins = finding.harmed, np.flatnonzero(finding.harmed)
+        # Paths that were just measured have not moved, so harm in one octave is the loop's resonance.
+        is_resonance = (
+            has_loop and self._controlled_s < _FRESH_S and len(bins) and bins[-1] < _OCTAVE * bins[0]
+        )
+        if is_resonance and self._can_probe and not self._has_damped:
+            self._has_damped = True
+            return Remedy.DAMP
         overshoots = findings > 1 and finding.louder_by > _OVERSHOOT
         if finding.fault is Fault.WEIGHTS and findings < _MOST_FINDINGS and not overshoots:
             return Remedy.RELEARN

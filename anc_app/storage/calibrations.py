@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,11 @@ from anc_app.errors import InputError, check_range
 from anc_app.numerics import Samples
 from anc_app.plant.calibration import Calibration
 from anc_app.plant.drift import MOST_DRIFT_PPM
+from anc_app.realtime.channels import MOST_CHANNELS, Channels
 from anc_app.storage.files import check_readable, replacing
 from anc_app.storage.kinds import FileKind, kind_of
 from anc_app.storage.limits import LARGEST_TEXT_BYTES
-from anc_app.storage.taps import check_gain, check_length, checked_taps
+from anc_app.storage.taps import check_gain, check_length, checked_paths
 from anc_app.storage.text_files import read_text
 
 FOLDER = Path("calibration")
@@ -46,6 +48,8 @@ def save(calibration: Calibration, path: Path, device: str) -> None:
         **{name: getattr(calibration, name) for name in _FIGURES[1:]},
         "secondary": model.secondary.tolist(),  # microphone, speaker, tap
         "feedback": None if model.feedback is None else model.feedback.tolist(),
+        "references": model.references,
+        "routing": model.routing,
         "drift_ppm": model.drift_ppm,
         "uncertainty": np.vectorize(lambda gain: float(f"{gain:.4g}"))(model.uncertainty).tolist(),
     }
@@ -79,24 +83,36 @@ def load(path: Path) -> Calibration:
         )
     try:
         rate_hz, latency_ms, fit_db, probe_dbfs = (_figure(name, content[name]) for name in _FIGURES)
-        secondary = np.array(content["secondary"], dtype=float)
-        feedback = None if content["feedback"] is None else np.array(content["feedback"], dtype=float)
-        drift_ppm, uncertainty = (
-            _figure("drift_ppm", content.get("drift_ppm", 0)),
-            _uncertainty(content.get("uncertainty")),
+        check_range(f"rate_hz in {path}", rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
+        secondary: Samples = np.array(content["secondary"], dtype=float)
+        feedback: Samples | None = (
+            None if content["feedback"] is None else np.array(content["feedback"], dtype=float)
         )
+        drift_ppm = _figure("drift_ppm", content.get("drift_ppm", 0))
+        secondary = _paths(f"secondary in {path}", secondary, rate_hz)
+        feedback = None if feedback is None else _paths(f"feedback in {path}", feedback, rate_hz)
+        references = content.get("references", 1 if feedback is None else len(feedback))
+        channels = _channels(references, secondary, feedback)
+        routing = _routing(content.get("routing", list(range(references))), channels)
+        uncertainty = _uncertainty(content.get("uncertainty"), channels)
+    except InputError:
+        raise
     except KeyError as error:
         raise InputError(f"{path} is damaged: it has no {error}. {remedy}") from None
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path} is damaged ({error}). {remedy}") from None
     check_range(f"drift_ppm in {path}", drift_ppm, -MOST_DRIFT_PPM, MOST_DRIFT_PPM)
-    check_range(f"rate_hz in {path}", rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
-    if feedback is not None:
-        feedback = _path(f"feedback in {path}", feedback, rate_hz)
-    secondary = _path(f"secondary in {path}", secondary, rate_hz)
-    return Calibration.of(
-        secondary, rate_hz, latency_ms, fit_db, probe_dbfs, feedback, drift_ppm, uncertainty
+    found = Calibration.of(
+        secondary, rate_hz, latency_ms, fit_db, probe_dbfs, feedback, drift_ppm, uncertainty, references
     )
+    return replace(found, model=replace(found.model, routing=routing))
+
+
+def check_channels(path: Path, calibration: Calibration, channels: Channels) -> None:
+    if (saved := calibration.model.wired) != channels:
+        raise InputError(
+            f"{path} is of {saved}, and this run has {channels}. Give the same channels, or calibrate again."
+        )
 
 
 def _figure(name: str, value: Any) -> float:
@@ -106,21 +122,38 @@ def _figure(name: str, value: Any) -> float:
     raise ValueError(f"{name} is {json.dumps(value)[:40]}")
 
 
-def _uncertainty(stored: Any) -> Samples | None:
+def _channels(references: Any, secondary: Samples, feedback: Samples | None) -> Channels:
+    if type(references) is not int or not 1 <= references <= MOST_CHANNELS:
+        raise ValueError(f"references is {json.dumps(references)[:40]}")
+    if feedback is not None and feedback.shape[:2] != (references, secondary.shape[1]):
+        raise ValueError("feedback does not have a path for each reference and speaker")
+    return Channels(references, secondary.shape[1], len(secondary))
+
+
+def _routing(stored: Any, channels: Channels) -> tuple[int, ...]:
+    known = range(channels.references)
+    if not (
+        stored and all(type(each) is int and each in known for each in stored) and stored == sorted({*stored})
+    ):
+        raise ValueError(f"routing is {json.dumps(stored)[:40]}")
+    return tuple(stored)
+
+
+def _uncertainty(stored: Any, channels: Channels) -> Samples | None:
     if stored is None:
         return None
     gains = np.array(stored, dtype=float)
     if (
         gains.ndim != 3
-        or gains.shape[:2] != (2, 1)
+        or gains.shape[:2] != (channels.microphones, channels.speakers)
         or not (gains.size and ((gains >= 0) & (gains < 1e30)).all())
     ):
         raise ValueError("uncertainty is not a spectrum of powers for each microphone")
     return gains
 
 
-def _path(label: str, stored: Samples, rate_hz: float) -> Samples:
-    taps = checked_taps(label, stored)
-    check_length(label, len(taps), rate_hz)
-    check_gain(label, taps)
-    return taps[None, None]
+def _paths(label: str, stored: Samples, rate_hz: float) -> Samples:
+    paths = checked_paths(label, stored)
+    check_length(label, paths.shape[2], rate_hz)
+    check_gain(label, paths)
+    return paths

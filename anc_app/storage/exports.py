@@ -8,12 +8,13 @@ import numpy as np
 from scipy.io import savemat
 
 from anc_app.errors import InputError
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, resized, stacked
 from anc_app.storage import audio
 from anc_app.storage.files import check_writable, replacing
 from anc_app.storage.limits import MOST_LINES
 
-Filters = Mapping[str, Samples]  # by names that MATLAB allows, and that this program chose
+# Each is one filter, or (output, input, tap). MATLAB allows their names, which this program chose.
+Filters = Mapping[str, Samples]
 WEIGHTS = "weights"  # the name of a control filter
 
 
@@ -32,7 +33,7 @@ def export(filters: Filters, rate_hz: float, path: Path) -> None:
 
 def _wav(filters: Filters, rate_hz: float, path: Path) -> None:
     frames = _side_by_side(filters, 1)
-    with audio.writing(path, round(rate_hz), len(filters), len(frames)) as write:
+    with audio.writing(path, round(rate_hz), frames.shape[1], len(frames)) as write:
         write(frames)
 
 
@@ -42,18 +43,37 @@ def _csv(filters: Filters, rate_hz: float, path: Path) -> None:
         raise InputError(f"{path} would have more than {MOST_LINES} lines. Export to .wav or .mat.")
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["time_s", *filters])
+        writer.writerow(["time_s", *_columns(filters)])
         writer.writerows([tap / rate_hz, *row.tolist()] for tap, row in enumerate(table))
 
 
 def _mat(filters: Filters, rate_hz: float, path: Path) -> None:
     with replacing(path) as draft, draft.open("wb") as file:
-        savemat(file, {**filters, "sample_rate": float(rate_hz)}, oned_as="column")
+        savemat(
+            file,
+            {
+                **{
+                    name: np.squeeze(each) if each.size == each.shape[-1] > 1 else each
+                    for name, each in filters.items()
+                },
+                "sample_rate": float(rate_hz),
+            },
+            oned_as="column",
+        )
+
+
+def _columns(filters: Filters) -> Filters:
+    """The filters of a matrix are numbered by their output and their input, as in weights_1_2."""
+    return {
+        name + "".join(f"_{each + 1}" for each in index) * (taps.size > taps.shape[-1]): taps[index]
+        for name, taps in filters.items()
+        for index in np.ndindex(taps.shape[:-1])
+    }
 
 
 def _side_by_side(filters: Filters, shortest: int) -> Samples:
-    length = max(shortest, *map(len, filters.values()))
-    return np.column_stack([np.pad(taps, (0, length - len(taps))) for taps in filters.values()])
+    table = stacked(list(_columns(filters).values()))
+    return resized(table, max(shortest, table.shape[1])).T
 
 
 _WRITERS = {".wav": _wav, ".csv": _csv, ".mat": _mat}

@@ -1,5 +1,6 @@
-"""The two microphones of a recording, streamed from one audio file or from two."""
+"""The microphones of a recording, streamed from one audio file or from two."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,10 +12,10 @@ import scipy
 from anc_app.engine.settings import HIGHEST_RATE_HZ
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
+from anc_app.realtime.channels import Sockets
 from anc_app.storage.audio import AudioFile
 
 Progress = Callable[[float], None]  # takes the share that is done
-_NAMES = ("reference", "error")
 # Two files may differ in length by the larger of these.
 _SLACK_S, _SLACK_SHARE = 1.0, 0.05
 _ESTIMATE_S = 0.1  # an MP3's stated length may be off by this much
@@ -29,23 +30,25 @@ class Track(NamedTuple):
 
 @dataclass(frozen=True)
 class Microphones:
-    """The reference and the error microphone, known to be sound from end to end."""
+    """The reference microphones and then the error ones, known to be sound from end to end."""
 
-    reference: Track
-    error: Track
+    tracks: tuple[Track, ...]
+    sockets: Sockets
     file_frames: int
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def scanned(cls, reference: Track, error: Track, progress: Progress = lambda _: None) -> "Microphones":
-        """Reads all of both tracks, and so finds any damage before a run begins."""
-        first, second = reference.audio, error.audio
+    def scanned(
+        cls, tracks: Sequence[Track], sockets: Sockets, progress: Progress = lambda _: None
+    ) -> "Microphones":
+        """Reads all of the tracks, and so finds any damage before a run begins."""
+        first, second = tracks[0].audio, tracks[-1].audio
         if first.rate_hz != second.rate_hz:
             raise InputError(
                 f"{first.path} has a rate of {first.rate_hz} Hz, and {second.path} of {second.rate_hz} Hz. "
                 "The microphones must share a clock: export both at one rate."
             )
-        whole = cls(reference, error, 0)
+        whole = cls(tuple(tracks), sockets, 0)
         lengths, warnings, ranges = [], [], []
         for index, (audio, channels) in enumerate(whole._files):
             frames, extremes = _scan(audio, channels, progress, index, len(whole._files))
@@ -57,8 +60,15 @@ class Microphones:
                     f"{audio.path} is truncated: it ends after {frames / audio.rate_hz:.2f} s, sooner than "
                     "its header says."
                 )
-        for name, track, (lowest, highest) in zip(_NAMES, (reference, error), ranges, strict=True):
-            _check_level(name, track, lowest, highest, by_option=len(lengths) == 1)
+        for socket, track, (lowest, highest) in zip(sockets.microphones, tracks, ranges, strict=True):
+            # One of several may be silent, which the report tells.
+            peers = (
+                each
+                for each, other in zip(ranges, sockets.microphones, strict=True)
+                if other.role is socket.role
+            )
+            if lowest < highest or all(low == high for low, high in peers):
+                _check_level(socket.role, track, lowest, highest, by_option=len(lengths) == 1)
         if len(set(lengths)) > 1:
             warnings.append(_difference(first, second, lengths))
         if whole._factor > 1:
@@ -70,7 +80,7 @@ class Microphones:
 
     @property
     def rate_hz(self) -> int:
-        return round(self.reference.audio.rate_hz / self._factor)
+        return round(self.tracks[0].audio.rate_hz / self._factor)
 
     @property
     def frames(self) -> int:
@@ -84,18 +94,17 @@ class Microphones:
         """Arrays of (microphone, frame)."""
         streams = [audio.blocks(channels, start * self._factor) for audio, channels in self._files]
         both = _side_by_side(*streams) if len(streams) == 2 else streams[0]
-        return _decimated(both, self._factor) if self._factor > 1 else both
+        return _decimated(both, len(self.tracks), self._factor) if self._factor > 1 else both
 
     @property
     def _factor(self) -> int:
         """By which a rate that is too high for the engine is divided."""
-        return math.ceil(self.reference.audio.rate_hz / HIGHEST_RATE_HZ)
+        return math.ceil(self.tracks[0].audio.rate_hz / HIGHEST_RATE_HZ)
 
     @property
     def _files(self) -> list[tuple[AudioFile, list[int]]]:
-        if self.reference.audio == self.error.audio:
-            return [(self.reference.audio, [self.reference.channel, self.error.channel])]
-        return [(audio, [channel]) for audio, channel in (self.reference, self.error)]
+        by_file = itertools.groupby(self.tracks, lambda each: each.audio)
+        return [(audio, [each.channel for each in tracks]) for audio, tracks in by_file]
 
 
 def _scan(
@@ -144,16 +153,16 @@ def _side_by_side(first: Iterator[Samples], second: Iterator[Samples]) -> Iterat
         upper, lower = (
             left if left.size else next(stream, left) for left, stream in ((upper, first), (lower, second))
         )
-        if not (frames := min(upper.size, lower.size)):
+        if not (frames := min(upper.shape[1], lower.shape[1])):
             return
         yield np.vstack([upper[:, :frames], lower[:, :frames]])
         upper, lower = upper[:, frames:], lower[:, frames:]
 
 
-def _decimated(blocks: Iterator[Samples], factor: int) -> Iterator[Samples]:
+def _decimated(blocks: Iterator[Samples], channels: int, factor: int) -> Iterator[Samples]:
     """The same as resampling the whole at once, which adds no delay."""
     margin = _HALF_FILTER * factor
-    held = np.zeros((2, margin))
+    held = np.zeros((channels, margin))
     for block in blocks:
         held = np.hstack([held, block])
         if (ready := (held.shape[1] - 2 * margin) // factor) > 0:

@@ -5,6 +5,7 @@ import scipy
 
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
+from anc_app.realtime.channels import MOST_CHANNELS
 from anc_app.storage.limits import LONGEST_PATH_S, MOST_IIR_COEFFICIENTS, MOST_TAPS
 
 _NEGLIGIBLE = 1e-14  # the share of an IIR path's energy that may be cut off
@@ -28,6 +29,31 @@ def checked_taps(label: str, taps: Samples) -> Samples:
     if not taps.any():
         raise InputError(f"{label} is all zeros, so no sound would arrive. Measure or export it again.")
     return taps.astype(np.float64).ravel()
+
+
+def is_matrix(shape: tuple[int, ...]) -> bool:
+    """Of several paths, as (microphone, speaker, tap)."""
+    return len(shape) == 3 and 1 < max(shape[:2]) <= MOST_CHANNELS and shape[2] > 1
+
+
+def checked_paths(label: str, paths: Samples) -> Samples:
+    """As (microphone, speaker, tap), from that or from one impulse response."""
+    if is_matrix(paths.shape):
+        return checked_taps(label, paths.ravel()).reshape(paths.shape)
+    if paths.squeeze().ndim > 1:
+        raise InputError(
+            f"{label} has the shape {paths.shape}. Give one impulse response, as a row or column, or several "
+            f"as (microphone, speaker, tap), with up to {MOST_CHANNELS} microphones and speakers."
+        )
+    return checked_taps(label, paths)[None, None]
+
+
+def check_shape(label: str, shape: tuple[int, ...], microphones: int, speakers: int) -> None:
+    if shape[:2] != (microphones, speakers):
+        raise InputError(
+            f"{label} has paths for {shape[0]} x {shape[1]} microphones and speakers, and the rig "
+            f"has {microphones} x {speakers}. Give an array of ({microphones}, {speakers}, taps)."
+        )
 
 
 def check_gain(label: str, taps: Samples) -> None:

@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 
 from anc_app.analysis.summary import Summary
 from anc_app.errors import InputError
-from anc_app.numerics import Samples, only
+from anc_app.numerics import Samples
 from anc_app.rigs.offline import Played
 from anc_app.study.course import WINDOW_S, Course
 from anc_app.study.sources import Simulated, Source
@@ -43,7 +43,7 @@ def score(source: Source, entry: Entry) -> Score:
 
     def listen(block: Played) -> None:
         if controlling():
-            course.add(only(block.disturbance), only(block.residual))
+            course.add(block.disturbance, block.residual)
 
     rig.listeners.append(listen)
     # Loading the kernel is no part of an algorithm's cost. Nor are the calibration and the rig.

@@ -9,7 +9,7 @@ WINDOW_S = 0.5
 
 
 class Course:
-    """Keeps five sums for each block, and none of its samples."""
+    """Keeps a few sums for each block, and none of its samples."""
 
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
@@ -19,8 +19,10 @@ class Course:
         return len(self._blocks)
 
     def add(self, before: Samples, after: Samples) -> None:
+        """Each is (error microphone, frame), and their powers are summed."""
+        both = np.array([np.atleast_2d(before), np.atleast_2d(after)])
         self._blocks.append(
-            np.array([len(before), before.sum(), after.sum(), before @ before, after @ after])
+            np.hstack([both.shape[2], np.sum(both**2, axis=(1, 2)), both.sum(axis=2).ravel()])
         )
 
     def reductions_db(self, window_s: float) -> tuple[Samples, Samples]:
@@ -29,7 +31,8 @@ class Course:
         width = max(1, round(min(len(blocks), window_s * self._rate_hz / blocks[0, 0])))
         # Summed afresh for each window, since a running sum would lose a quiet window after a loud one.
         sums = np.lib.stride_tricks.sliding_window_view(blocks, width, axis=0).sum(axis=2).T
-        before, after = np.maximum(sums[3:] - sums[1:3] ** 2 / sums[0], TINY_POWER)  # DC is no sound
+        offsets = np.sum(sums[3:].reshape(2, -1, sums.shape[1]) ** 2, axis=1) / sums[0]
+        before, after = np.maximum(sums[1:3] - offsets, TINY_POWER)  # DC is no sound
         return np.arange(len(before)) * blocks[0, 0] / self._rate_hz, 10 * np.log10(before / after)
 
     def settling_s(self, final_db: float) -> float | None:

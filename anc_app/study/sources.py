@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from anc_app.control.length import check_form
 from anc_app.engine.commands import Schedule
 from anc_app.engine.engine import Engine
 from anc_app.engine.plan import Given, Plan
@@ -35,7 +36,9 @@ class Simulated:
 
     def open(self, settings: Settings) -> Run:
         rig = simulated_rig(self.scenario)
-        plan = Plan(seconds=self.seconds, seed=self.scenario.seed, schedule=self.schedule)
+        plan = Plan(
+            seconds=self.seconds, seed=self.scenario.seed, schedule=self.schedule, sockets=rig.sockets
+        )
         engine = Engine(rig.rate_hz, settings, plan)
         engine.attach(rig)
         return Run(rig, engine, self.seconds)
@@ -43,7 +46,7 @@ class Simulated:
 
 @dataclass(frozen=True)
 class PlainAudio:
-    """Both microphones with control off, and paths of (error microphone, speaker, tap)."""
+    """The microphones with control off, and paths of (error microphone, speaker, tap)."""
 
     microphones: Microphones
     secondary: Samples
@@ -56,11 +59,16 @@ class PlainAudio:
         rig = plain_rig(self.microphones, self.secondary)
         if self.feedback is not None:
             rig.feedback = Feedback(self.feedback, rig.rate_hz)
-        report = None
+        report, sockets = None, self.microphones.sockets
+        check_form(settings.algorithm, sockets.channels)
         if self.with_report:
-            settings, report = suited(ending(self.microphones), self.secondary, rig.rate_hz, settings)
+            settings, report = suited(
+                ending(self.microphones), self.secondary, rig.rate_hz, settings, sockets
+            )
         engine = Engine(
-            rig.rate_hz, settings, Plan(Given(self.model, report, self.feedback), schedule=self.schedule)
+            rig.rate_hz,
+            settings,
+            Plan(Given(self.model, report, self.feedback), schedule=self.schedule, sockets=sockets),
         )
         return Run(rig, engine, self.microphones.seconds)
 

@@ -7,6 +7,7 @@ from anc_app.engine.events import EventKind
 from anc_app.engine.scope import Trace
 from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import State
+from anc_app.realtime.channels import Role
 
 _MOSTLY_REJECTED = 0.5
 _OVERLOADED = 0.9
@@ -16,11 +17,6 @@ _STATES = {
     State.FROZEN: "The filter plays on as it is, and learns nothing.",
     State.CONTROL_OFF: "This is the noise without control. The filter is kept.",
     State.MUTED: "The speaker is silent. Press the space bar to go on.",
-}
-_CLIPPING = {
-    "reference": "The reference microphone clips. Turn its gain down.",
-    "error": "The error microphone clips. Turn its gain down.",
-    "speaker": "The speaker is at the output limit. Raise the limit, or turn the amplifier up.",
 }
 
 
@@ -50,9 +46,11 @@ def latest_intervention(now: Snapshot) -> str:
 
 
 def _trouble(now: Snapshot, trace: Trace) -> str | None:
-    for name, level in trace.levels.items():
+    for socket, level in trace.levels.items():
+        if level.clipped and socket.role is Role.SPEAKER:
+            return f"The {socket} is at the output limit. Raise the limit, or turn the amplifier up."
         if level.clipped:
-            return _CLIPPING[name]
+            return f"The {socket} clips. Turn its gain down."
     if now.state is not State.CANCELLING:
         return None
     if now.settings.c is not None and trace.errors and trace.errors.rejected_share > _MOSTLY_REJECTED:

@@ -13,10 +13,10 @@ from anc_app.analysis.metrics import Meter
 from anc_app.analysis.summary import Summary
 from anc_app.dsp.hearing import THIRDS_HZ
 from anc_app.dsp.spectra import spectrum_db
-from anc_app.numerics import TINY_POWER, only, ratio_db
+from anc_app.numerics import TINY_POWER, ratio_db
 from anc_app.storage.files import replacing
 from anc_app.view import colours
-from anc_app.view.terminal import quieter
+from anc_app.view.terminal import by_microphone, quieter
 from anc_app.view.text import plain, rebound
 
 _SPAN_DB = 110  # of a level axis, so that digital silence does not flatten the rest
@@ -42,7 +42,7 @@ def draw_report(
     else:
         outcome = f"{quieter(summary['reduction_db'], summary['reduction_dba'])} over the last 2 s; "
         outcome += rebound(summary["rebound_db"], summary["rebound_hz"])
-    add_title(figure, title, outcome)
+    add_title(figure, title, outcome, *by_microphone(summary))
     level, anr, spectra, bands = figure.subplots(4)
     _draw_trend(level, anr, meter, summary, unknown_s, "Listening" if listens_first else "Calibration")
     _draw_spectra(spectra, meter)
@@ -75,7 +75,11 @@ def _draw_trend(
     known = trend.seconds - trend.seconds[:1] >= unknown_s  # by each point's start
     level.plot(trend.seconds[known], trend.before_db[known], color=colours.BEFORE, label="Without control")
     level.plot(trend.seconds[known], trend.after_db[known], color=colours.AFTER, label="With control")
-    level.set(title="Level at the error microphone", ylabel="Level (dBFS)")
+    several = len(meter.recent()[0]) > 1
+    level.set(
+        title="Mean level at the error microphones" if several else "Level at the error microphone",
+        ylabel="Level (dBFS)",
+    )
     anr.plot(trend.seconds, trend.anr_db, color=colours.ANR)
     anr.axhline(0, color="grey", linewidth=0.8)
     anr.set(title="Averaged noise reduction, negative when quieter", ylabel="ANR (dB)")
@@ -91,7 +95,7 @@ def _draw_trend(
 def _draw_spectra(axes: Axes, meter: Meter) -> None:
     styles = ("Without control", colours.BEFORE), ("With control", colours.AFTER)
     for samples, (label, colour) in zip(meter.recent(), styles, strict=True):
-        hz, density_db = spectrum_db(only(samples), meter.rate_hz)
+        hz, density_db = spectrum_db(samples, meter.rate_hz)
         shown = hz >= _LOWEST_HZ
         axes.plot(hz[shown], density_db[shown], color=colour, label=label, linewidth=1)
     axes.set(title="Spectra over the last 2 s", xlabel="Frequency (Hz)", ylabel="Density (dBFS/Hz)")

@@ -2,6 +2,7 @@
 
 import textwrap
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +12,6 @@ from scipy import signal
 
 from anc_app.analysis.findings import findings
 from anc_app.analysis.report import Report
-from anc_app.numerics import only
 from anc_app.plant.calibration import Calibration
 from anc_app.view import colours
 from anc_app.view.report import add_title, save
@@ -43,11 +43,12 @@ def _draw_paths(time: Axes, frequency: Axes, calibration: Calibration) -> None:
         (calibration.model.secondary, "To the error microphone", colours.AFTER),
         (calibration.model.feedback, "To the reference microphone", colours.BEFORE),
     ):
-        if paths is not None:
-            taps = only(paths)
-            time.plot(1000 * np.arange(len(taps)) / rate_hz, taps, color=colour, label=label, linewidth=1)
+        rows = () if paths is None else paths.reshape(-1, paths.shape[2])
+        for index, taps in enumerate(filter(np.any, rows)):
+            style: dict[str, Any] = {"color": colour, "linewidth": 1 if len(rows) == 1 else 0.6}
+            time.plot(1000 * np.arange(len(taps)) / rate_hz, taps, label=None if index else label, **style)
             gain_db = 20 * np.log10(np.abs(signal.freqz(taps, worN=hz, fs=rate_hz)[1]) + 1e-12)
-            frequency.semilogx(hz, gain_db, color=colour, linewidth=1)
+            frequency.semilogx(hz, gain_db, **style)
     start_ms = max(0.0, calibration.latency_ms - _SHOWN_MS / 4)
     time.set(
         title="From the speaker", xlabel="Time (ms)", ylabel="Gain", xlim=(start_ms, start_ms + _SHOWN_MS)

@@ -14,6 +14,7 @@ from anc_app.analysis.summary import Summary
 from anc_app.engine.events import EventKind
 from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import State
+from anc_app.realtime.channels import Role
 from anc_app.view.path_files import path_lines
 from anc_app.view.text import plain, rebound, say
 
@@ -40,6 +41,14 @@ def quieter(reduction_db: float, reduction_dba: float | None = None) -> str:
         return text
     other_way = f" {_way(reduction_dba)}" * (_way(reduction_dba) != _way(reduction_db))
     return f"{text} ({abs(reduction_dba):.1f} dBA{other_way})"
+
+
+def by_microphone(summary: Summary) -> list[str]:
+    """One line if there are several error microphones, and else none."""
+    if len(each_db := summary["reductions_db"] or ()) < 2:
+        return []
+    pairs = zip(summary["error_channels"], each_db, strict=True)
+    return [", ".join(f"input {number} {quieter(reduction_db)}" for number, reduction_db in pairs)]
 
 
 def _way(reduction_db: float) -> str:
@@ -129,14 +138,16 @@ class _Log:
 
 
 def _measurements(report: Summary) -> list[str]:
+    microphones = [each for each in report["channels"] if each["role"] != Role.SPEAKER]
     lines = [
-        f"{name.capitalize():13}{level['level_dbfs']:.0f} dBFS, peaks at {level['peak_dbfs']:.0f} dBFS, "
+        f"{each['role'].capitalize() + f' {each_number}' * (len(microphones) > 2):13}"
+        f"{each['level_dbfs']:.0f} dBFS, peaks at {each['peak_dbfs']:.0f} dBFS, "
         + (
-            f"clipped in {level['clipped_share']:.1%} of the samples"
-            if level["clipped_share"]
+            f"clipped in {each['clipped_share']:.1%} of the samples"
+            if each["clipped_share"]
             else "no clipping"
         )
-        for name, level in ((name, report[name]) for name in ("reference", "error"))
+        for each, each_number in ((each, each["channel"]) for each in microphones)
     ]
     margin_ms, feedback_db = report["causality_margin_ms"], report["feedback_db"]
     margin = "cannot be measured on this noise"
@@ -175,6 +186,7 @@ def summary_lines(summary: Summary) -> list[str]:
         how = ", estimated" if summary["reduction_is_estimate"] else ""
         result = quieter(summary["reduction_db"], summary["reduction_dba"])
         lines.append(f"Result       {result} over the last 2 s{how}")
+        lines += [f"Each         {line}" for line in by_microphone(summary)]
         lines.append(f"Rebound      {rebound(summary['rebound_db'], summary['rebound_hz'])}")
     if (recorded_db := summary.get("recorded_reduction_db")) is not None:
         lines.append(f"Recorded     {quieter(recorded_db)} in the run itself, estimated")

@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from anc_app.dsp.rates import HOP_S, Rates
+from anc_app.realtime.channels import Channels
 from anc_app.realtime.processor import Parameters, Processor
 from anc_app.realtime.state import FEEDBACK_LAGS
 from benchmarks.speed import table
@@ -22,15 +23,20 @@ _CALLBACK = ctypes.CFUNCTYPE(
 
 
 class _Stream:
-    def __init__(self, feedback_lags: int, frames: int = FRAMES) -> None:
+    def __init__(self, feedback_lags: int, frames: int = FRAMES, count: int = 1) -> None:
+        """With `count` references, speakers and error microphones."""
         self._frames = frames
         rng = np.random.default_rng(0)
-        weights, feedback = (1e-3 * rng.standard_normal((1, 1, length)) for length in (TAPS, feedback_lags))
-        self._parameters = Parameters(weights, gain=1.0, feedback=feedback, limit=0.9)
-        self._processor = Processor(Rates(RATE_HZ))
-        address, self._state = self._processor.native_callback([0, 1], [0], 2, 2)
+        weights, feedback = (
+            1e-3 * rng.standard_normal((count, count, length)) for length in (TAPS // count, feedback_lags)
+        )
+        self._parameters = Parameters(weights, range(count), gain=1.0, feedback=feedback, limit=0.9)
+        self._processor = Processor(Rates(RATE_HZ), Channels(count, count, count))
+        address, self._state = self._processor.native_callback(
+            range(2 * count), range(count), 2 * count, 2 * count
+        )
         self._callback = _CALLBACK(address)
-        self._heard, self._played = 0.1 * rng.standard_normal((2, FRAMES, 2), np.float32)
+        self._heard, self._played = 0.1 * rng.standard_normal((2, FRAMES, 2 * count), np.float32)
 
     def send(self) -> None:
         self._processor.send(self._parameters)
@@ -46,6 +52,7 @@ def measure() -> None:
     cases = {
         f"A feedback path of {lags} taps" if lags else "No feedback": _Stream(lags) for lags in _FEEDBACK_LAGS
     }
+    cases[f"2×2×2 with {TAPS // 2} taps, and feedback paths of 1024"] = _Stream(1024, count=2)
     cases["An empty call: the measurement's own cost"] = _Stream(0, frames=0)
     streams = list(cases.values())
     other_work = np.ones(_OTHER_WORK_BYTES // 8)

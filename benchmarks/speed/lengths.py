@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from anc_app.adaptive.blocks import BlockRule
 from anc_app.adaptive.recursions import RlsRule, TbmcgRule
 from benchmarks.speed import table
 from benchmarks.speed.peers import PEERS
-from benchmarks.speed.turns import Runner, in_hops, microseconds
+from benchmarks.speed.turns import OneBlockRule, Runner, in_hops, microseconds
 
 _LENGTHS = 16, 32, 64, 128, 256, 512, 1024, 2048, 4096
 _HOP = 160  # 20 ms at 8 kHz
@@ -17,7 +16,7 @@ _HISTORY_FILTERS = 40  # the block solver is cheaper until it has seen so many f
 
 
 def _blocks(taps: int) -> Runner:
-    learn = in_hops(BlockRule(taps), _HOP)
+    learn = in_hops(OneBlockRule(taps), _HOP)
     learn(*np.random.default_rng(1).standard_normal((2, _HISTORY_FILTERS * taps)))
     return Runner(learn, _HOP * math.ceil(3 * taps / _HOP))  # several of its rounds
 

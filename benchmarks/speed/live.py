@@ -7,13 +7,16 @@ import psutil
 from benchmarks.speed import table
 from tests.jack_room import open_room
 
-_FROM_S, _TO_S = 14, 30
-_OPTIONS = (), ("--taps", "2048")
+_FROM_S, _TO_S = 18, 34
+_TWO_OF_EACH = "--reference-channel", "1,2", "--error-channel", "3,4", "--speaker-channel", "1,2"
+_OPTIONS = (), ("--taps", "2048"), (*_TWO_OF_EACH, "--taps", "1024"), _TWO_OF_EACH
 
 
 def _cells(options: tuple[str, ...]) -> tuple[object, ...]:
     words = "run", "--device", "room", "--no-gui", "--json", "--seconds", _TO_S + 1, *options
-    with open_room(period=64) as room, room.start(*words) as run:
+    # The headrest's own eight paths would not keep up in shorter blocks.
+    period, inputs = (256, (0, 1, 2, 3)) if "1,2" in options else (64, (0, 1))
+    with open_room(period=period, inputs=inputs) as room, room.start(*words) as run:
         process, peak = psutil.Process(run.pid), 0
 
         def reading_at(seconds: float) -> tuple[float, float]:

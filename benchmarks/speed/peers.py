@@ -12,7 +12,7 @@ from anc_app.numerics import Samples
 from benchmarks.speed.turns import UPDATE, Runner
 
 
-def _module(name: str) -> Any:
+def module(name: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError as error:
@@ -28,16 +28,16 @@ def _each_sample(update: Callable[[float, float], object], cycle: int = 1) -> Ru
 
 
 def _pyroomacoustics(taps: int) -> Runner:
-    return _each_sample(_module("pyroomacoustics.adaptive").RLS(taps, UPDATE.forgetting).update)
+    return _each_sample(module("pyroomacoustics.adaptive").RLS(taps, UPDATE.forgetting).update)
 
 
 def _pyroomacoustics_blocks(taps: int) -> Runner:
-    peer = _module("pyroomacoustics.adaptive").BlockRLS(taps, UPDATE.forgetting)
+    peer = module("pyroomacoustics.adaptive").BlockRLS(taps, UPDATE.forgetting)
     return _each_sample(peer.update, peer.block)
 
 
 def _padasip(taps: int) -> Runner:
-    peer = _module("padasip").filters.FilterRLS(taps, mu=UPDATE.forgetting, w="zeros")
+    peer = module("padasip").filters.FilterRLS(taps, mu=UPDATE.forgetting, w="zeros")
     past = np.random.default_rng(1).standard_normal(taps - 1)
 
     def learn(x: Samples, d: Samples) -> None:
@@ -49,7 +49,7 @@ def _padasip(taps: int) -> Runner:
 
 def _adafilt(taps: int) -> Runner:
     """`adapt` is given the error, so the time to filter is not counted against it."""
-    return _each_sample(_module("adafilt").RLSFilter(taps, UPDATE.forgetting**-0.5, meas_noise_var=1).adapt)
+    return _each_sample(module("adafilt").RLSFilter(taps, UPDATE.forgetting**-0.5, meas_noise_var=1).adapt)
 
 
 PEERS = {

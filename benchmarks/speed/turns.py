@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from anc_app.adaptive.blocks import BlockRule
+from anc_app.adaptive.channels import ChannelUpdate
 from anc_app.adaptive.rule import Rule, UpdateParameters
 from anc_app.dsp.delay_line import DelayLine
 from anc_app.numerics import Samples
@@ -21,6 +23,24 @@ UPDATE = UpdateParameters(c=1e6, forgetting=0.9999, eta=0.6)
 class Runner(NamedTuple):
     learn: Callable[[Samples, Samples], object]  # takes x and d
     cycle: int = 1  # its work repeats after so many samples, and is timed in whole cycles
+
+
+class OneBlockRule:
+    """The block solver as a `Rule`."""
+
+    def __init__(self, taps: int) -> None:
+        self._rule = BlockRule(taps)
+        self.weights = self._rule.weights[0]
+
+    @property
+    def loading(self) -> float:
+        return float(self._rule.loading[0])
+
+    def advance(self, x: Samples, d: Samples, update: UpdateParameters) -> Samples:
+        return self._rule.advance(x[None, None], d[None], ChannelUpdate(*update))[0]
+
+    def penalise(self, spectrum: Samples) -> None:
+        self._rule.penalise(spectrum[None])
 
 
 def in_hops(rule: Rule, hop: int, update: UpdateParameters = UPDATE) -> Callable[[Samples, Samples], None]:

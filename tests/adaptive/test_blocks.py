@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import linalg, signal
 
-from anc_app.adaptive.algorithms import make_rule
-from anc_app.adaptive.blocks import BlockRule
+from anc_app.adaptive.algorithms import solver
 from anc_app.adaptive.recursions import TbmcgRule
 from anc_app.adaptive.rule import UpdateParameters
+from benchmarks.speed.turns import OneBlockRule as BlockRule
 
 TAPS, HOP = 96, 80
 
@@ -124,5 +124,6 @@ def test_a_tone_of_any_level_leaves_finite_weights(level):
 
 
 def test_long_filters_of_the_cg_family_get_it():
-    assert [type(make_rule("fxtbmcg", taps)) for taps in (256, 257)] == [TbmcgRule, BlockRule]
-    assert not isinstance(make_rule("fxrls", 300), BlockRule)
+    assert [solver("fxtbmcg", taps) for taps in (256, 257)] == ["per-sample", "block"]
+    assert solver("fxrls", 300) == "per-sample"
+    assert solver("fxtbmcg", 16, several=True) == "block"

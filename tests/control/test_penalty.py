@@ -5,7 +5,7 @@ import pytest
 from scipy import fft, linalg, signal
 
 from anc_app.adaptive.algorithms import ALGORITHMS, make_rule
-from anc_app.adaptive.rule import UpdateParameters
+from anc_app.adaptive.channels import ChannelUpdate
 from anc_app.control.controller import Controller
 from anc_app.dsp.rates import Rates
 from anc_app.dsp.spectra import GRID
@@ -26,9 +26,9 @@ def test_a_rule_finds_the_minimum_with_the_last_penalty_that_it_was_given(algori
     d, spectrum = np.convolve(x, system, "valid"), 32_000 * np.linspace(0, 1, 513) ** 2
 
     for start in range(0, len(d), 160):
-        update = UpdateParameters(eta=0.6, added_loading=1e-3)
-        rule.advance(x[start : start + 159 + taps], d[start : start + 160], update)
-        rule.penalise(spectrum[::-1] if start < 1600 else spectrum)
+        update = ChannelUpdate(eta=0.6, added_loading=1e-3)
+        rule.advance(x[None, None, start : start + 159 + taps], d[None, start : start + 160], update)
+        rule.penalise(spectrum[None, ::-1] if start < 1600 else spectrum[None])
 
     inputs = linalg.convolution_matrix(x, taps, "valid")
     best = linalg.solve(inputs.T @ inputs + linalg.toeplitz(fft.irfft(spectrum)[:taps]), inputs.T @ d)

@@ -53,9 +53,9 @@ def test_clipping_is_held_long_enough_to_be_seen():
     stepper = Stepper()
     stepper.play(0.1, *["bang"] * 20)
     stepper.play(1)
-    levels = stepper.scope.trace.levels
+    levels = {socket.role: level for socket, level in stepper.scope.trace.levels.items()}
     assert (levels["error"].clipped, levels["reference"].clipped) == (True, False)
     assert levels["reference"].peak_dbfs == pytest.approx(-22, abs=4)
 
     stepper.play(1.5)
-    assert not stepper.scope.trace.levels["error"].clipped
+    assert not any(level.clipped for level in stepper.scope.trace.levels.values())

@@ -25,7 +25,7 @@ def write(name, samples, rate_hz=8000, subtype="FLOAT"):
 
 def opened(first, second=None, progress=lambda _: None):
     tracks = microphone_tracks(Selector.parse(first), second and Selector.parse(second), Wiring())
-    return Microphones.scanned(*tracks, progress)
+    return Microphones.scanned(tracks, Wiring().sockets, progress)
 
 
 def whole(microphones, start=0):

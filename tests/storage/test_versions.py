@@ -31,7 +31,7 @@ def test_settings_of_version_1_keep_opening():
 
 
 def test_a_remembered_device_of_version_1_keeps_opening():
-    assert recall(HERE / "device-v1.toml", DEVICES) == Choice(*DEVICES, Wiring(3, 1, 2))
+    assert recall(HERE / "device-v1.toml", DEVICES) == Choice(*DEVICES, Wiring((3,), (1,), (2,)))
 
 
 def test_a_recording_of_version_1_keeps_opening():

@@ -1,31 +1,31 @@
 """The one reader of impulse responses, from any kind of file. docs/files.md describes them."""
 
 import math
-import os
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from anc_app.errors import InputError, check_range
-from anc_app.numerics import Samples, only
-from anc_app.storage import calibrations
-from anc_app.storage.audio import AudioFile
+from anc_app.numerics import Samples, padded
+from anc_app.realtime.channels import MOST_CHANNELS
 from anc_app.storage.exports import WEIGHTS
-from anc_app.storage.files import check_readable
-from anc_app.storage.kinds import FileKind, kind_of
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
 from anc_app.storage.paths.choosing import Choice, Chooser
-from anc_app.storage.paths.contents import Contents, Stored
-from anc_app.storage.paths.mat_files import mat4_contents, mat5_contents
-from anc_app.storage.paths.numpy_files import npy_contents, npz_contents
+from anc_app.storage.paths.formats import contents_of
+from anc_app.storage.paths.matrices import ALL, all_channels, with_pairs_joined
 from anc_app.storage.paths.resampling import resampled
-from anc_app.storage.paths.text.tables import table_contents
-from anc_app.storage.recordings.layout import CALIBRATIONS
 from anc_app.storage.selectors import Selector
-from anc_app.storage.taps import check_gain, check_length, checked_taps, impulse_response, is_steady
+from anc_app.storage.taps import (
+    check_gain,
+    check_length,
+    checked_paths,
+    checked_taps,
+    impulse_response,
+    is_matrix,
+    is_steady,
+)
 
 _BEFORE_ZERO = 0.01  # the share of a path's energy that may lie at negative times, and be left out
 
@@ -39,7 +39,7 @@ class Fallback(NamedTuple):
 
 @dataclass(frozen=True)
 class Response:
-    taps: Samples
+    taps: Samples  # of one path, or (microphone, speaker, tap)
     rate_hz: float
     source: Selector  # with the part that was taken, where there was a choice
     rate_from: str  # "file", "times", "option" or "audio"
@@ -47,14 +47,23 @@ class Response:
     is_weights: bool = False  # by its name, a control filter that this program exported
 
     @property
+    def length(self) -> int:
+        return self.taps.shape[-1]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """As a matrix."""
+        return (1, 1, *self.taps.shape)[-3:]
+
+    @property
     def doubts(self) -> list[str]:
         """Why this may be no acoustic path at all."""
         remedy = "Give a measured path, such as a calibration that `anc calibrate` saved."
         if self.is_weights:
             found = "is named weights, so it is probably a control filter from --export-weights, and no path"
-        elif is_steady(self.taps, self.rate_hz):
+        elif is_steady(self.taps.reshape(-1, self.length).sum(axis=0), self.rate_hz):
             found = (
-                f"stays loud for {len(self.taps) / self.rate_hz:.1f} s, and does not die away like an "
+                f"stays loud for {self.length / self.rate_hz:.1f} s, and does not die away like an "
                 "impulse response. It is probably a recording of a sound"
             )
         else:
@@ -62,7 +71,11 @@ class Response:
         return [f"{self.source} {found}. The result then says nothing about your rig. {remedy}"]
 
     def at(self, rate_hz: float) -> Samples:
-        return resampled(self.taps, self.rate_hz, rate_hz)
+        return np.apply_along_axis(resampled, -1, self.taps, self.rate_hz, rate_hz)
+
+    def matrix_at(self, rate_hz: float) -> Samples:
+        """(microphone, speaker, tap), also for one path."""
+        return self.at(rate_hz).reshape(*self.shape[:2], -1)
 
 
 def read_path(selector: Selector, role: str | None, fallback: Fallback) -> Response:
@@ -70,34 +83,44 @@ def read_path(selector: Selector, role: str | None, fallback: Fallback) -> Respo
     return _PathFile(selector.file, fallback).response(selector.part, role)
 
 
+def read_paths(selector: Selector, role: str, fallback: Fallback, microphones: int) -> Response:
+    """The same for the paths to so many microphones, from any number of speakers."""
+    return _PathFile(selector.file, fallback).responses(selector.part, role, microphones)
+
+
 def read_roles(selector: Selector, fallback: Fallback) -> dict[str, Response]:
     """Every path of a file that names them for their roles. Otherwise the one, under the name "path"."""
     file = _PathFile(selector.file, fallback)
     if selector.part or not file.chooser.roles:
         role = selector.part if selector.part in file.chooser.roles else "path"
-        return {role: file.response(selector.part, None)}
-    return {role: file.response("", role) for role in file.chooser.roles}
+        return {role: file.responses(selector.part, None)}
+    return {role: file.responses("", role) for role in file.chooser.roles}
 
 
 def read_rig(
-    both: Selector | None, primary: Selector | None, secondary: Selector | None, fallback: Fallback
+    both: Selector | None,
+    primary: Selector | None,
+    secondary: Selector | None,
+    fallback: Fallback,
+    *,
+    several: bool = False,
 ) -> dict[str, Response]:
     """The primary and the secondary path: each from its own file, or else by its name from `both`.
 
-    A feedback path in `both` comes too.
+    A feedback path in `both` comes too. With `several`, each may be a matrix.
     """
-    found = {}
+    found, read = {}, _PathFile.responses if several else _PathFile.response
     roles = [("primary", primary), ("secondary", secondary)]
     if both is not None and "feedback" in _PathFile(both.file, fallback).chooser.roles:
         roles.append(("feedback", None))
     for role, own in roles:
         if own is not None:
-            found[role] = read_path(own, role, fallback)
+            found[role] = read(_PathFile(own.file, fallback), own.part, role)
         elif both is None:
             raise InputError(f"The rig has no {role} path. Give it with --{role}, or both with --paths.")
         elif role in (file := _PathFile(both.file, fallback)).chooser.roles:
-            found[role] = file.response(
-                both.part and f"{file.chooser.choose('', role)[0].part}:{both.part}", role
+            found[role] = read(
+                file, both.part and f"{file.chooser.choose('', role)[0].part}:{both.part}", role
             )
         else:
             raise InputError(
@@ -109,8 +132,43 @@ def read_rig(
 
 class _PathFile:
     def __init__(self, path: Path, fallback: Fallback) -> None:
-        self._path, self._fallback, self._contents = path, fallback, _contents(path)
+        self._path, self._fallback, self._contents = path, fallback, with_pairs_joined(contents_of(path))
         self.chooser = Chooser(path, self._contents)
+
+    def responses(self, part: str, role: str | None, microphones: int | None = None) -> Response:
+        """A matrix if the choice is one, and else a single path."""
+        are_columns = len(self._contents.arrays) > 1 and all(each.number for each in self._contents.arrays)
+        if are_columns and part == ALL:
+            choice = Choice(all_channels(self._path, self._contents, microphones or 1))
+        elif are_columns and not part and (microphones or 1) > 1 and role not in self.chooser.roles:
+            raise InputError(
+                f"{self._path} has {len(self._contents.arrays)} {self._contents.noun}s. If they are the "
+                "paths to the first microphone from each speaker, then to the second, and so on, give "
+                f"{self._path}:{ALL}."
+            )
+        else:
+            choice = self.chooser.choose(part, role)[0]
+        shape, label = choice.stored.shape, self.chooser.label(choice)
+        if (
+            choice.indexes
+            or choice.stored.fault
+            or not is_matrix(shape)
+            or microphones not in (None, shape[0])
+        ):
+            if (microphones or 1) == 1:
+                return self.response(part, role)
+            found = choice.stored.fault or ("is one path" if choice.indexes else f"has the shape {shape}")
+            raise InputError(
+                f"{label} {found}, and there are {microphones} microphones. Give one array of "
+                f"({microphones}, speakers, taps), with up to {MOST_CHANNELS} speakers."
+            )
+        warnings = list(self._contents.warnings)
+        rate_hz, rate_from = self._rate(choice, warnings)
+        check_length(label, shape[2] + max(self._contents.first_tap, 0), rate_hz)
+        check_gain(label, paths := checked_paths(label, choice.stored.read()))
+        source = Selector(self._path, choice.part if len(self._contents.arrays) > 1 else "")
+        paths = self._from_time_zero(paths, warnings)
+        return Response(paths, rate_hz, source, rate_from, tuple(warnings), choice.stored.name == WEIGHTS)
 
     def response(self, part: str, role: str | None) -> Response:
         choices = self.chooser.choose(part, role)
@@ -169,71 +227,10 @@ class _PathFile:
         if first > 0:
             warnings.append(f"{self._path} begins at tap {first}, so as many zeros were put before it.")
         elif first < 0:
-            if (share := (taps[:-first] @ taps[:-first]) / (taps @ taps)) > _BEFORE_ZERO:
+            if (share := np.sum(taps[..., :-first] ** 2) / np.sum(taps**2)) > _BEFORE_ZERO:
                 raise InputError(
                     f"{self._path} has {share:.0%} of its energy before time zero, which no speaker can do. "
                     "Export it with its true delay, or without its times."
                 )
             warnings.append(f"{self._path} has {-first} taps before time zero, which were left out.")
-        return np.pad(taps[max(-first, 0) :], (max(first, 0), 0))
-
-
-def _contents(path: Path) -> Contents:
-    # Path.is_dir raises for a name that is too long, which check_readable has better words for.
-    if os.path.isdir(path) and (saved := sorted(path.glob(CALIBRATIONS))):  # noqa: PTH112
-        raise InputError(
-            f"{path} is a recording's folder, whose paths are in its calibration. Give "
-            f"{' or '.join(map(str, saved))}."
-        )
-    check_readable(path)
-    match kind := kind_of(path):
-        case FileKind.NPY:
-            return npy_contents(path)
-        case FileKind.NPZ:
-            return npz_contents(path)
-        case FileKind.MAT4:
-            return mat4_contents(path)
-        case FileKind.MAT5:
-            return mat5_contents(path)
-        case FileKind.HDF5:
-            from anc_app.storage.paths.hdf5_files import hdf5_contents
-
-            return hdf5_contents(path)
-        case FileKind.TEXT:
-            return table_contents(path)
-        case FileKind.JSON:
-            return _calibration_contents(path)
-        case FileKind.OTHER:
-            return _audio_contents(path)
-    raise InputError(f"{path} is {kind.value}. Save the path as WAV, CSV, NPY or MAT.")
-
-
-def _calibration_contents(path: Path) -> Contents:
-    saved = calibrations.load(path).model
-    paths = {"secondary": saved.secondary, "feedback": saved.feedback}
-    return Contents(
-        [Stored.of(name, only(taps)) for name, taps in paths.items() if taps is not None],
-        "path",
-        saved.rate_hz,
-    )
-
-
-def _audio_contents(path: Path) -> Contents:
-    audio = AudioFile.open(path)
-    truncated = InputError(
-        f"{path} is truncated: it ends sooner than its header says, so the path's tail is missing. Copy or "
-        "export it again."
-    )
-
-    def read(channel: int) -> Samples:
-        taps = np.concatenate([np.zeros(0), *(block[0] for block in audio.blocks([channel]))])
-        if len(taps) < audio.frames:
-            raise truncated
-        return taps
-
-    if audio.truncated:
-        raise truncated
-    channels = [
-        Stored(str(n + 1), (audio.frames,), partial(read, n), str(n + 1)) for n in range(audio.channels)
-    ]
-    return Contents(channels, "channel", audio.rate_hz, warnings=audio.warnings)
+        return padded(taps[..., max(-first, 0) :], max(first, 0))

@@ -18,6 +18,7 @@ from anc_app.engine.settings import LOWEST_RATE_HZ, Settings
 from anc_app.engine.states import Switch
 from anc_app.errors import InputError, check_range
 from anc_app.plant.calibration import Calibration
+from anc_app.realtime.channels import MOST_CHANNELS, Channels, Sockets
 from anc_app.storage import calibrations, settings_files
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.files import check_readable
@@ -55,6 +56,7 @@ class Recording:
     folder: Path
     audio: AudioFile
     channels: list[int]  # of the audio, counted from 0, in the order of `ROLES`
+    sockets: Sockets
     began_in_mid_run: bool
     settings: Settings
     switches: frozenset[Switch]  # those that were on at the first frame
@@ -81,11 +83,14 @@ def load(folder: Path) -> Recording:
         check_range("rate_hz", float(rate_hz), LOWEST_RATE_HZ, HIGHEST_CONTROL_HZ)
         roles, switches = _value(manifest, "channels", list), _value(manifest, "switches", list)
     counts = [roles.count(role) for role in ROLES]
-    if counts[:-1] != [1, 1, 1]:
+    if not all(1 <= count <= MOST_CHANNELS for count in counts[:-1]) or counts[3] not in (0, counts[1]):
         raise InputError(
             f"{path} lists {counts[0]} reference, {counts[1]} error and {counts[2]} speaker channels, and "
-            "this anc replays one of each. Upgrade anc, or give another recording."
+            f"this anc replays from 1 to {MOST_CHANNELS} of each. Upgrade anc, or give another recording."
         )
+    channels = Channels(counts[0], counts[2], counts[1])
+    with _blaming(str(path)):
+        sockets = _sockets(manifest, channels)
     audio = AudioFile.open(folder / AUDIO)
     if (audio.channels, audio.rate_hz) != (len(roles), round(rate_hz)):
         raise InputError(
@@ -95,12 +100,24 @@ def load(folder: Path) -> Recording:
     return Recording(
         folder,
         audio,
-        channels=[roles.index(role) for role in ROLES if role in roles],
+        channels=[index for role in ROLES for index, each in enumerate(roles) if each == role],
+        sockets=sockets,
         began_in_mid_run=first_frame > 0,
         settings=settings_files.load(folder / SETTINGS),
         switches=frozenset(each for each in Switch if each in switches),
-        history=_history(folder, rate_hz),
+        history=_history(folder, rate_hz, channels),
     )
+
+
+def _sockets(manifest: dict[str, Any], channels: Channels) -> Sockets:
+    if "sockets" not in manifest:
+        return Sockets.in_order(channels)
+    sockets = Sockets(*(tuple(_value(manifest["sockets"], name, list)) for name in Sockets._fields))
+    if sockets.channels != channels or not all(
+        type(n) is int and each.count(n) == 1 for each in sockets for n in each
+    ):
+        raise ValueError("sockets does not have a number for each channel")
+    return sockets
 
 
 def _manifest(path: Path) -> dict[str, Any]:
@@ -121,7 +138,7 @@ def _manifest(path: Path) -> dict[str, Any]:
     return manifest
 
 
-def _history(folder: Path, rate_hz: float) -> History:
+def _history(folder: Path, rate_hz: float, channels: Channels) -> History:
     history, measuring, earlier = History(), 0, 0
     for place, line in _lines(folder / EVENTS):
         with _blaming(place):
@@ -138,7 +155,7 @@ def _history(folder: Path, rate_hz: float) -> History:
                     raise ValueError("this calibration is out of order")
                 history.stages.append(
                     Stage(
-                        _calibration(folder, line, rate_hz).from_sample(frame),
+                        _calibration(folder, line, rate_hz, channels).from_sample(frame),
                         measuring,
                         frame,
                         _taps(line),
@@ -189,7 +206,7 @@ def _command(line: Any) -> Command:
     return command
 
 
-def _calibration(folder: Path, line: Any, rate_hz: float) -> Calibration:
+def _calibration(folder: Path, line: Any, rate_hz: float, channels: Channels) -> Calibration:
     name = _value(line, "file", str)
     if Path(name).name != name:
         raise ValueError(f"{name} is not a file of this folder")
@@ -198,6 +215,8 @@ def _calibration(folder: Path, line: Any, rate_hz: float) -> Calibration:
         raise ValueError(
             f"{name} has a rate of {calibration.model.rate_hz:g} Hz, and the audio {rate_hz:g} Hz"
         )
+    if calibration.model.wired != channels:
+        raise ValueError(f"{name} is of {calibration.model.wired}, and the audio of {channels}")
     return calibration
 
 

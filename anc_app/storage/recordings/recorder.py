@@ -82,7 +82,9 @@ class Recorder:
 
     def _start(self, now: Snapshot) -> None:
         sample = self._sample(now.seconds)
-        opening = Opening(self._source, self._engine.rates, sample, now.settings, now.switches)
+        opening = Opening(
+            self._source, self._engine.rates, sample, now.settings, now.switches, self._engine.plan.sockets
+        )
         active = self._active = ActiveRecording(self._engine.ring, self._parent, opening)
         self.recordings += (active,)
         if now.calibration is not None:

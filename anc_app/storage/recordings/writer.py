@@ -15,6 +15,7 @@ from anc_app.dsp.rates import Rates
 from anc_app.engine.settings import Settings
 from anc_app.engine.states import Switch
 from anc_app.plant.calibration import Calibration
+from anc_app.realtime.channels import USUAL_SOCKETS, Sockets
 from anc_app.storage import calibrations, settings_files
 from anc_app.storage.files import make_folder, replacing
 from anc_app.storage.recordings.growing_wav import GrowingWav
@@ -30,10 +31,14 @@ class Opening:
     sample: int  # at the control rate, since the run began
     settings: Settings
     switches: frozenset[Switch]
+    sockets: Sockets = USUAL_SOCKETS
 
     @property
     def roles(self) -> tuple[str, ...]:
-        return ROLES if self.rates.factor > 1 else ROLES[:-1]
+        """Of each channel of the audio."""
+        references, speakers, errors = self.sockets.channels
+        counts = references, errors, speakers, errors * (self.rates.factor > 1)
+        return tuple(role for role, count in zip(ROLES, counts, strict=True) for _ in range(count))
 
 
 class RecordingWriter:
@@ -78,6 +83,7 @@ class RecordingWriter:
             "rate_hz": opening.rates.control_hz,
             "first_frame": opening.sample,
             "channels": opening.roles,
+            "sockets": opening.sockets._asdict(),
             "switches": sorted(opening.switches),
         }
         with replacing(self.folder / MANIFEST) as draft:

@@ -1,5 +1,8 @@
 """Asks which device and channels to use, and shows what each input hears meanwhile."""
 
+from contextlib import suppress
+from dataclasses import astuple
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
     QCheckBox,
@@ -7,16 +10,17 @@ from PySide6.QtWidgets import (
     QDialog,
     QDialogButtonBox,
     QFormLayout,
+    QLineEdit,
     QScrollArea,
-    QSpinBox,
 )
 
 from anc_app.dsp.levels import Level
 from anc_app.errors import InputError
+from anc_app.realtime.channels import MOST_CHANNELS as MOST_OF_A_KIND
 from anc_app.rigs.choice import Choice
 from anc_app.rigs.devices import Device
 from anc_app.rigs.input_levels import MOST_CHANNELS, InputLevels
-from anc_app.rigs.wiring import Wiring
+from anc_app.rigs.wiring import Wiring, listed, parse_channels
 from anc_app.view.text import plain
 from anc_app.view.window import theme
 from anc_app.view.window.meters import LevelMeter
@@ -24,7 +28,8 @@ from anc_app.view.window.parts import Label, Panel, column
 
 _ADVICE = (
     "Tap each microphone to see which input it is on. The reference belongs by the noise, and the error "
-    "microphone where it should get quiet. After Start the speaker plays a hiss, so turn it low."
+    "microphone where it should get quiet. Give several of a kind as 1,2. After Start the speaker plays a "
+    "hiss, so turn it low."
 )
 
 
@@ -37,17 +42,14 @@ class Chooser(QDialog):
         self._levels: InputLevels | None = None
         self._failure = ""
         self.source, self.sink = QComboBox(), QComboBox()
-        for box, listed, chosen in (
+        for box, offered, chosen in (
             (self.source, self._sources, first.source),
             (self.sink, self._sinks, first.sink),
         ):
-            box.addItems([plain(f"{device.name} ({device.host})") for device in listed])
-            box.setCurrentIndex(listed.index(chosen))
+            box.addItems([plain(f"{device.name} ({device.host})") for device in offered])
+            box.setCurrentIndex(offered.index(chosen))
             box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.reference, self.error, self.speaker = (QSpinBox(minimum=1, maximum=1024) for _ in range(3))
-        self.reference.setValue(first.wiring.reference_channel)
-        self.error.setValue(first.wiring.error_channel)
-        self.speaker.setValue(first.wiring.speaker_channel)
+        self.reference, self.error, self.speaker = (QLineEdit(listed(each)) for each in astuple(first.wiring))
         self.meters = [LevelMeter("") for _ in range(MOST_CHANNELS)]
         self.remember = QCheckBox("Remember this choice")
         self.remember.setChecked(True)
@@ -64,15 +66,14 @@ class Chooser(QDialog):
         self.source.currentIndexChanged.connect(self._follow_source)
         self.sink.currentIndexChanged.connect(self._judge)
         for channel in (self.reference, self.error, self.speaker):
-            channel.valueChanged.connect(self._judge)
+            channel.textChanged.connect(self._judge)
         self._listen()
         if note:
             self.remark.say(f"{note} {self.remark.text()}", theme.WAITING)
 
     @property
     def choice(self) -> Choice:
-        wiring = Wiring(self.reference.value(), self.error.value(), self.speaker.value())
-        return Choice(*self._devices(), wiring)
+        return Choice(*self._devices(), Wiring(*self._channels()))
 
     def next_frame(self) -> None:
         try:
@@ -88,6 +89,14 @@ class Chooser(QDialog):
         if self._levels is not None:
             self._levels.close()
             self._levels = None
+
+    def _channels(self) -> list[tuple[int, ...]]:
+        """It is empty for a text that is no list."""
+        lists: list[tuple[int, ...]] = [(), (), ()]
+        for index, field in enumerate((self.reference, self.error, self.speaker)):
+            with suppress(InputError):
+                lists[index] = parse_channels(field.text())
+        return lists
 
     def _devices(self) -> tuple[Device, Device]:
         return self._sources[self.source.currentIndex()], self._sinks[self.sink.currentIndex()]
@@ -107,7 +116,8 @@ class Chooser(QDialog):
 
     def _judge(self) -> None:
         source, sink = self._devices()
-        roles = {self.reference.value(): ": reference", self.error.value(): ": error"}
+        references, errors, _ = self._channels()
+        roles = dict.fromkeys(references, ": reference") | dict.fromkeys(errors, ": error")
         for channel, meter in enumerate(self.meters, 1):
             meter.name = f"Input {channel}{roles.get(channel, '')}"
             meter.setVisible(channel <= source.inputs)
@@ -123,12 +133,17 @@ class Chooser(QDialog):
     def _obstacle(self, source: Device, sink: Device) -> str:
         if source.inputs < 2:
             return "This device has one input, and two microphones are needed. Choose another."
-        if max(self.reference.value(), self.error.value()) > source.inputs:
+        references, errors, speakers = lists = self._channels()
+        if not all(0 < len(each) <= MOST_OF_A_KIND and min(each) > 0 for each in lists):
+            return f"Give from 1 to {MOST_OF_A_KIND} channels of each kind, counted from 1, as in 1,2."
+        if max(references + errors) > source.inputs:
             return f"This device has only {source.inputs} inputs."
-        if self.reference.value() == self.error.value():
+        if len({*references, *errors}) < len(references + errors):
             return "Give each microphone an input of its own."
-        if self.speaker.value() > sink.outputs:
-            return f"This device has no output {self.speaker.value()}."
+        if max(speakers) > sink.outputs:
+            return f"This device has no output {max(speakers)}."
+        if len({*speakers}) < len(speakers):
+            return "Give each speaker an output of its own."
         if source.host != sink.host:
             return f"The microphones are on {source.host} and the speaker on {sink.host}. Choose both on one."
         return ""
@@ -143,10 +158,10 @@ class Chooser(QDialog):
         form.addRow(Label(_ADVICE, wrap=True))
         form.addRow("Microphones on", self.source)
         form.addRow(scroll)
-        form.addRow("Reference microphone's input", self.reference)
-        form.addRow("Error microphone's input", self.error)
+        form.addRow("Reference microphones' inputs", self.reference)
+        form.addRow("Error microphones' inputs", self.error)
         form.addRow("Speaker on", self.sink)
-        form.addRow("Speaker's output", self.speaker)
+        form.addRow("Speakers' outputs", self.speaker)
         form.addRow(self.remark)
         form.addRow(self.remember, buttons)
         self.resize(580, 460)

@@ -8,6 +8,7 @@ from anc_app.engine.scope import Trace
 from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import State
 from anc_app.view.advice import advise, latest_intervention
+from anc_app.view.terminal import quieter
 from anc_app.view.text import rebound
 from anc_app.view.window import theme
 from anc_app.view.window.parts import Label, Panel, column, row
@@ -18,8 +19,10 @@ _COLOURS = {State.CANCELLING: theme.GOOD, State.STOPPED: theme.TROUBLE, State.MU
 
 
 class Headline(Panel):
-    def __init__(self, is_estimate: bool) -> None:
+    def __init__(self, is_estimate: bool, error_channels: tuple[int, ...]) -> None:
         super().__init__()
+        self._error_channels, self.each = error_channels, Label(wrap=True)
+        self.each.setHidden(len(error_channels) == 1)
         self._how = ", estimated" if is_estimate else ""
         self.figure, self.caption = Label(style="figure"), Label(style="faint")
         self.ear = Label(style="faint")
@@ -36,7 +39,7 @@ class Headline(Panel):
         layout = QHBoxLayout(self)
         layout.setContentsMargins(6, 6, 12, 6)
         layout.addWidget(reading)
-        layout.addLayout(column(top, self.diagnosis, self.intervention, None, spacing=2), 1)
+        layout.addLayout(column(top, self.each, self.diagnosis, self.intervention, None, spacing=2), 1)
         self.setMinimumHeight(92)
 
     def show_run(self, now: Snapshot, trace: Trace | None) -> None:
@@ -52,6 +55,7 @@ class Headline(Panel):
         self.intervention.setVisible(bool(self.intervention.text()))
         self._show_reduction(None if trace is None or now.stop else trace.review.reduction_db)
         self._show_heard(None if trace is None or now.stop else trace.review.heard)
+        self._show_each([] if trace is None or now.stop else trace.review.reductions_db)
 
     def show_failure(self, message: str) -> None:
         """The run is over."""
@@ -62,6 +66,12 @@ class Headline(Panel):
         self.progress.hide()
         self._show_reduction(None)
         self._show_heard(None)
+        self._show_each([])
+
+    def _show_each(self, reductions_db: list[float]) -> None:
+        pairs = zip(self._error_channels, reductions_db, strict=False)
+        text = "    ".join(f"Mic {number}: {quieter(each)}" for number, each in pairs)
+        self.each.say(text, theme.TROUBLE if min(reductions_db, default=0) < -_NOTICEABLE_DB else theme.GOOD)
 
     def _show_heard(self, heard: Heard | None) -> None:
         if heard is None:

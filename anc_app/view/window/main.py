@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from PySide6.QtCore import QEventLoop, Qt
 from PySide6.QtGui import QKeySequence, QPixmap, QShortcut
-from PySide6.QtWidgets import QApplication, QGridLayout, QSizePolicy, QTabWidget, QWidget
+from PySide6.QtWidgets import QApplication, QComboBox, QGridLayout, QSizePolicy, QTabWidget, QWidget
 
 from anc_app.engine.engine import Engine
 from anc_app.engine.plan import Given
@@ -45,14 +45,20 @@ class Window(QWidget):
         super().__init__()
         self._engine, self._scope, self._recorder, self._frame = engine, scope, recorder, 0
         send, rates, paths = engine.submit, engine.rates, engine.plan.paths
-        self.headline, self.bridge = Headline(scope.is_estimate), MeterBridge()
+        sockets = engine.plan.sockets
+        self.headline, self.bridge = Headline(scope.is_estimate, sockets.errors), MeterBridge(sockets)
+        self.microphone = QComboBox()
+        self.microphone.addItems(["All error mics", *(f"Error mic {each}" for each in sockets.errors)])
+        self.microphone.setToolTip("Whose waveform and spectrum to show.")
         self.wave, self.spectrum = (
             WavePlot(scope.is_estimate),
             SpectrumPlot(scope.is_estimate, rates.control_hz / 2),
         )
         self.anr, self.tukey = AnrPlot(), TukeyPlot()
         self.paths = PathsTab(
-            rates.control_hz, rates.as_controlled(paths.secondary) if isinstance(paths, Given) else None
+            rates.control_hz,
+            sockets,
+            rates.as_controlled(paths.secondary) if isinstance(paths, Given) else None,
         )
         self.mute = SwitchButton(
             send, Switch.MUTE, ("Mute (space)", "Unmute (space)"), "Silence the speaker."
@@ -65,6 +71,7 @@ class Window(QWidget):
         self.journal = Journal()
         self.tabs = QTabWidget()
         self._arrange()
+        self.microphone.setHidden(len(sockets.errors) == 1)
         self.scene.setVisible(bool(noises))
         self.record.setVisible(recorder is not None)
         self.setWindowTitle(f"anc: {plain(title)}")
@@ -117,13 +124,14 @@ class Window(QWidget):
             self.paths.show_paths(now, trace.review.weights)
         if on_paths and not everything:
             return
-        self.wave.show_waves(trace.waves)
+        rows = slice(chosen - 1, chosen) if (chosen := self.microphone.currentIndex()) else slice(None)
+        self.wave.show_waves(trace.waves.of(rows))
         if 1 in turns or 4 in turns:
             self.tukey.show_errors(trace.errors, learning=now.state is State.CANCELLING)
         if 2 in turns:
             self.anr.show_review(trace.review, now.events)
         if 5 in turns:
-            self.spectrum.show_waves(trace.review.waves)
+            self.spectrum.show_waves(trace.review.waves.of(rows))
 
     def _arrange(self) -> None:
         live = QWidget()
@@ -136,6 +144,7 @@ class Window(QWidget):
             plots.setColumnStretch(index, 1)
         self.tabs.addTab(live, "Live")
         self.tabs.addTab(self.paths, "Paths and filter")
+        self.tabs.setCornerWidget(self.microphone)
         side = QWidget()
         side.setFixedWidth(_SIDE_WIDTH)
         controls = column(

@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from anc_app.dsp.levels import SILENCE_DBFS, Level
 from anc_app.engine.snapshot import Snapshot
+from anc_app.realtime.channels import Role, Socket, Sockets
 from anc_app.view import colours
 from anc_app.view.window import theme
 from anc_app.view.window.parts import Label, Panel, column
@@ -14,15 +15,17 @@ _RANGE_DB = 90
 _TICK_DB = 10
 _BAR_HEIGHT = 10
 _BUSY = 0.8
-_NAMES = {"reference": "Reference mic", "error": "Error mic", "speaker": "Speaker"}
+_NAMES = {Role.REFERENCE: "Reference mic", Role.ERROR: "Error mic", Role.SPEAKER: "Speaker"}
+_ROOMY = 2  # with more of a kind, the meters are thin
 
 
 class LevelMeter(QWidget):
-    def __init__(self, name: str, overload: str = "CLIPPING") -> None:
+    def __init__(self, name: str, overload: str = "CLIPPING", *, thin: bool = False) -> None:
         super().__init__()
         self.name, self._overload = name, overload
         self.level = Level()
-        self.setMinimumSize(170, 32)
+        self._bar = 2 if thin else _BAR_HEIGHT
+        self.setMinimumSize(170, 17 if thin else 32)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
 
     @property
@@ -40,7 +43,7 @@ class LevelMeter(QWidget):
             self.update()
 
     def paintEvent(self, _event: QPaintEvent) -> None:
-        width, top = self.width(), self.height() - _BAR_HEIGHT - 2
+        width, top = self.width(), self.height() - self._bar - self._bar // 5
         words, middle = QRect(0, 0, width, top), Qt.AlignmentFlag.AlignVCenter
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), QColor(theme.PANEL))
@@ -48,36 +51,41 @@ class LevelMeter(QWidget):
             painter.drawText(words, middle | Qt.AlignmentFlag.AlignLeft, self.name)
             painter.setPen(QColor(theme.TROUBLE if self.level.clipped else theme.TEXT))
             painter.drawText(words, middle | Qt.AlignmentFlag.AlignRight, self.reading)
-            painter.fillRect(0, top, width, _BAR_HEIGHT, QColor(theme.PLOT))
+            painter.fillRect(0, top, width, self._bar, QColor(theme.PLOT))
             filled = round(width * max(0.0, 1 + self.level.peak_dbfs / _RANGE_DB))
             colour = theme.TROUBLE if self.level.clipped else colours.AFTER_ON_DARK
-            painter.fillRect(0, top, filled, _BAR_HEIGHT, QColor(colour))
+            painter.fillRect(0, top, filled, self._bar, QColor(colour))
             for db in range(_TICK_DB, _RANGE_DB, _TICK_DB):
-                painter.fillRect(width * db // _RANGE_DB, top, 1, _BAR_HEIGHT, QColor(theme.PANEL))
+                painter.fillRect(width * db // _RANGE_DB, top, 1, self._bar, QColor(theme.PANEL))
 
 
 class MeterBridge(Panel):
-    def __init__(self) -> None:
+    def __init__(self, sockets: Sockets) -> None:
         super().__init__()
         self.meters = {
-            key: LevelMeter(name, "AT LIMIT" if key == "speaker" else "CLIPPING")
-            for key, name in _NAMES.items()
+            each: LevelMeter(
+                name + f" {each.number}" * (not each.is_alone),
+                "AT LIMIT" if role is Role.SPEAKER else "CLIPPING",
+                thin=max(sockets.channels) > _ROOMY,
+            )
+            for role, name in _NAMES.items()
+            for each in sockets.of(role)
         }
         self.load, self.dropouts, self.latency = (Label(style="reading") for _ in range(3))
         layout = QHBoxLayout(self)
         layout.setContentsMargins(10, 6, 10, 6)
         layout.setSpacing(18)
-        for meter in self.meters.values():
-            layout.addWidget(meter, 1)
+        for role in _NAMES:
+            layout.addLayout(column(*(self.meters[each] for each in sockets.of(role)), None, spacing=1), 1)
         for name, value in (
             ("Learner's load", self.load),
             ("Dropouts", self.dropouts),
             ("Latency", self.latency),
         ):
             value.setFixedWidth(84)
-            layout.addLayout(column(Label(name, "faint"), value, spacing=0))
+            layout.addLayout(column(Label(name, "faint"), value, None, spacing=0))
 
-    def show_levels(self, levels: dict[str, Level]) -> None:
+    def show_levels(self, levels: dict[Socket, Level]) -> None:
         for key, meter in self.meters.items():
             meter.show_level(levels.get(key, Level()))
 

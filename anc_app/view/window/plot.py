@@ -69,8 +69,20 @@ class Plot(Panel):
         ticks = step * np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
         self._set_axis(side, low, high, {tick: f"{tick:.6g}".replace("-", "−") for tick in ticks})
 
-    def _set_axis(self, side: str, low: float, high: float, ticks: dict[float, str]) -> None:
-        self._ranges[side], self._ticks[side] = (low, high), np.array(list(ticks))
+    def set_cells(self, side: str, names: list[str]) -> None:
+        """Each name is at the middle of a cell of size one."""
+        self._set_axis(
+            side,
+            0,
+            len(names),
+            {index + 0.5: name for index, name in enumerate(names)},
+            np.arange(len(names) + 1.0),
+        )
+
+    def _set_axis(
+        self, side: str, low: float, high: float, ticks: dict[float, str], grid: Samples | None = None
+    ) -> None:
+        self._ranges[side], self._ticks[side] = (low, high), np.array(list(ticks)) if grid is None else grid
         self._item.getAxis(side).setTicks([list(ticks.items())])
         (self._item.setYRange if side == "left" else self._item.setXRange)(low, high, padding=0)
         if len(self._ranges) == 2:
@@ -104,10 +116,18 @@ class FrequencyPlot(Plot):
     def draw(self, hz: Samples, curves: dict[pg.PlotCurveItem, Samples]) -> None:
         shown = (hz >= _LOWEST_HZ) & (hz <= self._highest_hz)
         for curve, levels_db in curves.items():
-            curve.setData(np.log10(hz[shown]), levels_db[shown])
-        everything = np.concatenate([levels_db[shown] for levels_db in curves.values()])
+            draw_rows(curve, np.log10(hz[shown]), np.atleast_2d(levels_db)[:, shown])
+        everything = np.concatenate([levels_db[..., shown].ravel() for levels_db in curves.values()])
         highest = everything.max()
         self.fit_decibels(max(float(np.percentile(everything, 3)), highest - self._span_db), highest)
+
+
+def draw_rows(curve: pg.PlotCurveItem, across: Samples, rows: Samples) -> None:
+    """A line for each row."""
+    joined = np.arange(1, rows.size + 1) % rows.shape[1] > 0
+    curve.setData(
+        np.broadcast_to(across, rows.shape).ravel(), rows.ravel(), connect="all" if len(rows) == 1 else joined
+    )
 
 
 def bars(positions: Samples, starts: Samples | float, ends: Samples | float) -> tuple[Samples, Samples]:

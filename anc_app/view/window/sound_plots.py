@@ -1,11 +1,11 @@
-"""What the error microphone hears, with control and without: as a waveform, and as a spectrum."""
+"""What the error microphones hear, with control and without: as a waveform, and as a spectrum."""
 
 import numpy as np
 
 from anc_app.dsp.spectra import spectrum_db
 from anc_app.engine.scope import WAVE_S, Waves
 from anc_app.view import colours
-from anc_app.view.window.plot import FrequencyPlot, Plot
+from anc_app.view.window.plot import FrequencyPlot, Plot, draw_rows
 
 _MOST_POINTS = 400
 _LEAST_SPECTRUM_S = 0.25
@@ -28,14 +28,14 @@ class WavePlot(Plot):
         # As on an oscilloscope, the sweep starts at a peak, so that a steady hum stands still.
         loud = waves.after if waves.before is None else waves.before
         count = round(WAVE_S / 2 * waves.rate_hz)
-        start = int(np.argmax(loud[: max(1, len(loud) - count)]))
+        start = int(np.argmax(loud[0, : max(1, loud.shape[1] - count)]))
         sweep = slice(start, start + count, max(1, count // _MOST_POINTS))
-        ms = 1000 / waves.rate_hz * sweep.step * np.arange(len(loud[sweep]))
-        self.after.setData(ms, waves.after[sweep])
+        ms = 1000 / waves.rate_hz * sweep.step * np.arange(len(loud[0, sweep]))
+        draw_rows(self.after, ms, waves.after[:, sweep])
         if waves.before is None:
             self.before.clear()
         else:
-            self.before.setData(ms, waves.before[sweep])
+            draw_rows(self.before, ms, waves.before[:, sweep])
         self.fit_around_zero(max(np.abs(loud).max(), np.abs(waves.after).max()))
 
 
@@ -46,7 +46,7 @@ class SpectrumPlot(FrequencyPlot):
         self.before, self.after = self.curve(colours.BEFORE), self.curve(colours.AFTER_ON_DARK)
 
     def show_waves(self, waves: Waves) -> None:
-        if len(waves.after) < _LEAST_SPECTRUM_S * waves.rate_hz:
+        if waves.after.shape[1] < _LEAST_SPECTRUM_S * waves.rate_hz:
             return
         hz, after_db = spectrum_db(waves.after, waves.rate_hz)
         curves = {self.after: after_db}

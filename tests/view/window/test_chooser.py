@@ -60,7 +60,7 @@ def pick(qtbot, qapp, monkeypatch):
 def test_the_choice_is_metered_and_remembered_by_name(pick, qtbot):
     def user(dialog):
         dialog.source.setCurrentIndex(2)
-        dialog.error.setValue(3)
+        dialog.error.setText("3")
         dialog.next_frame()
         assert [(meter.name, meter.reading) for meter in dialog.meters if meter.isVisible()] == [
             ("Input 1: reference", "−10 dBFS"),
@@ -74,15 +74,15 @@ def test_the_choice_is_metered_and_remembered_by_name(pick, qtbot):
     assert (chosen.source, chosen.sink, chosen.wiring.error_channel, chosen.rate_hz) == (
         CARD,
         CARD,
-        3,
+        (3,),
         44_100,
     )
 
     moved = Device(0, CARD.name, "ALSA", 4, 2, 44_100)
     for again in (pick([moved, BUSY]), pick([BUSY, moved], user=lambda dialog: dialog.start.click())):
         assert (again.source, again.wiring) == (moved, chosen.wiring)
-    assert pick([moved], "--error-channel", "2").wiring.error_channel == 2
-    assert pick([moved, BUSY], "--device", "busy").wiring.error_channel == 2
+    assert pick([moved], "--error-channel", "2").wiring.error_channel == (2,)
+    assert pick([moved, BUSY], "--device", "busy").wiring.error_channel == (2,)
     with pytest.raises(InputError, match="is not there"):
         pick([LAPTOP, BUSY])
 
@@ -90,7 +90,7 @@ def test_the_choice_is_metered_and_remembered_by_name(pick, qtbot):
 def test_what_cannot_work_is_said_and_cancel_remembers_nothing(pick):
     def user(dialog):
         assert (dialog.choice.source, dialog.remark.text()) == (BUSY, "It cannot be opened.")
-        dialog.error.setValue(1)
+        dialog.error.setText("1")
         assert (dialog.start.isEnabled(), dialog.remark.text()) == (
             False,
             "Give each microphone an input of its own.",
@@ -104,3 +104,19 @@ def test_what_cannot_work_is_said_and_cancel_remembers_nothing(pick):
     assert leaving.value.exit_code == 0
     with pytest.raises(InputError, match="too few input channels"):  # the system's default again
         pick([LAPTOP, BUSY])
+
+
+def test_several_channels_of_a_kind_are_assigned_and_remembered(pick):
+    def user(dialog):
+        dialog.source.setCurrentIndex(1)
+        for text, remark in (("3,", "as in 1,2"), ("3,5", "only 4 inputs"), ("3,3", "of its own")):
+            dialog.error.setText(text)
+            assert remark in dialog.remark.text()
+            assert not dialog.start.isEnabled()
+        for field, text in ((dialog.reference, "2, 1"), (dialog.error, "3,4"), (dialog.speaker, "1,2")):
+            field.setText(text)
+        assert [meter.name[9:] for meter in dialog.meters[:4]] == ["reference"] * 2 + ["error"] * 2
+        dialog.start.click()
+
+    assert pick([LAPTOP, CARD], user=user).wiring.sockets == ((2, 1), (1, 2), (3, 4))
+    assert pick([CARD]).wiring.sockets == ((2, 1), (1, 2), (3, 4))

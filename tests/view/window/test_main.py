@@ -1,5 +1,6 @@
 """What the window shows, and what its buttons do."""
 
+import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -39,7 +40,7 @@ def test_it_shows_each_step_from_the_levels_to_the_reduction(open_desk):
     at_300_hz = np.searchsorted(log_hz, np.log10(300))
     assert before_db[at_300_hz] - window.spectrum.after.getData()[1][at_300_hz] > 15
     assert window.anr.anr.getData()[1][-1] < -20
-    assert np.array_equal(window.paths.filter.taps.getData()[1], desk.scope.trace.review.weights)
+    assert np.array_equal(window.paths.filter.taps.getData()[1], desk.scope.trace.review.weights[0, 0])
     ms, taps = window.paths.secondary.taps.getData()
     assert ms[np.abs(taps).argmax()] == pytest.approx(now.calibration.latency_ms, abs=0.5)
 
@@ -183,3 +184,30 @@ def test_a_window_that_hangs_for_two_seconds_changes_nothing_in_the_audio(open_d
 def test_a_fault_in_drawing_is_raised_and_not_swallowed(desk):
     with pytest.raises(ZeroDivisionError):
         animation.animate(desk.window, lambda: 1 / 0, lambda: False)
+
+
+def test_several_channels_each_have_their_meter_their_figure_and_their_cell(open_desk):
+    desk = open_desk(scenario={"rig": "headrest", "rate_hz": 4000})
+    window = desk.window
+
+    desk.play(2)
+    both = len(window.wave.after.getData()[1])
+    window.microphone.setCurrentIndex(2)
+    window.refresh()
+
+    names = [
+        f"{kind} {n}"
+        for kind, first in (("Reference mic", 1), ("Error mic", 3), ("Speaker", 1))
+        for n in (first, first + 1)
+    ]
+    assert [meter.name for meter in window.bridge.meters.values() if meter.level.peak_dbfs > -90] == names
+    assert re.fullmatch(r"Mic 3: [\d.]+ dB quieter +Mic 4: [\d.]+ dB quieter", window.headline.each.text())
+    assert np.isin(one := window.wave.after.getData()[1], desk.scope.trace.waves.after[1]).all()
+    assert both == 2 * len(one)
+    for responses in (window.paths.secondary, window.paths.filter):
+        assert len(np.unique(np.floor(responses.taps.getData()), axis=1).T) == 4
+
+
+def test_one_of_each_shows_none_of_that(desk):
+    assert not desk.window.microphone.isVisible()
+    assert not desk.window.headline.each.isVisible()

@@ -86,7 +86,7 @@ def test_the_limit_bounds_the_speaker_and_its_meter_says_so(desk):
     desk.play(1)
 
     assert 0.0019 < np.abs(desk.track("drive", 0.5)).max() <= 0.002
-    assert desk.window.bridge.meters["speaker"].reading == "AT LIMIT"
+    assert [*desk.window.bridge.meters.values()][-1].reading == "AT LIMIT"
 
 
 @pytest.mark.parametrize(

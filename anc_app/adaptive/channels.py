@@ -1,0 +1,60 @@
+"""What a learning rule for several inputs and outputs looks like from outside.
+
+Each output has inputs of its own, and all outputs share the weights:  dₘ ≈ Σ hᵢ∗xₘᵢ.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from anc_app.adaptive.rule import Rule, UpdateParameters
+from anc_app.numerics import Samples, only
+
+_Each = Samples | float  # for each channel, or for all
+
+
+class ChannelUpdate(NamedTuple):
+    """`UpdateParameters`, in which `c` and `weight` are of each output, and the two powers of each input."""
+
+    c: _Each = np.inf
+    forgetting: float = 1.0
+    eta: float = 1.0
+    step: float = 0.0
+    added_loading: _Each = 0.0
+    input_power: _Each = 0.0
+    weight: _Each = 1.0
+
+
+class ChannelRule(Protocol):
+    """`Rule` describes each member."""
+
+    @property
+    def weights(self) -> Samples:
+        """(input, tap)"""
+
+    @property
+    def loading(self) -> _Each: ...
+
+    def advance(self, x: Samples, d: Samples, update: ChannelUpdate) -> Samples:
+        """`x` is (output, input, sample). `d` and the errors are (output, sample)."""
+
+    def penalise(self, spectrum: Samples) -> None:
+        """(input, frequency)"""
+
+
+class OneChannel:
+    """A `Rule` as a `ChannelRule`."""
+
+    def __init__(self, rule: Rule) -> None:
+        self._rule, self.weights = rule, rule.weights[None]
+
+    @property
+    def loading(self) -> float:
+        return self._rule.loading
+
+    def advance(self, x: Samples, d: Samples, update: ChannelUpdate) -> Samples:
+        floats = UpdateParameters(*(float(np.asarray(each).item()) for each in update))
+        return self._rule.advance(only(x), only(d), floats)[None]
+
+    def penalise(self, spectrum: Samples) -> None:
+        self._rule.penalise(only(spectrum))

@@ -1,0 +1,42 @@
+"""Gives the paths of a saved calibration the delays, the gains and the signs that they have now.
+
+`rough` is always a quick fit of the secondary paths. It is made with the raw references, so it is S − P∗F,
+which begins as the secondary path does.
+"""
+
+import numpy as np
+
+from anc_app.dsp.impulse_responses import delay_between, resample_path, shifted
+from anc_app.dsp.spectra import GRID
+from anc_app.numerics import TINY_POWER, Samples, resized, stacked
+from anc_app.plant.feedback import rescaled
+from anc_app.plant.model import PlantModel
+
+
+def moved_secondary(saved: PlantModel, rough: Samples, rate_hz: float) -> tuple[Samples, Samples]:
+    """The paths, and the uncertainty of all the model's."""
+    secondary = _delayed(saved.secondary, saved, rough, rate_hz)
+    matches = np.sum(secondary * resized(rough, secondary.shape[2]), axis=2, keepdims=True)
+    gains = matches / (np.sum(secondary**2, axis=2, keepdims=True) + TINY_POWER)
+    squares = np.concatenate([[np.mean(gains**2, axis=0)] * saved.references, gains**2])
+    return gains * secondary, squares * saved.uncertainty_at(np.fft.rfftfreq(GRID, 1 / rate_hz))
+
+
+def moved_feedback(
+    saved: PlantModel, rough: Samples, drive: Samples, raw: Samples, rate_hz: float
+) -> Samples:
+    assert saved.feedback is not None
+    return np.array(
+        [
+            [rescaled(path, played, heard, rate_hz) for path, played in zip(row, drive, strict=True)]
+            for row, heard in zip(_delayed(saved.feedback, saved, rough, rate_hz), raw, strict=True)
+        ]
+    )
+
+
+def _delayed(paths: Samples, saved: PlantModel, rough: Samples, rate_hz: float) -> Samples:
+    secondary, paths = (resample_path(each, saved.rate_hz, rate_hz) for each in (saved.secondary, paths))
+    columns = [
+        shifted(paths[:, k], delay_between(secondary[:, k], rough[:, k])) for k in range(rough.shape[1])
+    ]
+    return stacked(columns).swapaxes(0, 1)

@@ -1,0 +1,83 @@
+"""Processor time of the whole engine against the counts of channels and the length, in turns."""
+
+import time
+from statistics import median
+
+import numpy as np
+
+from anc_app.dsp.fir import apply_paths
+from anc_app.dsp.rates import HOP_S
+from anc_app.engine.engine import Engine
+from anc_app.engine.plan import Given, Plan
+from anc_app.engine.settings import Settings
+from anc_app.numerics import Samples, padded
+from anc_app.realtime.channels import Channels, Sockets
+from anc_app.rigs import noises
+from anc_app.rigs.acoustics import LAYOUTS, Points
+from anc_app.rigs.offline import OfflineRig, Reblocker
+from benchmarks.speed import table
+
+RATE_HZ = 4000
+_FILLING_S, _TURN_S, _TURNS = 8, 2, 4
+_CASES = (
+    *((Channels(n, n, n), 512) for n in (1, 2, 4, 8)),
+    *((Channels(2, 2, 2)._replace(**{kind: n}), 512) for kind in Channels._fields for n in (4, 8)),
+    *((Channels(2, 2, 2), taps) for taps in (256, 1024, 2048)),
+)
+
+
+def scene(channels: Channels, seconds: float) -> tuple[Samples, Samples]:
+    """The microphones and the secondary paths of a headrest that has a source for each reference."""
+    layout, rng = LAYOUTS["headrest"], np.random.default_rng(0)
+
+    def spread(pair: Points, count: int) -> Points:
+        return tuple(map(tuple, np.linspace(pair[0], pair[1], count)))
+
+    sources = spread(layout.places[0], channels.references)
+    references, speakers, ears = map(spread, (layout.references, layout.speakers, layout.listeners), channels)
+    emitted = [
+        Reblocker(noises.broadband(RATE_HZ, each)).take(round(seconds * RATE_HZ))
+        for each in rng.spawn(len(sources))
+    ]
+    heard = apply_paths(layout.paths(sources, references + ears, RATE_HZ), np.array(emitted))
+    heard = 0.03 * heard / heard.std(axis=1, keepdims=True) + 5e-5 * rng.standard_normal(heard.shape)
+    return heard, padded(0.3 * layout.paths(speakers, ears, RATE_HZ)[..., : RATE_HZ // 8], RATE_HZ // 200)
+
+
+class _Run:
+    def __init__(self, channels: Channels, taps: int) -> None:
+        heard, secondary = scene(channels, _FILLING_S + _TURNS * _TURN_S)
+        self.rig = OfflineRig(RATE_HZ, Reblocker(iter([heard])).take, secondary)
+        self._engine = Engine(
+            RATE_HZ, Settings(taps=taps), Plan(Given(secondary), sockets=Sockets.in_order(channels))
+        )
+        self.rig.start(self._engine.processor)
+
+    def share(self, seconds: float) -> float:
+        """Of a core, with the callback's work and the simulated room's."""
+        began = time.process_time()
+        for _ in range(round(seconds / HOP_S)):
+            self.rig.advance()
+            self._engine.step()
+        return (time.process_time() - began) / seconds
+
+
+def measure() -> None:
+    runs = [_Run(*each) for each in _CASES]
+    for run in runs:
+        run.share(_FILLING_S)
+    shares = list(
+        map(median, zip(*([run.share(_TURN_S) for run in runs] for _ in range(_TURNS)), strict=True))
+    )
+    table.heading("J×K×M", "Taps", "Share of a core", "Beside 2×2×2", "J·K·M beside it", "Reduction")
+    for (channels, taps), share, run in zip(_CASES, shares, runs, strict=True):
+        assert run.rig.truth is not None
+        counts, paths = "×".join(map(str, channels)), channels.filters * channels.errors
+        table.row(
+            counts,
+            taps,
+            f"{share:.0%}",
+            f"{share / shares[1]:.2f}",
+            f"{paths / 8:.3g}",
+            f"{run.rig.truth.reduction_db():.0f} dB",
+        )
