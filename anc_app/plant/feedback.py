@@ -21,6 +21,7 @@ _WHITENER_S = 0.024
 _BEFORE_S, _AFTER_S = 0.015, 0.1  # around the strongest arrival
 _SPAN_S = 0.15
 _SMOOTHING, _SIZE = 0.15, 2
+_MOST_PEAK = 10.0  # of the noise, beside its surroundings; a higher one is narrow
 _HIDDEN = 0.3  # where no path stands out of the noise, one with this share of its power may still be there
 _UNSTEADY = 0.005  # of its power: half a degree more in 4 m of air changes it so much at 1 kHz
 _EARLIEST_S, _CORRECTED_S = 0.002, 0.06
@@ -71,7 +72,9 @@ def _cleaned(taps: Samples, variance: Samples) -> tuple[Samples, Samples]:
     path_power = (
         np.maximum(0, smoothed(np.abs(spectrum) ** 2 / noise, _SMOOTHING, 2 * _SIZE) - 1) * usual_noise
     )
-    trust = path_power / (path_power + usual_noise)
+    # But a broader peak of the noise gets into the path's own taps.
+    local = np.clip(variance, usual, _MOST_PEAK * usual)
+    trust = path_power / (path_power + len(taps) * regridded(local, bins))
     cut = fft.irfft(spectrum * trust)[: len(taps)]
     kept = worthwhile(cut / np.sqrt(np.mean(noise * trust**2) / len(taps) + TINY_POWER))
     path, cut[kept] = cut[kept].copy(), 0
@@ -81,7 +84,7 @@ def _cleaned(taps: Samples, variance: Samples) -> tuple[Samples, Samples]:
         smoothed(power_gains(cut, GRID) * usual / variance, 2 * _SMOOTHING, 2)
         - (len(taps) - len(path)) * usual * kept_share**2
     )
-    doubt = len(path) * usual * np.maximum(kept_share, _HIDDEN) + np.maximum(lost, 0)
+    doubt = len(path) * local * np.maximum(kept_share, _HIDDEN) + np.maximum(lost, 0)
     doubt += _UNSTEADY * power_gains(path, GRID)
     return padded(path, kept.start), doubt
 

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from anc_app.control.scale import SlowLevel
 from anc_app.dsp.delay_line import DelayLine
 from anc_app.dsp.fir import apply_paths
 from anc_app.dsp.rates import HOP_S
@@ -29,6 +30,8 @@ class AdaptiveLimiter:
         self._reference, self._hop = DelayLine(taps + _HOPS * hop, (references,)), hop
         self._usual: Samples = np.zeros(0)  # the reference, from before a howl could be in it
         self._filled = 0
+        # A howl may swell for half a second before it is heard, since the weights cancel it too.
+        self._calm, self._calm_peak = SlowLevel(_RISE_DB_PER_S, _RISE_DB_PER_S / 3), math.inf
         self._closed_s = self._left_s = 0.0
         self.level = self._most = math.inf
 
@@ -47,6 +50,7 @@ class AdaptiveLimiter:
             self._usual = self._reference.samples.copy()
         if judgement.helps:
             self._left_s = 0.0
+            self._calm_peak = math.sqrt(self._calm.follow(float(hop.drive_peaks.max()) ** 2, HOP_S))
         if is_lost := judgement.lost_control and may_howl:
             self._left_s = max(self._left_s, _AFTER_LOSS_S)
         if self._left_s <= 0:
@@ -58,5 +62,5 @@ class AdaptiveLimiter:
             _HEADROOM * float(np.abs(drive).max()), _CREST * math.sqrt(max(map(robust_variance, drive)))
         )
         if is_lost and self._most == math.inf:  # weights that are learned from a howl must not lift its limit
-            self._most = peak
+            self._most = min(peak, _HEADROOM * self._calm_peak)
         self.level = max(min(peak, self._most) * 10 ** (_RISE_DB_PER_S * self._closed_s / 20), _LOWEST)

@@ -35,6 +35,7 @@ class Finding(NamedTuple):
     harmed: Samples  # by frequency, on `spectra.GRID`: one where it was louder, and else zero
     noise: Samples  # the density with the speaker off
     louder_by: float  # the speaker than its model, if that alone explains the error; and else one
+    fed_back: bool = False  # the references fell silent with the speaker too
 
 
 class Pause:
@@ -62,13 +63,13 @@ def concluded(
     """
     error, reference = off.powers
     fell_db, reference_fell_db = ratio_db(levels.error, error), ratio_db(levels.reference, reference)
-    excess_db = fell_db - reference_fell_db
+    excess_db, fed_back = fell_db - reference_fell_db, reference_fell_db > _HOWL_DB / 2
     missed_db = ratio_db(levels.disturbance, error) - reference_fell_db
     if was_futile:
         fault = Fault.FUTILE if excess_db > -_CLEAR_DB else None
     elif excess_db > _CLEAR_DB and levels.error > levels.disturbance and abs(missed_db) < _MODEL_RIGHT_DB:
         fault = Fault.WEIGHTS
-    elif fell_db > _HOWL_DB and reference_fell_db > _HOWL_DB / 2 and levels.anti_noise > HELPS * levels.error:
+    elif fell_db > _HOWL_DB and fed_back and levels.anti_noise > HELPS * levels.error:
         fault, excess_db, reference_fell_db = Fault.HOWL, fell_db, 0.0
     else:
         fault = Fault.MODEL if excess_db > _CLEAR_DB else None
@@ -79,7 +80,7 @@ def concluded(
     bands = (_BANDS_AN_OCTAVE * np.log2(1 + hz / (_BANDS_AN_OCTAVE * _NARROWEST_HZ))).astype(int)
     loud, calm = np.bincount(bands, during), np.bincount(bands, after) * 10 ** (reference_fell_db / 10)
     harmed = (loud > _WORSE * calm) & (loud > _MATTERS * loud.sum())
-    return Finding(fault, excess_db, harmed[bands].astype(float), after, _louder_by(*on))
+    return Finding(fault, excess_db, harmed[bands].astype(float), after, _louder_by(*on), fed_back)
 
 
 def _louder_by(error: Samples, anti_noise: Samples) -> float:

@@ -15,14 +15,13 @@ _MOST_WITHOUT_A_CURE = 3  # for a howl, which is loud each time, or a speaker th
 _OVERSHOOT = 2.3
 _LEAST_LEFT = 0.1  # of the noise, in the bands that are not given up; less would be worth under half a dB
 _WAITS_S = (2.0, 8.0)  # of silence, before each whole calibration
-_FRESH_S, _OCTAVE = 5.0, 2.3
 _LOOKS = 2  # for a change, before those
 _PROVEN_S, _FORGIVEN_S = 2.0, 20.0  # control that helped so long, or lasted so long, shows that a remedy did
 
 
 class Remedy(Enum):
     RELEARN = auto()
-    DAMP = auto()  # the loop through a reference, in one band, and relearn
+    DAMP = auto()  # the loop through a reference, in the bands that were harmed, and relearn
     RESCALE = auto()  # the model, and relearn; for a run that cannot probe, as is the next
     GIVE_UP_BANDS = auto()
     TRACK = auto()
@@ -36,7 +35,6 @@ class Recovery:
         self.given_up: Samples = np.zeros(GRID // 2 + 1)
         self._harmed: Samples = self.given_up
         self.last_harmed: Samples = self.given_up
-        self._controlled_s, self._has_damped = 0.0, False  # since the last measurement
 
     @property
     def wait_s(self) -> float:
@@ -44,23 +42,14 @@ class Recovery:
         return _WAITS_S[self._probes - _LOOKS - 1]
 
     def note_control(self, controlled_s: float, *, helps: bool) -> None:
-        self._has_damped &= controlled_s >= self._controlled_s
-        self._controlled_s = controlled_s
         if controlled_s >= (_PROVEN_S if helps else _FORGIVEN_S):
             self._probes = 0
 
     def after_finding(self, finding: Finding, findings: int, *, has_loop: bool = False) -> Remedy:
-        self.last_harmed, bins = finding.harmed, np.flatnonzero(finding.harmed)
-        # Paths that were just measured have not moved, so harm in one octave is the loop's resonance.
-        is_resonance = (
-            has_loop and self._controlled_s < _FRESH_S and len(bins) and bins[-1] < _OCTAVE * bins[0]
-        )
-        if is_resonance and self._can_probe and not self._has_damped:
-            self._has_damped = True
-            return Remedy.DAMP
+        self.last_harmed = finding.harmed
         overshoots = findings > 1 and finding.louder_by > _OVERSHOOT
         if finding.fault is Fault.WEIGHTS and findings < _MOST_FINDINGS and not overshoots:
-            return Remedy.RELEARN
+            return Remedy.DAMP if has_loop and finding.fed_back else Remedy.RELEARN
         if self._can_probe:
             return self._next_probe()
         if finding.louder_by > _OVERSHOOT and findings < _MOST_WITHOUT_A_CURE:
