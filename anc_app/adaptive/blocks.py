@@ -26,9 +26,9 @@ _STEPS = 3
 _EVERY_FILTERS = 0.3  # samples between rounds, in filter lengths; fewer while a short history is cheap
 _FEWEST_BETWEEN = 320  # or the calls into NumPy would cost more than the arithmetic
 _SAMPLES_PER_TAP = 2.5  # a tap stays zero until there are samples to fix it, or it would fit them too well
-# For several inputs the preconditioner costs more than a round, and is kept for so many of them, or until
-# the samples have grown by this share.
-_KEPT_ROUNDS, _KEPT_SHARE = 12, 0.3
+# Several long inputs get half the rounds. Their preconditioner costs more than one, and is kept for so many
+# of them, or until the samples have grown by this share.
+_KEPT_ROUNDS, _KEPT_SHARE = 8, 0.3
 
 
 class BlockRule:
@@ -44,7 +44,7 @@ class BlockRule:
         self._decay = 1.0  # which that has yet to be multiplied by
         self._penalty: Samples = np.zeros((inputs, self._size // 2 + 1))
         self._theta: Samples = np.zeros((inputs, taps))
-        self.samples_a_round = max(round(_EVERY_FILTERS * taps), _FEWEST_BETWEEN)
+        self.samples_a_round = max(round(_EVERY_FILTERS * taps * min(inputs, 2)), _FEWEST_BETWEEN)
         self._seen = self._unsolved = 0
         self._whitener_due = 0.0
 
