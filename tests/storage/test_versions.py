@@ -34,6 +34,15 @@ def test_a_remembered_device_of_version_1_keeps_opening():
     assert recall(HERE / "device-v1.toml", DEVICES) == Choice(*DEVICES, Wiring((3,), (1,), (2,)))
 
 
+def test_files_of_version_1_with_several_channels_keep_opening():
+    model = calibrations.load(HERE / "calibration-v1-channels.json").model
+
+    assert (model.wired, model.routing) == ((3, 2, 1), (0, 2))
+    assert model.secondary.tolist() == [[[0, 0.5, -0.25], [0, 0, 0.75]]]
+    assert model.feedback[2, 1].tolist() == [0, 0.125]
+    assert recall(HERE / "device-v1-channels.toml", DEVICES).wiring.sockets == ((1, 2), (2, 1), (4,))
+
+
 def test_a_recording_of_version_1_keeps_opening():
     recording = reader.load(HERE / "recording-v1")
 
