@@ -1,6 +1,8 @@
 """Physical rigs drawn at random, half of which change in mid-run: how loud they get, and how they recover.
 
-python -m benchmarks.random_rigs [COUNT] [FIRST_SEED]
+python -m benchmarks.random_rigs [COUNT] [FIRST_SEED] [loops]
+
+With `loops`, every other pair of rigs has no reference, and the rest run in hybrid mode.
 """
 
 import os
@@ -8,7 +10,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does; it must precede NumPy
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +30,7 @@ from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import Switch
 from anc_app.errors import InputError
 from anc_app.numerics import Samples, power, ratio_db
+from anc_app.realtime.channels import Mode
 from anc_app.rigs.acoustics import Duct, Layout, Room
 from anc_app.rigs.geometry import Physical
 from anc_app.rigs.output_chain import slips_every_s
@@ -81,10 +84,14 @@ def random_layout(rng: np.random.Generator) -> Layout:
     return Layout.single(Room(tuple(size), rng.uniform(0.3, 0.7)), (tuple(source),), *places)
 
 
-def play(scenario: Scenario, layout: Layout, schedule: Schedule, seconds: float) -> Run:
+def play(
+    scenario: Scenario, layout: Layout, schedule: Schedule, seconds: float, mode: str = Mode.AUTO
+) -> Run:
     rig = SimulatedRig(scenario, Physical(layout, scenario.rate_hz or DEFAULT_RATE_HZ))
     engine = Engine(
-        rig.rate_hz, Settings(), Plan(seconds=seconds + 0.2, seed=scenario.seed, schedule=schedule)
+        rig.rate_hz,
+        Settings(mode=mode),
+        Plan(seconds=seconds + 0.2, seed=scenario.seed, schedule=schedule, sockets=rig.sockets),
     )
     engine.attach(rig)
     hops: list[tuple[float, float]] = []
@@ -121,8 +128,11 @@ def draw(seed: int) -> tuple[Scenario, Layout, str, list[Command]]:
     return scenario, layout, change, [changes[change]] if change in changes else []
 
 
-def try_rig(seed: int) -> Outcome:
+def try_rig(seed: int, *, loops: bool = False) -> Outcome:
     scenario, layout, change, changes = draw(seed)
+    mode = (Mode.FEEDBACK, Mode.HYBRID)[seed // 2 % 2] if loops else Mode.AUTO
+    if mode is Mode.FEEDBACK:
+        scenario = replace(scenario, reference_channel=())
     change_s = CHANGE_S
     if (
         scenario.drift_ppm
@@ -130,14 +140,17 @@ def try_rig(seed: int) -> Outcome:
     ):
         change_s = slip_s
     schedule, end_s = tuple((change_s, each) for each in changes), change_s + RECOVERY_S + JUDGED_S
-    what = f"{type(layout.space).__name__.lower()}, {scenario.noise}, {scenario.rate_hz} Hz"
+    what = (
+        f"{type(layout.space).__name__.lower()}, {scenario.noise}, {scenario.rate_hz} Hz"
+        + f", {mode}" * loops
+    )
     what += "".join(f", {each}" for each in changes) + f", {scenario.drift_ppm:.0f} ppm" * (change == "drift")
     try:
-        energies, end, heard, predicted_db = play(scenario, layout, schedule, end_s)
+        energies, end, heard, predicted_db = play(scenario, layout, schedule, end_s, mode)
         fresh = energies
         if change != "none":  # the same rig and noise, calibrated only once the change is over
             waiting = (0.0, Toggle(Switch.MUTE, True)), (change_s + 0.5, Toggle(Switch.MUTE, False))
-            fresh = play(scenario, layout, (*schedule, *waiting), end_s).energies
+            fresh = play(scenario, layout, (*schedule, *waiting), end_s, mode).energies
     except InputError:
         return Outcome(seed, change, what, refused=True)
     controlled = energies[:, round((end.control_started_s or end_s - 1) / HOP_S) :]
@@ -163,8 +176,10 @@ def try_rig(seed: int) -> Outcome:
     )
 
 
-def main(count: int = 200, first_seed: int = 0) -> None:
-    jobs = Parallel(-1, return_as="generator")(delayed(try_rig)(first_seed + k) for k in range(count))
+def main(count: int = 200, first_seed: int = 0, *, loops: bool = False) -> None:
+    jobs = Parallel(-1, return_as="generator")(
+        delayed(try_rig)(first_seed + k, loops=loops) for k in range(count)
+    )
     tell(list(track(jobs, "Rigs", count, transient=True)))
 
 
@@ -222,4 +237,4 @@ def tell_misses(outcomes: list[Outcome]) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*(int(each) for each in sys.argv[1:] if each != "loops"), loops="loops" in sys.argv)

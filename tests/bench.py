@@ -12,7 +12,8 @@ from anc_app.engine.engine import Engine
 from anc_app.engine.plan import Given, Measured, Plan
 from anc_app.engine.settings import Settings
 from anc_app.rigs import acoustics, noises
-from anc_app.rigs.offline import Feedback, Reblocker
+from anc_app.rigs.air import Feedback
+from anc_app.rigs.offline import Reblocker
 
 RATE = 4000
 TAPS = 128

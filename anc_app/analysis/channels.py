@@ -84,7 +84,11 @@ def describe(
     }
     reaches_db = dict(zip(sockets.of(Role.ERROR), prediction.by_microphone, strict=True))
     spare = [sockets.of(Role.SPEAKER)[working.speakers[each]] for each in prediction.spare.speakers]
-    spare += [sockets.microphones[working.references[each]] for each in prediction.spare.references]
+    spare += [
+        sockets.microphones[working.references[each]]
+        for each in prediction.spare.references
+        if each < len(working.references)
+    ]
     troubles = {**dict.fromkeys(spare, (Trouble.SPARE, None)), **troubles}
     return tuple(
         Channel(each, levels.get(each), reaches_db.get(each), *troubles.get(each, (None, None)))

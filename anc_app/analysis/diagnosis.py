@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from anc_app.adaptive.algorithms import ALGORITHMS
 from anc_app.analysis.channels import Troubles, describe, find_troubles
 from anc_app.analysis.constrained import Constraints
 from anc_app.analysis.prediction import predict_attenuation
-from anc_app.analysis.report import Report
+from anc_app.analysis.report import MATTERS_DB, Report
 from anc_app.control.drift import reserve
 from anc_app.control.length import candidates, for_path
 from anc_app.control.settings import ControlSettings
@@ -22,14 +23,16 @@ from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
 from anc_app.plant.distortion import Distortion, both_ways, find_distortion
 from anc_app.plant.identification import Identification
 from anc_app.plant.inputs import usable_references
+from anc_app.plant.loop import loop_doubt, lowest_played_hz
 from anc_app.plant.model import PlantModel
 from anc_app.plant.working import Working
-from anc_app.realtime.channels import USUAL_SOCKETS, Sockets
+from anc_app.realtime.channels import USUAL_SOCKETS, Mode, Sockets
 from anc_app.realtime.processor import Processor
 from anc_app.realtime.signals import Signals
 
 _DRIFT_DEGREE, _ROUGH_STEPS = 3, 10
 _SHORTEST_S, _LONGEST_S = 1.5, 3.0
+_SHARP_S = 0.12  # a shorter filter would pass much of a voice with the tones
 _MOST_STRETCHED = 2  # several references need more samples, where there are more
 RECORDING_S = _LONGEST_S + 1  # the first second settles the removal of DC
 
@@ -52,26 +55,37 @@ def diagnose(
     secondary: Samples,
     rates: Rates,
     lengths: Sequence[int],
-    constraints: Constraints,
+    settings: ControlSettings,
     sockets: Sockets,
 ) -> Report:
     """For microphones that hear no speaker. The filter's length is chosen from `lengths`."""
-    channels = sockets.channels
-    speakers = np.flatnonzero(secondary.any(axis=(0, 2))).tolist()
-    working = Working(channels, usable_references(heard) or (0,), tuple(speakers or [0]))
+    model = PlantModel.of(secondary, rates.control_hz, references=len(sockets.references))
+    model = replace(model, routing=usable_references(heard)).in_mode(settings.mode)
+    working = Working.of(model)
     evidence = Evidence(heard, sockets, working, working.signals(heard).raw_reference, heard.error)
-    return _of_paths(evidence, secondary[:, list(working.speakers)], rates, lengths, constraints)
+    return _of_model(evidence, working.narrowed(model), rates, lengths, settings)
 
 
 def diagnose_calibration(
     found: Identification, rates: Rates, settings: ControlSettings, most_taps: int, sockets: Sockets
 ) -> Report:
+    """It also chooses an automatic mode."""
     evidence = Evidence(found.heard, sockets, found.working, found.reference, found.noise, found.distortion)
-    model, lengths = (
-        found.working.narrowed(found.calibration.model),
-        candidates(settings, rates.control_hz, most_taps),
-    )
-    return replace(_of_model(evidence, model, rates, lengths, settings), time_variance=found.time_variance)
+
+    def in_mode(mode: str, most: int) -> Report:
+        model = found.working.narrowed(found.calibration.model.in_mode(mode))
+        return _of_model(evidence, model, rates, candidates(settings, rates.control_hz, most), settings)
+
+    report = in_mode(settings.mode, most_taps)
+    is_free = settings.mode == Mode.AUTO and ALGORITHMS[settings.algorithm].has_channels
+    if is_free and report.mode is Mode.FEEDFORWARD and found.has_own_tones:
+        hybrid = in_mode(Mode.HYBRID, most_taps // 2)  # it has twice the filters
+        report = (
+            hybrid
+            if hybrid.prediction.reduction_db >= report.prediction.reduction_db + MATTERS_DB
+            else report
+        )
+    return replace(report, time_variance=found.time_variance)
 
 
 def diagnose_run(
@@ -105,7 +119,8 @@ def diagnose_run(
     lags = range(min(earlier.prediction.taps, heard.length // 16 // len(reference)))
     filtered = Regressor(filtered_references(secondary, reference), lags)
     unexplained = error - predict(filtered, *fit(error, [filtered], weights, _ROUGH_STEPS))
-    paths = both_ways(secondary, model.feedback, -chained(secondary, control))
+    paths = both_ways(secondary, model.paths_to(model.routing), -chained(secondary, control))
+    reference = reference[: model.references]
     distortion = find_distortion(drive, unexplained, paths, weights)
     if distortion is not None:  # which is no part of the noise
         added = distortion.added_to(drive)
@@ -119,39 +134,52 @@ def diagnose_run(
 
 
 def _of_paths(
-    evidence: Evidence, secondary: Samples, rates: Rates, lengths: Sequence[int], constraints: Constraints
+    evidence: Evidence, model: PlantModel, rates: Rates, lengths: Sequence[int], constraints: Constraints
 ) -> Report:
-    heard, reference, noise, rate_hz = evidence.heard, evidence.reference, evidence.noise, rates.control_hz
+    heard, secondary, rate_hz = evidence.heard, model.secondary, rates.control_hz
+    sounds, routing = np.concatenate([evidence.reference, evidence.noise]), list(model.routing)
     quiet = heard.unplayed  # the probe has its own share beyond the band
     out_of_band_share = power(heard.out_of_band[:, quiet]) / (power(heard.error[:, quiet]) + TINY_POWER)
-    if is_tonal(reference[:, quiet], rate_hz):
+    if is_tonal(sounds[routing][:, quiet], rate_hz):
         # A moment tells all about tones, and what is left of the probe would pass for random noise.
-        reference, noise = reference[:, quiet], noise[:, quiet]
-    last = round(_LONGEST_S * rate_hz * min(len(reference), _MOST_STRETCHED))
-    reference, noise = (_without_drift(each[:, -last:]) for each in (reference, noise))
+        sounds = sounds[:, quiet]
+    sounds = _without_drift(sounds[:, -round(_LONGEST_S * rate_hz * min(len(routing), _MOST_STRETCHED)) :])
+    if model.mode is not Mode.FEEDFORWARD:
+        lengths = [each for each in lengths if each >= _SHARP_S * rate_hz] or lengths[-1:]
+    reference, noise = sounds[routing], sounds[model.references :]
     prediction = predict_attenuation(
-        reference, noise, out_of_band_share, secondary, rates, lengths, constraints, evidence.distortion
+        reference,
+        noise,
+        out_of_band_share,
+        secondary,
+        rates,
+        lengths,
+        constraints,
+        evidence.distortion,
+        model.references,
     )
     troubles, working, sockets = evidence.troubles, evidence.working, evidence.sockets
     if troubles is None:
         troubles = find_troubles(heard, working, reference, secondary, sockets)
     return Report(
-        channels=describe(heard, working, np.concatenate([reference, noise]), prediction, troubles, sockets),
+        channels=describe(heard, working, sounds, prediction, troubles, sockets),
         prediction=prediction,
         converter_ms=1000 * rates.converter_s,
         quicker_hz=round(min(2 * rate_hz, rates.card_hz)),
         answer_ms=1000 * max(first_arrivals_s(secondary, rate_hz), default=0.0),
+        mode=model.mode,
+        lowest_played_hz=0.0 if model.mode is Mode.FEEDFORWARD else lowest_played_hz(model),
     )
 
 
 def _of_model(
     evidence: Evidence, model: PlantModel, rates: Rates, lengths: Sequence[int], settings: ControlSettings
 ) -> Report:
-    doubt = None if model.feedback is None else model.uncertainty[: model.references].mean(axis=1)
+    doubt = loop_doubt(model) if model.has_loop else None
     constraints = Constraints(settings.limit, settings.rebound_db, doubt)
 
     def with_delay(delay: float, lengths: Sequence[int]) -> Report:
-        return _of_paths(evidence, model.delayed(delay).secondary, rates, lengths, constraints)
+        return _of_paths(evidence, model.delayed(delay), rates, lengths, constraints)
 
     report = with_delay(0.0, lengths)
     if model.drift_ppm:
@@ -202,8 +230,7 @@ def diagnose_recording(
     ears.process(microphones)
     heard = ears.ring.read(0, ears.ring.written)
     lengths = candidates(settings, rates.control_hz) if any_length else [taps]
-    constraints = Constraints(settings.limit, settings.rebound_db)
-    return diagnose(heard, path, rates, lengths, constraints, sockets)
+    return diagnose(heard, path, rates, lengths, settings, sockets)
 
 
 def _without_drift(samples: Samples) -> Samples:

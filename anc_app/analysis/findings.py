@@ -3,9 +3,10 @@
 from collections.abc import Collection
 
 from anc_app.analysis.channels import Channel, Trouble
+from anc_app.analysis.prediction import Band
 from anc_app.analysis.report import GOOD_DB, MATTERS_DB, SWAPPED_MS, Obstacle, Report
 from anc_app.plant.inputs import SAME_SIGNAL, clipping_advice, gain_change_advice
-from anc_app.realtime.channels import Role, Socket
+from anc_app.realtime.channels import Mode, Role, Socket
 
 _GAIN_CHANGE_DB, _SOME_DB, _STRONG_FEEDBACK_DB = 0.2, 6.0, -10.0
 _POOR_COHERENCE = 0.75
@@ -14,7 +15,10 @@ _NOTABLE_MS = 0.05
 
 def findings(report: Report, told: Collection[Socket] = ()) -> tuple[str, ...]:
     """The most serious first, and none for a good rig. A warning has `told` that some microphones clip."""
-    causes = (cause(report) for cause in (_converters, _lateness, _advice, _rebound, _feedback, _drift))
+    causes = (
+        cause(report)
+        for cause in (_mode, _unplayable, _converters, _lateness, _advice, _rebound, _feedback, _drift)
+    )
     faults, spare = (
         [
             _trouble(each)
@@ -71,6 +75,33 @@ def _trouble(channel: Channel) -> str | None:
             where = "another error microphone" if role is Role.SPEAKER else "another source"
             return f"The {it} adds less than 1 dB. Leave it out, or move it nearer to {where}."
     return None
+
+
+def _mode(report: Report) -> str | None:
+    tones = [each for each in report.prediction.tones if each.reduction_db >= MATTERS_DB]
+    if report.mode is Mode.HYBRID:
+        return "The mode is hybrid: tones that no reference hears are foretold from the error microphone."
+    if report.mode is Mode.FEEDFORWARD:
+        return None
+    what = f"That is {_pitches(tones)}" if tones else "This noise has no tone that it can cancel"
+    return (
+        f"The mode is feedback: with no reference microphone, only what repeats can be cancelled. {what}. "
+        "Rush and hiss will stay."
+    )
+
+
+def _unplayable(report: Report) -> str | None:
+    if not report.unplayable:
+        return None
+    return (
+        f"The speaker plays next to nothing below {report.lowest_played_hz:.0f} Hz, so it is not driven for "
+        f"{_pitches(report.unplayable)}. Use a larger speaker."
+    )
+
+
+def _pitches(tones: Collection[Band]) -> str:
+    *others, last = (f"{hz:.0f}" for hz in sorted(each.centre_hz for each in tones))
+    return f"the tones at {', '.join(others)} and {last} Hz" if others else f"the tone at {last} Hz"
 
 
 def _converters(report: Report) -> str | None:
@@ -132,14 +163,17 @@ def _advice(report: Report) -> str | None:
             "to the error microphone so that it plays more softly, to reach up to "
             f"{p.undistorted_db:.0f} dB."
         )
-    if p.coherence < _POOR_COHERENCE or (report.obstacle is Obstacle.COHERENCE and p.reduction_db < GOOD_DB):
+    is_poor = p.coherence < _POOR_COHERENCE or (
+        report.obstacle is Obstacle.COHERENCE and p.reduction_db < GOOD_DB
+    )
+    if is_poor and report.mode is Mode.FEEDFORWARD:
         return (
             f"The reference microphone explains only {p.coherence:.0%} of what the error microphone "
             "hears. Check that the noise is on, move the reference closer to it, and keep wind off both."
         )
     if report.obstacle is Obstacle.OUTPUT_LIMIT:
         return f"The speaker is too soft for this noise. Turned up, it could reach {p.unlimited_db:.0f} dB."
-    if p.reduction_db >= GOOD_DB:
+    if p.reduction_db >= GOOD_DB or report.unplayable:
         return None
     return {
         Obstacle.TAPS: f"The filter is too short for these paths. More --taps could reach "

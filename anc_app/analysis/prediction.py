@@ -15,9 +15,10 @@ from anc_app.dsp.fir import apply_paths, filtered_references
 from anc_app.dsp.least_squares import Regressor, fit, predict, predict_each, regular_for
 from anc_app.dsp.rates import Rates
 from anc_app.dsp.robust import calm_weights
-from anc_app.dsp.tones import is_tonal
+from anc_app.dsp.tones import TONE_BIN_HZ, find_tones, is_tonal, tone_spectrum
 from anc_app.numerics import TINY_POWER, Samples, powers, ratio_db, trimmed
 from anc_app.plant.distortion import Distortion
+from anc_app.plant.loop import FORETELLING_RIDGE
 
 _AHEAD_S, _LONG_S = 0.04, 0.25
 _SAMPLES_PER_TAP = 8
@@ -38,6 +39,7 @@ class Prediction:
     taps: int  # the chosen length
     reduction_db: float  # by the best fixed filter of the chosen length, within all the constraints
     bands: tuple[Band, ...]
+    tones: tuple[Band, ...]  # the strongest first
     by_microphone: tuple[float, ...]  # the same dB at each error microphone
     spare: Spare
     # These two are of the worst error microphone.
@@ -63,10 +65,12 @@ def predict_attenuation(
     lengths: Sequence[int],
     constraints: Constraints,
     distortion: Distortion | None = None,
+    sensed: int | None = None,
 ) -> Prediction:
     """`out_of_band_share` is the noise's power above the control's band, relative to that within it.
 
-    The filter's length is chosen from `lengths`.
+    The filter's length is chosen from `lengths`. If only the first `sensed` references are reference
+    microphones, the rest are the noise itself.
     """
     rate_hz = rates.control_hz
     ahead, count, speakers = round(_AHEAD_S * rate_hz), noise.shape[1], secondary.shape[1]
@@ -76,9 +80,14 @@ def predict_attenuation(
     rows = slice(min(long + trimmed(secondary).shape[2], count // 2), count - ahead)
     weights = np.zeros(noise.shape)
     weights[:, rows] = 1
-    two_sided = Regressor(reference, range(-ahead, long))
+    upstream = reference[:sensed]
+    two_sided, is_closed = Regressor(upstream, range(-ahead, long)), len(upstream) < len(reference)
+
+    sensed_share = len(upstream) / len(reference)
 
     def unexplained_after(steps: int) -> Samples:
+        if not len(upstream):
+            return noise
         paths = [fit(each, [two_sided], calm, steps)[0] for each, calm in zip(noise, weights, strict=True)]
         return noise - predict_each(two_sided, np.array(paths))
 
@@ -101,7 +110,8 @@ def predict_attenuation(
     unexplained, before = unexplained_after(_STEPS // 2), energies(noise, 0, 0)
     filtered = filtered_references(secondary, reference)
     regular = regular_for(energies(unexplained, 0, 0).sum() / (before.sum() + TINY_POWER))
-    ridge = regular * speaker_gain(secondary) * np.tile(powers(reference), speakers)  # as the learner has
+    shares = np.where(np.arange(len(reference)) < len(upstream), regular, FORETELLING_RIDGE)
+    ridge = speaker_gain(secondary) * np.tile(shares * powers(reference), speakers)  # as the learner has
     steps = dict.fromkeys([long], _STEPS // 2) | dict.fromkeys(lengths, _STEPS)
     fits = {each: left_by(Regressor(filtered, range(each), ridge), steps[each]) for each in steps}
     linear_db = {each: reduction_db(left, each) for each, (_, left) in fits.items()}
@@ -118,7 +128,11 @@ def predict_attenuation(
     left = linear = best.left
     if distortion is not None:
         left = linear + apply_paths(distortion.paths, distortion.added_to(best.drive))
-    coherent_db, no_converter_db = reduction_db(unexplained, len(two_sided.lags), 1), linear_db[long]
+    coherent_db, no_converter_db = (
+        reduction_db(unexplained, len(two_sided.lags), sensed_share),
+        linear_db[long],
+    )
+    coherent_db = max(coherent_db, linear_db[long] * is_closed)
     if (sooner := round(rates.converter_s * rate_hz)) and coherent_db > no_converter_db + 1:
         early = Regressor(filtered, range(-sooner, long), ridge)
         no_converter_db = reduction_db(left_by(early, steps[long])[1], long)
@@ -128,15 +142,16 @@ def predict_attenuation(
         return reduction_db(left_by(fewer, _STEPS // 2)[1], taps)
 
     hearing, root = secondary.any(axis=(1, 2)), np.sqrt(weights)
-    left_shares = energies(unexplained, len(two_sided.lags), 1) / (before + TINY_POWER)
+    left_shares = energies(unexplained, len(two_sided.lags), sensed_share) / (before + TINY_POWER)
     return Prediction(
         taps=taps,
         reduction_db=reduction_db(left, taps),
         bands=_bands((noise * root)[:, rows], (left * root)[:, rows], rate_hz),
+        tones=_tones(noise[:, rows], left[:, rows], rate_hz),
         by_microphone=tuple(map(quieter_db, before, energies(left, taps, min(1, speakers / len(noise))))),
         spare=find_spare(speakers, len(reference), linear_db[taps], with_only),
         coherence=max(0.0, 1 - float(left_shares.max(where=hearing, initial=0))),
-        reference_lead_ms=None if is_tonal(reference, rate_hz) else least_lead_ms(reference, noise, rate_hz),
+        reference_lead_ms=None if is_tonal(upstream, rate_hz) else least_lead_ms(upstream, noise, rate_hz),
         undistorted_db=reduction_db(linear, taps),
         any_rebound_db=any_rebound_db,
         no_feedback_db=no_feedback_db,
@@ -157,3 +172,16 @@ def _bands(before: Samples, after: Samples, rate_hz: float) -> tuple[Band, ...]:
         noise, left = densities[..., inside].sum(axis=(1, 2)) * hz[1]
         bands.append(Band(centre, ratio_db(noise), ratio_db(noise, left)))
     return tuple(bands)
+
+
+def _tones(before: Samples, after: Samples, rate_hz: float) -> tuple[Band, ...]:
+    noise, left = (tone_spectrum(each, rate_hz) for each in (before, after))
+    hz = np.arange(len(noise)) * rate_hz / round(rate_hz / TONE_BIN_HZ)
+    return tuple(
+        Band(
+            float(np.average(hz[band], weights=noise[band])),
+            ratio_db(noise[band].sum()),
+            ratio_db(noise[band].sum(), left[band].sum()),
+        )
+        for band in find_tones(before, rate_hz)
+    )

@@ -5,9 +5,9 @@ from enum import StrEnum
 from typing import Any
 
 from anc_app.analysis.channels import Channel, Microphone, Trouble, Troubles
-from anc_app.analysis.prediction import Prediction
+from anc_app.analysis.prediction import Band, Prediction
 from anc_app.plant.time_variance import TimeVariance
-from anc_app.realtime.channels import Role
+from anc_app.realtime.channels import Mode, Role
 
 SOUND_M_PER_S = 343.0
 MATTERS_DB = 3.0  # an obstacle that costs less is not worth naming
@@ -26,6 +26,12 @@ class Obstacle(StrEnum):
     DISTORTION = "distortion"
 
 
+_IN_A_LOOP = {
+    Obstacle.FEEDBACK: "the margin that keeps it from howling",
+    Obstacle.COHERENCE: "noise that does not repeat",
+}
+
+
 @dataclass(frozen=True)
 class Report:
     channels: tuple[Channel, ...]
@@ -37,20 +43,24 @@ class Report:
     speaker_lead_ms: float | None = None  # by which the reference hears the speaker first
     time_variance: TimeVariance | None = None
     drift_cost_db: float = 0.0
+    mode: Mode = Mode.FEEDFORWARD
+    lowest_played_hz: float = 0.0  # tones below it are left alone, where an error microphone is a reference
     shortfall: str | None = None  # why a run stays below the reach
 
     @property
-    def reference(self) -> Microphone:
+    def reference(self) -> Microphone | None:
         return self._worst(Role.REFERENCE)
 
     @property
     def error(self) -> Microphone:
-        return self._worst(Role.ERROR)
+        worst = self._worst(Role.ERROR)
+        assert worst is not None
+        return worst
 
-    def _worst(self, role: Role) -> Microphone:
+    def _worst(self, role: Role) -> Microphone | None:
         """The one that clips most, or else is nearest to it."""
         some = (each.microphone for each in self.channels if each.socket.role is role and each.microphone)
-        return max(some, key=lambda each: (each.clipped_share, each.peak_dbfs))
+        return max(some, key=lambda each: (each.clipped_share, each.peak_dbfs), default=None)
 
     @property
     def troubles(self) -> Troubles:
@@ -64,7 +74,13 @@ class Report:
     @property
     def same_signal(self) -> bool:
         """The only reference is a copy of an error microphone."""
-        return any(each.trouble is Trouble.DOUBLED and each.socket.is_alone for each in self.channels)
+        return self.mode is not Mode.FEEDBACK and any(
+            each.trouble is Trouble.DOUBLED and each.socket.is_alone for each in self.channels
+        )
+
+    @property
+    def unplayable(self) -> list[Band]:
+        return [each for each in self.prediction.tones if each.centre_hz < self.lowest_played_hz]
 
     def beside(self, result_db: float, why_short: str | None, *, was_limited: bool) -> "Report":
         """Brought into line with a result. No rig's reach is less than what it was heard to reach."""
@@ -122,6 +138,11 @@ class Report:
         late = (self.margin_ms or 0) < 0 or self.converter_cost_db >= MATTERS_DB
         # A band that has to be kept from rising is the price of an answer that comes too late.
         lateness_db = p.coherent_db - p.long_filter_db + p.any_rebound_db - p.undistorted_db
+        left = 10 ** ((self.error.level_dbfs - p.reduction_db) / 10)
+        if sum(10 ** (each.noise_dbfs / 10) for each in self.unplayable) > left / 2:
+            return Obstacle.SPEAKER
+        if self.mode is Mode.FEEDBACK:  # nothing comes in time, and a rebound is the price of foretelling
+            late, lateness_db = False, 0.0
         # In this order, since a limiter that clips or a late answer hides what the others cost.
         for obstacle, cost_db in (
             (Obstacle.DISTORTION, p.undistorted_db - p.reduction_db),
@@ -148,6 +169,10 @@ class Report:
             Obstacle.COHERENCE: "sound that the reference microphone does not hear",
             Obstacle.BANDWIDTH: "noise above the control's band",
         }[self.obstacle]
+        if self.unplayable and self.obstacle is Obstacle.SPEAKER:
+            limit = "tones that are too low for the speaker"
+        elif self.mode is not Mode.FEEDFORWARD:
+            limit = _IN_A_LOOP.get(self.obstacle, limit)
         if reach_db < _USELESS_DB:
             return f"This rig can hardly cancel this noise ({reach_db:.0f} dB), because of {limit}."
         return f"This rig can reach about {reach_db:.0f} dB on this noise, limited by {limit}."

@@ -21,6 +21,7 @@ from anc_app.errors import InputError
 )
 @click.option("--force", is_flag=True, help="Overwrite the file if it exists.")
 @options.taps("The filter length that the report predicts for.")
+@options.mode
 @options.limit
 @options.rebound
 @options.control_rate
@@ -41,23 +42,25 @@ def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> Non
             f"{out} exists already. Choose another name with --out, or overwrite it with --force."
         )
 
-    from anc_app.cli import running
+    from anc_app.cli import lone, running
     from anc_app.cli.card import chosen_card
     from anc_app.engine.engine import Engine
-    from anc_app.engine.plan import Plan
-    from anc_app.rigs.sound_card import SoundCard
+    from anc_app.engine.plan import Measured, Plan
+    from anc_app.rigs.sound_card import Card, SoundCard
     from anc_app.storage import calibrations
     from anc_app.storage.files import check_folder
     from anc_app.view.rig_picture import draw_calibration
 
     card = chosen_card(given)
     check_folder(calibrations.FOLDER if out is None else out.parent)
-    engine = Engine(
-        card.rate_hz,
-        settings,
-        Plan(calibrate_only=True, end_on_stop=True, real_time=True, sockets=card.wiring.sockets),
-    )
-    summary = running.run_and_watch(engine, SoundCard(card), None) | {"device": card.name}
+
+    def on(card: Card, may_be_lone: bool) -> tuple[Engine, dict[str, Any]]:
+        paths, sockets = Measured(None, may_be_lone), card.wiring.sockets
+        plan = Plan(paths, calibrate_only=True, end_on_stop=True, real_time=True, sockets=sockets)
+        engine = Engine(card.rate_hz, settings, plan)
+        return engine, running.run_and_watch(engine, SoundCard(card), None) | {"device": card.name}
+
+    engine, summary = lone.with_live_inputs(card, on, is_free=lone.is_free(given, settings))
     found, report = engine.snapshot.calibration, engine.snapshot.report
     if found is not None and report is not None:
         path = out if out is not None and force else calibrations.unused_name(out)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from anc_app.cli import signals
+from anc_app.cli import lone, signals
 from anc_app.cli.display import Display
-from anc_app.cli.options import Options, build, typed
+from anc_app.cli.options import Options, build, names_inputs, typed
 from anc_app.errors import InputError
 from anc_app.rigs.choice import Choice, recall, remember
 from anc_app.rigs.devices import Device, choose, list_devices
@@ -29,6 +29,9 @@ def chosen_card(options: Options, display: Display | None = None) -> Card:
         choice = _named(options, devices)
         speaker = f", with the speaker on {choice.sink}" * (choice.sink != choice.source)
         say(f"Using the system's default, {choice.source}{speaker}. --device chooses another.", err=True)
+    if choice.source.inputs == 1 and choice.wiring.reference_channel and not names_inputs(options):
+        choice = replace(choice, wiring=choice.wiring.lone(1))
+        lone.tell(f"{choice.source} has one input.", 1)
     rate_hz = choice.source.rate_hz if options["rate"] is None else options["rate"]
     return Card(choice.source, choice.sink, choice.wiring, rate_hz, options["block_size"])
 
@@ -51,7 +54,10 @@ def _remembered(options: Options, devices: list[Device]) -> Choice | None:
 def _likeliest(options: Options, devices: list[Device]) -> Choice:
     source = max(devices, key=lambda d: (d.suitable, min(d.inputs, 2), d.default_input))
     sink = max(devices, key=lambda d: (d.outputs > 0, d == source, d.host == source.host, d.default_output))
-    return Choice(source, sink, build(Wiring, options))
+    wiring = build(Wiring, options)
+    return Choice(
+        source, sink, wiring.lone(1) if source.inputs == 1 and not names_inputs(options) else wiring
+    )
 
 
 def _asked(options: Options, devices: list[Device], display: Display) -> Choice:

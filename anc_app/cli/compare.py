@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _SIMULATING = {"seconds", *(field.name for field in fields(Scenario))}
 _REPLAYING = {"model", *(field.name for field in fields(Wiring))}
-_EITHER = {"secondary", "feedback", "path_rate_hz"}
+_EITHER = {"reference_channel", "secondary", "feedback", "path_rate_hz"}
 _CURVES, _TABLE = "curves", "comparison.csv"
 
 
@@ -46,7 +46,7 @@ _CURVES, _TABLE = "curves", "comparison.csv"
     metavar="FILE[:NAME]",
     help="With RECORDING: what the controller believes --secondary to be.",
 )
-@options.microphones
+@options.errors
 @click.option(
     "--algorithm",
     "algorithms",
@@ -95,10 +95,10 @@ def compare(
     from anc_app.study import comparison
 
     channels = trial.engine.plan.sockets.channels
-    if channels.are_several and not algorithms:
+    if channels.routed(base.mode).are_several and not algorithms:
         entries = [each for each in entries if ALGORITHMS[each.settings.algorithm].has_channels]
     for entry in entries:
-        check_form(entry.settings.algorithm, channels)
+        check_form(entry.settings, channels)
     results: list[Score] = []
     coming = comparison.scores(source, entries, jobs)
     with progress_bar(len(entries)) as show:
@@ -130,7 +130,7 @@ def _check_mode(recording: Selector | None) -> None:
     """Refuses an option that would have no effect."""
     context = click.get_current_context()
     if recording is None:
-        foreign, mismatch = _REPLAYING, "is for a recording. Name one"
+        foreign, mismatch = _REPLAYING - _EITHER, "is for a recording. Name one"
     else:
         foreign, mismatch = _SIMULATING - _EITHER, "is for a simulation. Name no recording"
     for each in context.command.params:

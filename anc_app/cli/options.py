@@ -13,8 +13,9 @@ from anc_app.cli import schedule
 from anc_app.engine.commands import AUTOMATIC
 from anc_app.engine.settings import DEFAULT_MEMORY_S, Settings, over
 from anc_app.errors import check_range
+from anc_app.realtime.channels import Mode
 from anc_app.rigs.scenario import Scenario
-from anc_app.rigs.wiring import Wiring, listed, parse_channels
+from anc_app.rigs.wiring import Wiring, parse_channels
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
 from anc_app.storage.selectors import Selector
 
@@ -39,7 +40,14 @@ def build(kind: type[Record], options: Options) -> Record:
     """The record that the options of the same names describe. Settings start from `--config`."""
     if kind is Settings:
         return kind(**stated_settings(options))
-    return kind(**{f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None})
+    given = {f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None}
+    if kind is Wiring and given.get("reference_channel") == ():
+        given.setdefault("error_channel", (1,))
+    return kind(**given)
+
+
+def names_inputs(options: Options) -> bool:
+    return (options["reference_channel"], options["error_channel"]) != (None, None)
 
 
 def typed(kind: type[Record]) -> list[str]:
@@ -195,7 +203,15 @@ algorithm = click.option(
     help="What learns the control filter.",
 )
 
+mode = click.option(
+    "--mode",
+    type=click.Choice([each.value for each in Mode], case_sensitive=False),
+    default=Settings.mode,
+    help="feedforward listens to the references; feedback foretells tones without them; hybrid does both.",
+)
+
 tuning = _together(
+    mode,
     taps("The control filter's length."),
     click.option(
         "--c",
@@ -232,24 +248,24 @@ tuning = _together(
 controller = _together(algorithm, tuning)
 
 
-def _channels(role: str, meaning: str) -> Callable[[Command], Command]:
-    default = listed(getattr(Wiring, f"{role}_channel"))
+def _channels(role: str, usual: str, meaning: str) -> Callable[[Command], Command]:
     return click.option(
-        f"--{role}-channel", type=parse_channels, default=default, metavar="N[,N...]", help=meaning
+        f"--{role}-channel", type=parse_channels, show_default=usual, metavar="N[,N...]", help=meaning
     )
 
 
-microphones = _together(
-    _channels("reference", "The microphones by the noise."),
-    _channels("error", "The microphones where it gets quiet."),
+references = _channels(
+    "reference", "1, or all of a simulated rig's", "The microphones by the noise, or none."
 )
+errors = _channels("error", "2, or 1 with no reference", "The microphones where it gets quiet.")
+microphones = _together(references, errors)
 
 card = _together(
     click.option("--device", help="An index or part of a name, from `anc devices`."),
     click.option("--input-device", help="Another device for the microphones."),
     click.option("--output-device", help="Another device for the speaker."),
     microphones,
-    _channels("speaker", "The speakers' outputs."),
+    _channels("speaker", "1", "The speakers' outputs."),
     click.option("--rate", type=int, metavar="HZ", show_default="the device's own", help="The card's rate."),
     click.option("--block-size", default=0, help="Frames to a block. 0 leaves it to the device."),
 )

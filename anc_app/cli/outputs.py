@@ -117,8 +117,8 @@ def replay_words(folder: Path) -> list[str]:
     words = [str(sound)]
     for path in filter(Path.is_file, (secondary, feedback)):
         words += [f"--{path.stem}", str(path) + ":all" * (_channels(path) > 1)]
-    if (microphones := _channels(sound)) > 2:
-        first = microphones + 1 - _channels(residual)
+    if (microphones := _channels(sound), errors := _channels(residual)) != (2, 1) and residual.is_file():
+        first = microphones + 1 - errors
         words += ["--reference-channel", listed(range(1, first))]
         words += ["--error-channel", listed(range(first, microphones + 1))]
     return words

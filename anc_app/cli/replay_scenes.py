@@ -13,8 +13,8 @@ from anc_app.cli.outputs import replay_words
 from anc_app.cli.overrides import settings_and_schedule
 from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
-from anc_app.realtime.channels import Channels
-from anc_app.rigs.plain_audio import microphone_tracks
+from anc_app.realtime.channels import Channels, Mode
+from anc_app.rigs.plain_audio import is_mono, microphone_tracks
 from anc_app.rigs.rerun import caveats
 from anc_app.rigs.speaker_removal import unknown_opening
 from anc_app.rigs.wiring import Wiring
@@ -63,7 +63,13 @@ def scene_of(given: options.Options, *, with_report: bool, held: Iterable[str] =
             f"--secondary is missing. {selector} is not a recording that --record made, so it does not hold "
             "the path from the speaker to the error microphone. Give that path with --secondary FILE."
         )
-    return _plain_audio(given, options.build(Settings, given), options.build(Wiring, given), with_report)
+    settings, wiring = options.build(Settings, given), options.build(Wiring, given)
+    is_free = (
+        settings.mode == Mode.FEEDBACK and not options.names_inputs(given) and given["error_file"] is None
+    )
+    return _plain_audio(
+        given, settings, wiring.lone(1) if is_free and is_mono(selector) else wiring, with_report
+    )
 
 
 def _refuse_lookalikes(path: Path) -> None:

@@ -43,36 +43,43 @@ def run(
     """
     settings, seconds = options.build(Settings, given), options.checked_seconds(seconds)
 
-    from anc_app.cli import idle_options, running, weights
+    from anc_app.cli import idle_options, lone, running, weights
     from anc_app.cli.card import chosen_card
     from anc_app.cli.display import find_display
     from anc_app.cli.record import recorder_for
     from anc_app.engine.engine import Engine
     from anc_app.engine.plan import Measured, Plan
-    from anc_app.rigs.sound_card import SoundCard
+    from anc_app.rigs.sound_card import Card, SoundCard
     from anc_app.storage import calibrations
 
     saved = None if calibration is None else calibrations.load(calibration)
     weights.check_target(export_weights, filter(None, [calibration, given["config"]]), force=force)
     display = find_display(not no_gui, screenshot)
     card = chosen_card(given, display)
-    if calibration is not None and saved is not None:
-        calibrations.check_channels(calibration, saved, card.wiring.sockets.channels)
     display = display and replace(display, title=card.name)
     # At a window, the user can read why it stopped, mend that, and calibrate again.
     end_on_stop = not (display and display.attended)
-    plan = Plan(
-        Measured(saved),
-        seconds=seconds,
-        end_on_stop=end_on_stop,
-        real_time=True,
-        schedule=at,
-        sockets=card.wiring.sockets,
-    )
-    engine = Engine(card.rate_hz, settings, plan)
-    recorder = recorder_for(engine, card.name, record=record, live=True)
-    schedule.check(at, seconds, engine.check)
-    summary = running.run_and_watch(engine, SoundCard(card), seconds, display, recorder)
+
+    def on(card: Card, may_be_lone: bool) -> tuple[Engine, dict[str, Any]]:
+        # A calibration of one microphone waits until the run has found which input that is on.
+        is_pending = may_be_lone and saved is not None and not saved.model.references
+        if calibration is not None and saved is not None and not is_pending:
+            calibrations.check_channels(calibration, saved, card.wiring.sockets.channels)
+        paths = Measured(None if is_pending else saved, may_be_lone)
+        plan = Plan(
+            paths,
+            seconds=seconds,
+            end_on_stop=end_on_stop,
+            real_time=True,
+            schedule=at,
+            sockets=card.wiring.sockets,
+        )
+        engine = Engine(card.rate_hz, settings, plan)
+        recorder = recorder_for(engine, card.name, record=record, live=True)
+        schedule.check(at, seconds, engine.check)
+        return engine, running.run_and_watch(engine, SoundCard(card), seconds, display, recorder)
+
+    engine, summary = lone.with_live_inputs(card, on, is_free=lone.is_free(given, settings))
     summary = idle_options.added_to(summary | {"device": card.name})
     summary = weights.exported(summary, engine, export_weights)
     running.print_summary(summary, as_json)

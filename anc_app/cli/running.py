@@ -12,6 +12,7 @@ from anc_app.cli.display import Display
 from anc_app.dsp.rates import HOP_S
 from anc_app.engine import session
 from anc_app.engine.engine import Engine
+from anc_app.plant.refusals import LoneMicrophoneError
 from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view import terminal
 from anc_app.view.text import say
@@ -45,7 +46,7 @@ def run_and_watch(
                     _follow_in_terminal(engine, running, total_s)
             finally:
                 engine.fade_out()
-        if window:
+        if window and not isinstance(running.exception(), LoneMicrophoneError):
             window.conclude(running, interrupted)
         if running.exception() is not None:
             record.tell_of(recorder)

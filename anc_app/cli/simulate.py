@@ -19,6 +19,7 @@ _DEFAULT_SECONDS = 20.0
 @click.option("--ideal", is_flag=True, help="The reference hears the source alone: no speaker, no echoes.")
 @options.rig_paths
 @options.feedback
+@options.references
 @click.option("--noise", default=Scenario.noise, help=f"{', '.join(NOISES)}, or an audio FILE[:CHANNEL].")
 @click.option(
     "--latency-ms",
@@ -96,7 +97,9 @@ def simulate(
     if seconds is None and (awaits_result or not (display and display.attended)):
         seconds = _DEFAULT_SECONDS
     engine = Engine(
-        rig.rate_hz, settings, Plan(seconds=seconds, seed=scenario.seed, schedule=at, sockets=rig.sockets)
+        rig.rate_hz,
+        rig.suited(settings),
+        Plan(seconds=seconds, seed=scenario.seed, schedule=at, sockets=rig.sockets),
     )
     engine.attach(rig)
     recorder = recorder_for(engine, f"simulated {scenario.title}", record=record, live=False)

@@ -9,6 +9,7 @@ from anc_app.adaptive.algorithms import ALGORITHMS, make_rule
 from anc_app.adaptive.channels import ChannelUpdate
 from anc_app.control.change import ChangeDetector
 from anc_app.control.gate import AdaptationGate, RegressionBlock
+from anc_app.control.passing import PassingSoundDetector
 from anc_app.control.penalty import Penalty
 from anc_app.control.scale import ScaleTracker
 from anc_app.control.settings import ControlSettings
@@ -18,6 +19,7 @@ from anc_app.dsp.rates import Rates
 from anc_app.dsp.robust import robust_variance
 from anc_app.numerics import Samples, power
 from anc_app.plant.model import PlantModel
+from anc_app.realtime.channels import Mode
 
 _SETTLING_S = 0.1  # how much later than the speaker's sound the noise may first arrive
 # For c: a bang of 0.1 s lifts it by 3 dB, and an error that stays 30 dB higher is accepted in a second.
@@ -33,6 +35,7 @@ class Update(NamedTuple):
     c: float  # the largest of the error microphones'
     rejected_share: float
     path_changed: bool  # for good, so that learning began afresh
+    is_passing: bool = False  # a voice or a tune is, where an error microphone is a reference
 
 
 class Learner:
@@ -43,6 +46,9 @@ class Learner:
         self._channels = model.channels
         self._tunables = ALGORITHMS[algorithm].tunables
         self._gate = AdaptationGate()
+        self._passing = (
+            None if model.mode is Mode.FEEDFORWARD else PassingSoundDetector(rates, model.channels.errors)
+        )
         self._detector = ChangeDetector(taps * len(model.routing), rates.hop)
         self._waiting: RegressionBlock | None = None
         self._c, self._rejected_share = math.inf, 0.0
@@ -91,9 +97,12 @@ class Learner:
         block, self._waiting = self._waiting, None
         errors = self._errors(block)
         weight = self._gate.weight(block, errors)
-        if weight == 0:
+        is_passing = self._passing is not None and self._passing.hears_one(errors, block.desired)
+        if weight == 0 or (self._passing and is_passing and not self._passing.has_work):
             self._detector.interrupt()
-            return Update(self._c, self._rejected_share, False)
+            return Update(self._c, self._rejected_share, False, is_passing)
+        if is_passing:
+            self._detector.interrupt()
         raised = self._absorb(block, errors, weight, settings)
         if changed := self._changed(block, errors, raised, settings):
             since_change = list(self._detector.blocks)
@@ -103,7 +112,7 @@ class Learner:
         if not np.isfinite(self.weights).all():
             self.reset()
         self._penalty.mind_drive(self.weights, block, power(errors), settings.limit)
-        return Update(self._c, self._rejected_share, changed)
+        return Update(self._c, self._rejected_share, changed, is_passing)
 
     def _changed(
         self, block: RegressionBlock, errors: Samples, raised: bool, settings: ControlSettings

@@ -17,7 +17,7 @@ from anc_app.control.settings import ControlSettings
 from anc_app.dsp.impulse_responses import ringing_s
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
-from anc_app.realtime.channels import ONE_OF_EACH, Channels
+from anc_app.realtime.channels import ONE_OF_EACH, Channels, Mode
 
 _LONGEST_TAPS, _LONGEST_S = 2048, 0.26  # whichever is longer
 _WORTH_DB = 1.0
@@ -28,12 +28,19 @@ _WITH_THE_REST = 2.5  # the preconditioner, the model's filters and the detector
 _FILLING_FILTERS = 16  # so many lengths of input fill the solver's history
 
 
-def check_form(algorithm: str, channels: Channels) -> None:
-    """Raises InputError if the algorithm has none for so many channels."""
-    if channels.are_several and not ALGORITHMS[algorithm].has_channels:
+def check_form(settings: ControlSettings, channels: Channels) -> None:
+    """Raises InputError if the mode or the algorithm does not suit these channels."""
+    algorithm = settings.algorithm
+    if not channels.references and settings.mode in (Mode.FEEDFORWARD, Mode.HYBRID):
+        raise InputError(
+            f"--mode {settings.mode} needs a reference microphone, and this rig has none. Leave --mode out, "
+            "or give one with --reference-channel."
+        )
+    if channels.routed(settings.mode).are_several and not ALGORITHMS[algorithm].has_channels:
         able = ", ".join(name for name, each in ALGORITHMS.items() if each.has_channels)
         raise InputError(
-            f"{ALGORITHMS[algorithm].label} has no form for several channels, and this rig has {channels}. "
+            f"{ALGORITHMS[algorithm].label} has no form for several channels, and this rig has "
+            f"{channels.routed(settings.mode)}. "
             f"Give one of these algorithms: {able}."
         )
 

@@ -27,6 +27,7 @@ from anc_app.dsp.least_squares import regular_for
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.dsp.spectra import power_gains, power_spectrum, regridded
 from anc_app.numerics import TINY_POWER, Samples, padded, power
+from anc_app.plant.loop import FORETELLING_RIDGE, loop_doubt
 from anc_app.plant.model import PlantModel
 
 _EVERY_HOPS = 3  # the multipliers move this often, which is about as often as a long filter is solved
@@ -75,7 +76,7 @@ class Penalty:
         self._gain = float(np.vdot(model.secondary, model.secondary)) / model.channels.errors
         self._gains = power_gains(model.secondary, self._size).sum(axis=0)[:, None]  # (speaker, 1, frequency)
         doubts = model.uncertainty_at(hz)
-        self._feedback_doubt = doubts[list(model.routing)].mean(axis=1)  # (reference, frequency)
+        self._feedback_doubt = regridded(loop_doubt(model), len(hz))  # (reference, frequency)
         # An error of the secondary paths only slows the learning, until it rivals their weakest direction.
         doubt = doubts[model.references :].sum(axis=0)[:, None]
         self._secondary_doubt = doubt**2 / (doubt + _weakest(model.secondary, self._size) + TINY_POWER)
@@ -83,6 +84,9 @@ class Penalty:
             self._gains.sum(axis=(0, 1)) < _WEAK * self._gains.mean(2).sum()
         )
         self._mu_given_up = np.zeros(1) if given_up is None else _GIVEN_UP * regridded(given_up, len(hz))
+        self._least_ridge = FORETELLING_RIDGE * np.tile(
+            np.array(model.routing) >= model.references, model.channels.speakers
+        )
         self._rho = self._mu_low = 0.0
         self._mu_loop: Samples = np.zeros(len(hz))
         self._rebound, self._thirds = ReboundMeter(rates, taps, model.channels), third_of(hz)
@@ -136,7 +140,8 @@ class Penalty:
         lately = self._lately.follow(power(errors) / (power(block.desired) + TINY_POWER), HOP_S)
         left = min(1.0, self._error_energy / self._desired_energy, _CAUTION * lately)
         self._loading = (
-            regular_for(left) * self._reference_energy + _PRIOR * self._taps * left * self._recent_peak
+            np.maximum(regular_for(left), self._least_ridge) * self._reference_energy
+            + _PRIOR * self._taps * left * self._recent_peak
         )
         return (self._loading - decay * rule.loading) / samples
 

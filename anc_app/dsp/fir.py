@@ -16,6 +16,8 @@ _COMPILED_UP_TO = 1_500_000
 
 def apply_fir(taps: Samples, samples: Samples) -> Samples:
     """The filter's output from rest, as long as its input. The axes before the last are broadcast."""
+    if not (taps.size and samples.size):
+        return np.zeros((*np.broadcast_shapes(taps.shape[:-1], samples.shape[:-1]), samples.shape[-1]))
     axes = max(taps.ndim, samples.ndim)
     both = (each[(None,) * (axes - each.ndim)] for each in (samples, taps))
     return scipy.signal.oaconvolve(*both, axes=-1)[..., : samples.shape[-1]]
@@ -23,7 +25,7 @@ def apply_fir(taps: Samples, samples: Samples) -> Samples:
 
 def apply_paths(paths: Samples, signals: Samples) -> Samples:
     """From (input, sample) to (output, sample), by paths of (output, input, tap)."""
-    return np.array([apply_fir(row, signals).sum(axis=0) for row in paths])
+    return np.reshape([apply_fir(row, signals).sum(axis=0) for row in paths], (len(paths), signals.shape[-1]))
 
 
 def chained(second: Samples, first: Samples) -> Samples:

@@ -27,7 +27,7 @@ class Canceller:
     Args:
         rate_hz: the rate of the caller's blocks, from 4,000 to 192,000.
         references, speakers, errors: how many reference microphones, speakers and error microphones there
-            are, up to 8 of each.
+            are, up to 8 of each. With no references it cancels what repeats.
         settings: the controller's, if not the defaults.
         background: gives the learner a thread of its own, for a loop that runs in real time. Otherwise it
             takes turns with `process`, and the same samples always give the same drive.
@@ -48,7 +48,9 @@ class Canceller:
     ) -> None:
         rate_hz = checked_count("rate_hz", rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
         counts = Channels(references, speakers, errors)._asdict().items()
-        self._channels = Channels(*(checked_count(name, count, 1, MOST_CHANNELS) for name, count in counts))
+        self._channels = Channels(
+            *(checked_count(name, count, int(name != "references"), MOST_CHANNELS) for name, count in counts)
+        )
         if not isinstance(settings, Settings | None):
             raise InputError(f"settings is a {type(settings).__name__}. Give an anc_app.Settings, or None.")
         plan = Plan(real_time=bool(background), sockets=Sockets.in_order(self._channels))

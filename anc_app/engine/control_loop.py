@@ -8,11 +8,13 @@ from anc_app.control.controller import Controller, Estimates
 from anc_app.control.learner import Update
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.engine.settings import Settings
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, power
 from anc_app.plant.model import PlantModel
+from anc_app.realtime.channels import Mode
 from anc_app.realtime.processor import Parameters
 from anc_app.realtime.signals import Signals
 from anc_app.safety.baseline import Stretch
+from anc_app.safety.dead_reference import DeadReferenceDetector
 from anc_app.safety.gain_change import GainDetector
 from anc_app.safety.guard import Action, Guard, Judgement
 from anc_app.safety.limiter import AdaptiveLimiter
@@ -34,6 +36,8 @@ class ControlResult(NamedTuple):
     judgement: Judgement
     path_changed: bool  # the noise's, so that learning began afresh
     doubt: str | None  # why the plant model seems stale, for the user
+    reference_is_dead: bool = False
+    is_passing: bool = False  # a sound that says nothing of the rig
 
 
 class ControlLoop:
@@ -47,6 +51,7 @@ class ControlLoop:
             model, rates, taps, settings.algorithm, past[-1].end if past else model.sample
         )
         self._guard, self._action = Guard(model, rates), Action.HUSH
+        self._dead = DeadReferenceDetector()
         self._watch(taps)
         self._warm_up(past, settings, min(_WARM_UP_HOPS, len(past) // 2))
         if not model.uncertainty.any():  # it was not measured
@@ -81,7 +86,7 @@ class ControlLoop:
     ) -> ControlResult:
         controller, hop = self._controller, past[-1]
         estimates = controller.estimate(hop)
-        howl_limit = math.inf if self.model.feedback is None else self._limiter.level
+        howl_limit = self._limiter.level if self.model.has_loop else math.inf
         judgement = self._guard.judge(hop, estimates, howl_limit) if drive else self._guard.restart()
         if learning := learn and judgement.action is not Action.HOLD:
             self._update = controller.learn(settings)
@@ -93,8 +98,11 @@ class ControlLoop:
             controller.replace_model(controller.model, controller.taps, keep_weights=True)
             self._gain.forget()
             self._warm_up(past, settings, _RELEARNED_HOPS * learning)
-        c, rejected_share, _ = self._update
-        return ControlResult(estimates, controller.weights, c, rejected_share, judgement, changed, doubt)
+        c, rejected_share, _, is_passing = self._update
+        is_dead = self._dead.is_dead(hop, self.model, power(estimates.disturbance))
+        return ControlResult(
+            estimates, controller.weights, c, rejected_share, judgement, changed, doubt, is_dead, is_passing
+        )
 
     def relearn(self, given_up: Samples | None = None) -> None:
         """Forgets the weights. Only the bands of `given_up` are then left alone."""
@@ -136,10 +144,17 @@ class ControlLoop:
         )
 
     def _doubt(self, hop: Signals, estimates: Estimates, judgement: Judgement, *, learn: bool) -> str | None:
+        if judgement.is_misled and learn:
+            return "The speaker is no longer heard as it was."
         if judgement.is_unsettled and learn:
             return "The speaker may be to blame for a sound that keeps coming back."
-        is_free = learn and judgement.action.drives and not self._controller.is_limited
-        if self._gain.has_changed(estimates, self.weights, helps=is_free and judgement.helps):
+        is_free = (
+            learn and judgement.action.drives and not (self._controller.is_limited or self._update.is_passing)
+        )
+        is_blind = self.model.mode is Mode.FEEDBACK  # where the same weights cancel at any gain
+        if self._gain.has_changed(
+            estimates, self.weights, helps=is_free and judgement.helps and not is_blind
+        ):
             return "The speaker's volume seems to have changed."
         if not is_free:
             self._mismatch.interrupt()
@@ -161,7 +176,7 @@ class ControlLoop:
         return off
 
     def _mind_limiter(self, hop: Signals, estimates: Estimates, judgement: Judgement, changed: bool) -> None:
-        may_howl, limiter = self._controller.model.feedback is not None, self._limiter
+        may_howl, limiter = self.model.has_loop, self._limiter
         limiter.add(estimates.reference)
         if judgement.action.drives:
             comes_on = not self._action.drives

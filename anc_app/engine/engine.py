@@ -62,7 +62,7 @@ class Engine:
     def __init__(self, card_hz: int, settings: Settings, plan: Plan) -> None:
         self.plan, self.rates = plan, Rates(card_hz, settings.control_rate_hz)
         channels = plan.sockets.channels
-        check_form(settings.algorithm, channels)
+        check_form(settings, channels)
         self.processor = Processor(self.rates, channels, plan.seed)
         self.ring = self.processor.ring
         self.meter = Meter(self.rates.control_hz, self.rates.control_hz, channels.errors)  # of the estimate
@@ -97,7 +97,7 @@ class Engine:
         """Checks the schedule, and compiles or loads the learner's code now and not once the sound runs."""
         for _, command in self.plan.schedule:
             self.check(command)
-        channels = self.plan.sockets.channels
+        channels = self.plan.sockets.channels.routed(self.snapshot.settings.mode)
         rule = make_rule(self.snapshot.settings.algorithm, 1, channels.filters, channels.errors)
         inputs = np.ones((channels.errors, channels.filters, _PREPARED))
         rule.advance(inputs, inputs[:, 0], ChannelUpdate(added_loading=1.0))
@@ -236,6 +236,7 @@ class Engine:
 
     def _snapshot(self) -> Snapshot:
         supervisor, loop = self._supervisor, self._supervisor.loop
+        modelled = loop or supervisor.calibration
         return Snapshot(
             settings=supervisor.settings,
             seconds=supervisor.seconds,
@@ -257,4 +258,5 @@ class Engine:
             has_given_up_bands=supervisor.has_given_up_bands,
             stop=supervisor.stop,
             events=self._events,
+            mode=None if modelled is None else modelled.model.mode,
         )

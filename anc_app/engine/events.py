@@ -32,6 +32,7 @@ class EventKind(StrEnum):
     MEASURED = "measured"  # what measuring again under control found
     REVISED = "revised"  # the report, since the rig or its noise is no longer as it was
     LENGTHENED = "lengthened"  # the control filter, by that report
+    MODE = "mode"  # another one took over
     STOP = "stop"
     RECORDING_FAILED = "recording_failed"
 

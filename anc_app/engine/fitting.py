@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, ParamSpec, TypeVar
 
@@ -66,6 +67,5 @@ def _fit(probed: Probed, settings: Settings, most_taps: int) -> Fitted | Refused
         found, probed.attempt.sockets, probe_too_faint=probed.too_faint, from_saved=saved is not None
     ):
         return Refused(refusal, None if refusals.drifts(found) else probed.second_try())
-    return Fitted(
-        found.calibration, diagnose_calibration(found, rates, settings, most_taps, probed.attempt.sockets)
-    )
+    report = diagnose_calibration(found, rates, settings, most_taps, probed.attempt.sockets)
+    return Fitted(replace(found.calibration, model=found.calibration.model.in_mode(report.mode)), report)

@@ -15,6 +15,7 @@ class Measured:
     """The run probes for its paths."""
 
     saved: Calibration | None = None  # with it, the first probe only finds the delay and the gain again
+    may_be_lone: bool = False  # raise LoneMicrophoneError if only one of two microphones counts
 
 
 @dataclass(frozen=True)

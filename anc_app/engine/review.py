@@ -37,6 +37,7 @@ class Reviewer:
         """The model is new. The report is `outdated` if it is of the one before."""
         self._hops, self._wait, self._is_outdated = 0, _SETTLING_HOPS, outdated
         self._jobs.clear()
+        self._heard.clear()
 
     def follow(
         self, hop: Signals, result: ControlResult, model: PlantModel, report: Report, settings: Settings
@@ -77,6 +78,9 @@ class Reviewer:
         is_short = result_db < report.prediction.reduction_db - MATTERS_DB and not self._is_outdated
         is_slow = (
             is_short
-            and solver(settings.algorithm, taps, several=self._sockets.channels.are_several) != "block"
+            and solver(
+                settings.algorithm, taps, several=self._sockets.channels.routed(report.mode).are_several
+            )
+            != "block"
         )
         return longer if longer and is_slow else [taps, *longer]

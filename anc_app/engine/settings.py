@@ -8,6 +8,7 @@ from anc_app.adaptive import MAX_TAPS
 from anc_app.adaptive.algorithms import ALGORITHMS, DEFAULT_ALGORITHM
 from anc_app.dsp import HIGHEST_CONTROL_HZ, LOWEST_CONTROL_HZ
 from anc_app.errors import InputError, check_range
+from anc_app.realtime.channels import Mode
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 4_000, 192_000
 DEFAULT_MEMORY_S = 2.0
@@ -31,6 +32,7 @@ class Settings:
     step: float | None = None  # μ of the LMS family, normalised; None is the algorithm's own default
     rebound_db: float = 6.0  # by which an audible third of an octave may rise; inf lifts the limit
     control_rate_hz: int | None = None  # None is the card's up to 16 kHz, and else near 8 kHz
+    mode: str = Mode.AUTO.value  # which microphones are references
 
     def __post_init__(self) -> None:
         if self.taps is not None:
@@ -43,6 +45,8 @@ class Settings:
             check_range("--control-rate", self.control_rate_hz, LOWEST_CONTROL_HZ, HIGHEST_CONTROL_HZ)
         if self.algorithm not in ALGORITHMS:
             raise InputError(f"--algorithm is {self.algorithm}. Give one of: {', '.join(ALGORITHMS)}.")
+        if self.mode not in list(Mode):
+            raise InputError(f"--mode is {self.mode}. Give one of: {', '.join(Mode)}.")
         if self.step is not None:
             check_range("--step", self.step, 0, 2, above=True)
         if self.c is not None:

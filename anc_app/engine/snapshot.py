@@ -9,6 +9,7 @@ from anc_app.engine.events import Event, Stop
 from anc_app.engine.settings import Settings
 from anc_app.engine.states import FIRST_SWITCHES, Phase, State, Switch
 from anc_app.plant.calibration import Calibration
+from anc_app.realtime.channels import Mode
 from anc_app.realtime.signals import Signals
 
 
@@ -36,6 +37,7 @@ class Snapshot:
     has_given_up_bands: bool = False
     stop: Stop | None = None
     events: tuple[Event, ...] = ()
+    mode: Mode | None = None  # in force, once it is known
 
 
 class Turn(NamedTuple):

@@ -69,9 +69,13 @@ def summarise(
         "fit_db": calibration and figure(calibration.fit_db),
         "probe_dbfs": calibration and figure(calibration.probe_dbfs),
         "report": report and report_figures(report, tally.clipping),
+        "mode": now.mode and now.mode.value,
         "algorithm": settings.algorithm,
         "taps": now.taps,
-        "solver": now.taps and solver(settings.algorithm, now.taps, several=channels.are_several),
+        "solver": now.taps
+        and solver(
+            settings.algorithm, now.taps, several=channels.routed(now.mode or settings.mode).are_several
+        ),
         "c": figure(settings.c if now.c is None else now.c, digits=6),
         "c_is_automatic": settings.c is None,
         "forgetting": settings.forgetting_at(rates.control_hz),

@@ -25,6 +25,8 @@ from anc_app.numerics import ratio_db
 from anc_app.plant.calibration import Calibration
 from anc_app.plant.calibrator import Attempt, Listening, Probed, Probing, Ramping
 from anc_app.plant.model import PlantModel
+from anc_app.plant.refusals import LoneMicrophoneError
+from anc_app.realtime.channels import Mode
 from anc_app.realtime.processor import Parameters
 from anc_app.realtime.signals import Signals
 from anc_app.safety import recovery
@@ -41,7 +43,9 @@ class Supervisor:
         self._rates, self._plan, self._worker, self.settings = rates, plan, worker, settings
         self._most_taps = MAX_TAPS
         if plan.real_time:
-            self._most_taps = length.affordable(settings, rates.control_hz, plan.sockets.channels)
+            self._most_taps = length.affordable(
+                settings, rates.control_hz, plan.sockets.channels.routed(settings.mode)
+            )
         self._recovery = recovery.Recovery(can_probe=self._plan.can_probe)
         self._replay = ReplaySchedule(plan.paths.stages if isinstance(plan.paths, Recorded) else ())
         self._reviewer = Reviewer(rates, plan.sockets, self._most_taps, worker)
@@ -57,10 +61,10 @@ class Supervisor:
 
         self._activity: Activity
         match plan.paths:
-            case Measured(saved):
+            case Measured(saved, may_be_lone):
                 self.phase, self._activity = (
                     Phase.LISTENING,
-                    Listening(Attempt.first(rates, plan.sockets, settings.limit, saved)),
+                    Listening(replace(self._asked(saved), may_be_lone=may_be_lone)),
                 )
             case Given() as given:
                 self.phase, self._activity = Phase.CONTROLLING, self._given_loop(given)
@@ -112,8 +116,15 @@ class Supervisor:
             result = loop.process(self._past, self.settings, drive=drive, learn=False)
             return result, list(self._follow(self._activity, hop, result, late))
         result = loop.process(self._past, self.settings, drive=drive, learn=learn)
+        if result.reference_is_dead and self.settings.mode != Mode.FEEDFORWARD and self._plan.can_probe:
+            return result, [*news, *self._go_on_without_references()]
         news += self._act_on(loop, result)
-        return result, [*news, *self._review(loop, hop, result, is_at_work=learn and not result.path_changed)]
+        return result, [
+            *news,
+            *self._review(
+                loop, hop, result, is_at_work=learn and not (result.path_changed or result.is_passing)
+            ),
+        ]
 
     def obey(self, command: EngineCommand) -> Iterator[News]:
         match command:
@@ -164,9 +175,7 @@ class Supervisor:
         self._recovery = recovery.Recovery(can_probe=self._plan.can_probe)
         match self._plan.paths:
             case Measured():
-                yield from self._listen(
-                    Attempt.first(self._rates, self._plan.sockets, self.settings.limit, None)
-                )
+                yield from self._listen(self._asked(None))
             case Given() as given:
                 yield from self._drop_filter()
                 yield self._go(Trigger.RESUME, self._given_loop(given))
@@ -193,6 +202,8 @@ class Supervisor:
         if isinstance(activity, Listening | Ramping | Probing) and Switch.MUTE not in self.switches:
             try:
                 following = activity.process(hop, late=late)
+            except LoneMicrophoneError:
+                raise
             except InputError as refusal:
                 yield from self._refused(Refused(refusal, None), asked_for=activity.attempt.asked_for)
             else:
@@ -214,7 +225,11 @@ class Supervisor:
 
     def _fitting(self, probed: Probed) -> Fitting:
         # The few quiet seconds of a probe that nobody asked for are no ground for another length.
-        settings = self.settings if probed.attempt.asked_for else replace(self.settings, taps=self.taps)
+        settings = (
+            self.settings
+            if probed.attempt.asked_for
+            else replace(self.settings, taps=self.taps, mode=str(probed.attempt.mode))
+        )
         return Fitting(probed, settings, self._most_taps, self._worker)
 
     def _refused(self, refused: Refused, *, asked_for: bool) -> Iterator[News]:
@@ -231,7 +246,7 @@ class Supervisor:
         self._reviewer.begin(outdated=False)
         if self._plan.calibrate_only:
             yield self._go(Trigger.DONE_FOR_GOOD, Calibrated())
-        elif (loop := self.loop) is not None:
+        elif (loop := self.loop) is not None and loop.model.routing == found.model.routing:
             loop.replace_model(found.model, taps, self._past, self.settings, learn=True)
             yield self._go(Trigger.DONE, loop)
         else:
@@ -245,7 +260,9 @@ class Supervisor:
         model = PlantModel.of(
             paths, rates.control_hz, feedback, references=len(self._plan.sockets.references)
         )
-        return self._new_loop(model, length.for_path(paths, rates.control_hz, self.settings))
+        return self._new_loop(
+            model.in_mode(self.settings.mode), length.for_path(paths, rates.control_hz, self.settings)
+        )
 
     def _new_loop(self, model: PlantModel, taps: int) -> ControlLoop:
         self.taps, self._controlled_from = taps, self.sample
@@ -270,6 +287,17 @@ class Supervisor:
             yield from self._remedy(loop, finding, remedy)
         elif result.doubt is not None and self._plan.can_probe:
             yield from self._track(result.doubt, holding=judgement.helps)
+
+    def _go_on_without_references(self) -> Iterator[News]:
+        assert self.calibration is not None
+        assert self.taps is not None
+        found = replace(self.calibration, model=self.calibration.model.in_mode(Mode.FEEDBACK))
+        self.calibration = self._calibrated = found
+        self._reviewer.begin(outdated=True)
+        self._activity = self._new_loop(found.model, self.taps)
+        yield from self._unfreeze()
+        text = "The reference has gone dead, so only tones are cancelled now. Mend it, and calibrate again."
+        yield CalibratedEvent(self.seconds, EventKind.MODE, text, found, self.taps)
 
     def _review(
         self, loop: ControlLoop, hop: Signals, result: ControlResult, *, is_at_work: bool
@@ -319,7 +347,14 @@ class Supervisor:
 
     def _unasked(self, wait_s: float) -> Attempt:
         assert self._calibrated is not None
-        return Attempt.unasked(self._rates, self._plan.sockets, self.settings.limit, self._calibrated, wait_s)
+        attempt = Attempt.unasked(
+            self._rates, self._plan.sockets, self.settings.limit, self._calibrated, wait_s
+        )
+        return replace(attempt, mode=self._calibrated.model.mode)
+
+    def _asked(self, saved: Calibration | None) -> Attempt:
+        attempt = Attempt.first(self._rates, self._plan.sockets, self.settings.limit, saved)
+        return replace(attempt, mode=self.settings.mode)
 
     def _track(self, why: str, *, holding: bool) -> Iterator[News]:
         yield self._event(EventKind.MEASURE_AGAIN, f"{why} Listening for what has changed.")
@@ -330,6 +365,8 @@ class Supervisor:
         assert loop is not None
         assert earlier is not None
         attempt = self._unasked(0.0).under_control(earlier.model.secondary)
+        # Where the error microphone is a reference, held weights would answer the probe, and hide the path.
+        holding &= earlier.model.mode is Mode.FEEDFORWARD
         return Tracking(loop, earlier, attempt, self._worker, holding=holding)
 
     def _follow(self, tracking: Tracking, hop: Signals, result: ControlResult, late: bool) -> Iterator[News]:

@@ -9,6 +9,7 @@ from anc_app.errors import InputError
 from anc_app.plant.calibration import Calibration
 from anc_app.plant.calibrator import Attempt, Listening, Probing, Ramping
 from anc_app.plant.tracking import Change, Window, fit_change
+from anc_app.plant.working import Working
 from anc_app.realtime.signals import Signals
 from anc_app.safety.held_weights import HeldWeightsDetector
 
@@ -54,7 +55,8 @@ class Tracking:
         stage = self.stage
         if not isinstance(stage, Probing):
             without_feedback = hop.microphones.copy()
-            without_feedback[list(self.earlier.model.routing)] = estimates.reference
+            rows = list(Working.of(self.earlier.model).references)
+            without_feedback[rows] = estimates.reference[: len(rows)]
             self.stage = stage.process(hop._replace(microphones=without_feedback), late=late) or stage
             return None
         self._hops_to_fit = max(0, self._hops_to_fit - 1)

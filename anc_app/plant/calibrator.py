@@ -19,7 +19,7 @@ from anc_app.plant.identification import ProbeRecord
 from anc_app.plant.noise_model import NoiseModel
 from anc_app.plant.probe import Echo, find_echo
 from anc_app.plant.working import Working
-from anc_app.realtime.channels import Sockets
+from anc_app.realtime.channels import Mode, Sockets
 from anc_app.realtime.signals import Signals
 
 _START_UP_S = 0.2  # not listened to, because cards start with zeros or a thump
@@ -53,6 +53,8 @@ class Attempt:
     least_power: float = 0.0  # of the probe, at the error microphone
     most_share: float = _ASKED_SHARE  # the same, beside the noise
     listen_s: float = _LISTEN_S
+    mode: str = Mode.AUTO
+    may_be_lone: bool = False  # the user named no inputs, so one of the two may have no microphone
     gains: Samples | None = None  # of each speaker as it was, which tells where the ramp may begin
 
     @classmethod
@@ -82,7 +84,7 @@ def _hops(seconds: float) -> int:
 class Listening:
     def __init__(self, attempt: Attempt) -> None:
         self.attempt, self._count = attempt, 0
-        listen_s = attempt.listen_s + _A_REFERENCE_S * (len(attempt.sockets.references) - 1)
+        listen_s = attempt.listen_s + _A_REFERENCE_S * len(attempt.sockets.references[1:])
         self._length = 1 + _hops(attempt.wait_s + _START_UP_S) + _hops(listen_s)
         self._heard: deque[Signals] = deque(maxlen=_hops(listen_s))
 
@@ -96,7 +98,12 @@ class Listening:
         if self._count < self._length or late:
             return None
         heard, attempt = Signals.joined(self._heard), self.attempt
-        references, rate_hz = refusals.check_microphones(heard, attempt.sockets), attempt.rates.control_hz
+        if attempt.may_be_lone:
+            refusals.check_lone(heard, attempt.sockets)
+        references, rate_hz = (
+            refusals.check_microphones(heard, attempt.sockets, attempt.mode),
+            attempt.rates.control_hz,
+        )
         noise = NoiseModel.fitted(heard, references, rate_hz, attempt.least_power, attempt.most_share)
         return Ramping(attempt, noise, list(self._heard))
 

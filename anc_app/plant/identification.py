@@ -9,7 +9,7 @@ from anc_app.dsp.least_squares import Regressor, predict_each
 from anc_app.dsp.rates import Rates
 from anc_app.dsp.robust import calm_weights
 from anc_app.dsp.spectra import GRID
-from anc_app.dsp.tones import is_tonal
+from anc_app.dsp.tones import has_tones, is_tonal
 from anc_app.numerics import TINY_POWER, Samples, only, padded, powers, ratio_db, stacked
 from anc_app.plant import drift, time_variance
 from anc_app.plant.calibration import LONGEST_LATENCY_S, Calibration, round_trip_ms
@@ -19,6 +19,7 @@ from anc_app.plant.model import PlantModel
 from anc_app.plant.path_fit import REFERENCE_AHEAD_S, TONAL_RIDGE, PathFit, fit_paths
 from anc_app.plant.saved import moved_feedback, moved_secondary
 from anc_app.plant.working import Working
+from anc_app.realtime.channels import Mode
 from anc_app.realtime.signals import Signals
 
 _DRIFT_ROUNDS, _SETTLED_PPM, _DISTORTION_ROUNDS = 6, 0.3, 3
@@ -47,6 +48,7 @@ class Identification:
     reference: Samples  # (reference, sample), less the speakers' share
     noise: Samples  # (error microphone, sample), likewise
     distortion: Distortion | None
+    has_own_tones: bool  # which no reference explains
 
 
 def identify(probing: ProbeRecord, rates: Rates, taps: int, saved: PlantModel | None) -> Identification:
@@ -84,8 +86,9 @@ def identify(probing: ProbeRecord, rates: Rates, taps: int, saved: PlantModel | 
         uncertainty=doubts,
         references=len(state.raw),
     ).from_sample(probing.heard.end)
+    model = calibration.model.in_mode(Mode.FEEDFORWARD if working.references else Mode.FEEDBACK)
     return Identification(
-        replace(calibration, model=working.widened(calibration.model)),
+        replace(calibration, model=working.widened(model)),
         fits_db,
         time_variance.TimeVariance(state.drift_ppm, gain_change_db),
         probing.heard,
@@ -93,6 +96,7 @@ def identify(probing: ProbeRecord, rates: Rates, taps: int, saved: PlantModel | 
         state.reference,
         state.heard.error - answer,
         distortion,
+        state.found.is_whitened,
     )
 
 
@@ -114,7 +118,11 @@ class _Estimate:
         self.drive: Samples = heard.drive
         self.feedback: Samples | None = None
         self._measure_feedback()
+        self._whiten = not len(self.raw)
         self.found = self._fitted(None)  # it shows where the bangs are, and whether the clocks drift
+        if self._whiten or has_tones(self.found.residual[:, self.found.seen], rate_hz):
+            self._whiten = True
+            self.refit()
 
     @property
     def reference(self) -> Samples:
@@ -167,7 +175,9 @@ class _Estimate:
         """Each error microphone's fit, and the largest change of gain, in dB."""
         steady, fits_db, changes_db = self._steady, [], []
         known, held_out = slice(self.found.seen.start, steady.stop), slice(self.split, steady.stop)
-        for error, noise, played in zip(self.heard.error, self.found.noise, answer, strict=True):
+        for error, noise, played in zip(
+            *map(self.found.white, (self.heard.error, self.found.noise, answer)), strict=True
+        ):
             without_noise = error - noise
             calm = calm_weights(without_noise - played, self._rate_hz)
             changes_db += [
@@ -182,7 +192,9 @@ class _Estimate:
 
     def _fitted(self, last: PathFit | None) -> PathFit:
         signals = self.drive, self.reference, self.heard.error
-        return fit_paths(*signals, self._lags, self.split, self._rate_hz, last, self._ridge)
+        return fit_paths(
+            *signals, self._lags, self.split, self._rate_hz, last, self._ridge, whiten=self._whiten
+        )
 
     def _measure_feedback(self) -> None:
         """With the drive as the drift has it arrive."""
@@ -200,9 +212,10 @@ class _Estimate:
     def _leftover_ppm(self) -> tuple[float, float]:
         """At the error microphone that hears the probe best."""
         found, steady = self.found, self._steady
-        answers = predict_each(Regressor(self.drive, found.lags), found.paths)[:, steady]
-        best = np.argmax(powers(answers) / (powers(found.residual[:, steady]) + TINY_POWER))
-        heard = found.residual[best, steady] + answers[best]
+        answers = predict_each(Regressor(self.drive, found.lags), found.paths)
+        answers, residual = (found.white(each)[:, steady] for each in (answers, found.residual))
+        best = np.argmax(powers(answers) / (powers(residual) + TINY_POWER))
+        heard = residual[best] + answers[best]
         at_error = drift.leftover_ppm(answers[best], heard, calm_weights(heard, self._rate_hz))
         if self.feedback is None or self.drift_ppm:
             return at_error

@@ -5,11 +5,11 @@ from itertools import combinations
 import numpy as np
 
 from anc_app.dsp.least_squares import Regressor, held_out_gain
-from anc_app.numerics import powers
+from anc_app.numerics import power, powers
 from anc_app.realtime.signals import Signals
 
 _FAINT, _EXPLAINS = 1e-3, 1.05  # beside the loudest reference; and the factor by which it lowers an error
-_EXPLAINING_LAGS = range(-32, 224)
+_EXPLAINING_LAGS, _AROUND_LAGS = range(-32, 224), range(-128, 128)
 TOO_MUCH_CLIPPING = 0.005  # as a share of the samples
 _SAME = 0.9995  # the correlation, where each microphone's own hiss would spoil it
 SAME_SIGNAL = (
@@ -61,3 +61,15 @@ def dead(heard: Signals) -> list[int]:
 def usable_references(heard: Signals) -> tuple[int, ...]:
     useless = {*dead(heard), *copies(heard)}
     return tuple(each for each in range(len(heard.raw_reference)) if each not in useless)
+
+
+def lone_microphone(heard: Signals) -> int | None:
+    """Of two microphones, the one that counts, if the other is dead or its copy."""
+    if len(quiet := silent(heard)) or copies(heard):
+        return None if len(quiet) == 2 else 1 - quiet[0] if quiet else 0
+    faint, loud = heard.microphones[order := np.argsort(powers(heard.microphones))]
+    is_dead = (
+        power(faint) < _FAINT * power(loud)
+        and held_out_gain(faint, Regressor(loud, _AROUND_LAGS)) < _EXPLAINS
+    )
+    return int(order[1]) if is_dead else None

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from anc_app.dsp.impulse_responses import shifted
-from anc_app.dsp.spectra import regridded
 from anc_app.numerics import Samples
-from anc_app.realtime.channels import Channels
+from anc_app.realtime.channels import Channels, Mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +26,11 @@ class PlantModel:
     uncertainty: Samples
     drift_ppm: float = 0.0  # positive when the round trip grows
     sample: int = 0  # of the run, at which the paths are these
-    routing: tuple[int, ...] = ()  # the microphone that each reference is; by default, all the reference ones
+    wariness: Samples | float = 1.0  # by frequency: a factor on the uncertainty of the loop
+    routing: tuple[int, ...] = ()  # the microphone that each reference is; by default, as `Mode.AUTO` gives
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "routing", self.routing or tuple(range(self.references)))
+        object.__setattr__(self, "routing", self.routing or tuple(range(self.references or len(self.paths))))
         for name in ("paths", "uncertainty"):
             own = np.array(getattr(self, name), dtype=float)
             own.flags.writeable = False
@@ -75,6 +75,19 @@ class PlantModel:
         return self.paths_to(tuple(range(self.references)))
 
     @property
+    def mode(self) -> Mode:
+        if self.routing[-1] < self.references:
+            return Mode.FEEDFORWARD
+        return Mode.HYBRID if self.routing[0] < self.references else Mode.FEEDBACK
+
+    def in_mode(self, mode: str) -> "PlantModel":
+        """`auto` changes nothing. Microphones that were left out stay so."""
+        references = [each for each in self.routing if each < self.references] or [*range(self.references)]
+        errors = [each for each in range(self.references, len(self.paths)) if self.paths[each].any()]
+        routings = {Mode.FEEDFORWARD: references, Mode.FEEDBACK: errors, Mode.HYBRID: references + errors}
+        return replace(self, routing=tuple(routings.get(Mode(mode), self.routing)))
+
+    @property
     def has_loop(self) -> bool:
         """A reference hears a speaker."""
         return any(self.lengths[each] for each in self.routing)
@@ -85,8 +98,12 @@ class PlantModel:
         return self.paths[microphones, :, :taps] if taps else None
 
     def for_all_references(self, weights: Samples) -> Samples:
-        """A copy of (speaker, reference, tap), with zeros for the microphones that the routing leaves out."""
-        whole = np.zeros((len(weights), self.references, weights.shape[2]))
+        """A copy of (speaker, reference, tap), with zeros for the microphones that the routing leaves out.
+
+        The error microphones follow the reference ones, if any of them is a reference.
+        """
+        count = self.references if self.mode is Mode.FEEDFORWARD else len(self.paths)
+        whole = np.zeros((len(weights), count, weights.shape[2]))
         whole[:, list(self.routing)] = weights
         return whole
 
@@ -111,9 +128,7 @@ class PlantModel:
 
     def warier(self, bands: Samples) -> "PlantModel":
         """With four times the uncertainty of the paths that close a loop, where `bands` is one."""
-        uncertainty = self.uncertainty.copy()
-        uncertainty[list(self.routing)] *= 1 + 3 * regridded(bands, uncertainty.shape[2])
-        return replace(self, uncertainty=uncertainty)
+        return replace(self, wariness=self.wariness * (1 + 3 * bands))
 
     def at(self, sample: int) -> "PlantModel":
         """As the drift leaves it."""

@@ -43,6 +43,8 @@ class Move(NamedTuple):
 
 def moved(paths: Samples, moves: Sequence[Move]) -> Samples:
     """(microphone, speaker, tap), with a move for each speaker."""
+    if not paths.size:
+        return paths
     return stacked([move.of(paths[:, speaker]) for speaker, move in enumerate(moves)]).swapaxes(0, 1)
 
 
@@ -64,6 +66,9 @@ class AtReferences:
             played, white, weights = whitened_for(path, probe, heard[j], rate_hz)
             root = np.sqrt(weights / (power(np.sqrt(weights) * white) + TINY_POWER))
             self._expected[j], self._heard[j] = root * apply_fir(path, played), root * white
+        self.sure_move = Move()
+        if not feedback.any():
+            return
         best = _best_move(self._expected, self._heard)
         # The model's own error makes it seem a little softer than it is.
         is_large = self._left(best, self._expected) > _LARGE * power(self._expected)
@@ -72,7 +77,7 @@ class AtReferences:
         self.sure_move = best if is_large and is_sure else Move()
 
     def allows(self, move: Move) -> bool:
-        return self._gained(move) > MOSTLY * self._gained(self.sure_move) - _NO_WORSE
+        return not self._heard.size or self._gained(move) > MOSTLY * self._gained(self.sure_move) - _NO_WORSE
 
     def _left(self, move: Move, heard: Samples) -> float:
         return power(heard - resized(move.of(self._expected), heard.shape[1]))

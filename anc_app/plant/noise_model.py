@@ -6,6 +6,7 @@ import numpy as np
 
 from anc_app.dsp.least_squares import Regressor, fit, predict_each
 from anc_app.dsp.robust import calm_power, calm_weights
+from anc_app.dsp.tones import unforeseen_share
 from anc_app.numerics import Samples, powers
 from anc_app.plant.path_fit import REFERENCE_AHEAD_S
 from anc_app.plant.probe import probe_shape
@@ -44,8 +45,15 @@ class NoiseModel:
         reference = Regressor(raw, lags, _RIDGE * powers(raw))
         rows, weights = slice(lags.stop, lags.start), np.zeros(error.shape)
         weights[:, rows] = calm_weights(error[:, rows], rate_hz)
-        paths = np.array([fit(each, [reference], calm)[0] for each, calm in zip(error, weights, strict=True)])
-        unexplained = calm_power((error - predict_each(reference, paths))[:, rows], rate_hz)
+        paths, left = np.zeros((len(error), 0, len(lags))), error
+        if references:
+            paths = np.array(
+                [fit(each, [reference], calm)[0] for each, calm in zip(error, weights, strict=True)]
+            )
+            left = error - predict_each(reference, paths)
+        unexplained = calm_power(left[:, rows], rate_hz)
+        if not references:  # tones will be whitened away
+            unexplained *= max(unforeseen_share(each, rate_hz) for each in error)
         softest, loudest = (calm_power(error, rate_hz) * share for share in (_SOFTEST, most_share))
         wanted = min(max(_ABOVE_UNEXPLAINED * unexplained, softest), loudest)
         shape = probe_shape(error * np.sqrt(calm_weights(error, rate_hz)), rate_hz)
@@ -53,4 +61,4 @@ class NoiseModel:
 
     def unexplained(self, heard: Signals) -> Samples:
         reference = Regressor(heard.microphones[list(self.references)], self.lags)
-        return heard.error - predict_each(reference, self.paths)
+        return heard.error - predict_each(reference, self.paths) if self.references else heard.error

@@ -4,17 +4,23 @@
 
 P̂ explains the noise away, so the noise can stay on and the probe can be soft. Ŝ is neither
 whitened nor regularised, either of which would bias Ŝ at the noise's own frequencies.
+
+Tones that no reference explains would swamp Ŝ at their frequencies. Then all signals go through the
+residual's whitener, and the path is known at a tone from what lies beside it.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
+from anc_app.dsp.fir import apply_fir
 from anc_app.dsp.impulse_responses import worthwhile
-from anc_app.dsp.least_squares import Regressor, fit, predict_each
+from anc_app.dsp.least_squares import Regressor, fit, predict
 from anc_app.dsp.robust import calm_weights
 from anc_app.dsp.shrinkage import shrunk, tap_variance, whitened
+from anc_app.dsp.spectra import prediction_error_filter
 from anc_app.numerics import Samples, padded, powers, trimmed
 
 _PATH_BEFORE_S, _PATH_AFTER_S = 0.03, 0.25  # of the secondary path, around its strongest arrival
@@ -23,6 +29,7 @@ REFERENCE_AHEAD_S, _REFERENCE_BEHIND_S = 0.025, 0.25
 _ALL_BEHIND_S = 0.75  # many references share this, or they would use up the samples
 # Between tones the reference holds only what is left of the probe, and P̂ would compete with Ŝ for that.
 TONAL_RIDGE = 0.03
+_WHITENER_S, _AROUND_BINS, _MOST_PEAK = 0.024, 11, 10.0
 
 
 class PathFit(NamedTuple):
@@ -33,6 +40,20 @@ class PathFit(NamedTuple):
     noise: Samples  # what the references explain of each error microphone
     residual: Samples  # what neither they nor the probes do
     seen: slice  # the samples that were fitted
+    whiteners: Samples  # (error microphone, tap); a lone one where the signals were fitted as they are
+
+    @property
+    def is_whitened(self) -> bool:
+        return self.whiteners.shape[1] > 1
+
+    def white(self, signals: Samples) -> Samples:
+        """(error microphone, sample), as the fit saw them."""
+        return apply_fir(self.whiteners, signals) if self.is_whitened else signals
+
+    def bridged(self, doubt: Samples) -> Samples:
+        """Without the narrow peaks at tones, across which a path is smooth."""
+        around = scipy.ndimage.median_filter(doubt, _AROUND_BINS)
+        return np.minimum(doubt, _MOST_PEAK * around) if self.is_whitened else doubt
 
     @property
     def unknowns(self) -> int:
@@ -44,8 +65,8 @@ class PathFit(NamedTuple):
         paths, doubts = np.zeros_like(self.paths), np.zeros_like(self.variance)
         for pair in np.ndindex(paths.shape[:2]):
             kept = worthwhile(whitened(self.paths[pair], self.variance[pair]))
-            path, doubts[pair] = shrunk(self.paths[pair], self.variance[pair], rate_hz)
-            paths[pair][kept] = path[kept]
+            path, doubt = shrunk(self.paths[pair], self.variance[pair], rate_hz)
+            paths[pair][kept], doubts[pair] = path[kept], self.bridged(doubt)
         return trimmed(padded(paths, self.lags.start)), doubts
 
 
@@ -58,30 +79,47 @@ def fit_paths(
     rate_hz: float,
     last: PathFit | None,
     ridge: float,
+    *,
+    whiten: bool = False,
 ) -> PathFit:
     """Fits the samples before `stop`. The `last` fit shows where the bangs are, and is the start.
 
     `ridge` is that of the noise's paths, as a share of each reference's power.
     """
-    behind_s = min(_REFERENCE_BEHIND_S, _ALL_BEHIND_S / len(reference))
+    behind_s = min(_REFERENCE_BEHIND_S, _ALL_BEHIND_S / max(1, len(reference)))
     before, after, ahead, behind = (
         round(s * rate_hz) for s in (_PATH_BEFORE_S, _PATH_AFTER_S, REFERENCE_AHEAD_S, behind_s)
     )
-    played = Regressor(probe, range(max(0, min(echo_lags) - before), max(echo_lags) + after))
-    source = Regressor(reference, range(-ahead, behind), ridge * powers(reference))
-    seen, weights = slice(max(behind, played.lags.stop), stop), np.zeros(error.shape)
-    weights[:, seen] = calm_weights((error if last is None else last.residual)[:, seen], rate_hz)
-    fits = [
-        fit(error[m], [played, source], weights[m], start=last and [last.paths[m], last.noise_paths[m]])
-        for m in range(len(error))
-    ]
-    paths, noise_paths = map(np.array, zip(*fits, strict=True))
-    noise = predict_each(source, noise_paths)
-    residual, count = error - noise - predict_each(played, paths), weights.sum(axis=1)
-    freedoms = np.maximum(count - paths[0].size - noise_paths[0].size, 0.1 * count)
-    arriving = np.roll(probe, max(echo_lags), axis=1)[:, seen]
-    variance = [
-        tap_variance(root * arriving, root * left, freedom)
-        for root, left, freedom in zip(np.sqrt(weights[:, seen]), residual[:, seen], freedoms, strict=True)
-    ]
-    return PathFit(played.lags, paths, np.array(variance), noise_paths, noise, residual, seen)
+    lags, noise_lags = range(max(0, min(echo_lags) - before), max(echo_lags) + after), range(-ahead, behind)
+    order, left = round(_WHITENER_S * rate_hz) * whiten, error if last is None else last.residual
+    seen = slice(max(behind, lags.stop) + order, stop)
+    whiteners = np.array([prediction_error_filter(each[seen], order) if whiten else [1.0] for each in left])
+
+    def of_microphone(m: int) -> tuple[Samples, ...]:
+        def white(signals: Samples) -> Samples:
+            return apply_fir(whiteners[m], signals) if whiten else signals
+
+        regressors = [Regressor(white(probe), lags)]
+        if len(sources := white(reference)):
+            regressors.append(Regressor(sources, noise_lags, ridge * powers(sources)))
+        weights = np.zeros(error.shape[1])
+        weights[seen] = calm_weights(white(left[m])[seen], rate_hz)
+        start = last and [last.paths[m], last.noise_paths[m]][: len(regressors)]
+        paths, *rest = fit(white(error[m]), regressors, weights, start=start)
+        noise_paths = rest[0] if rest else np.zeros((0, len(noise_lags)))
+        noise = predict(Regressor(reference, noise_lags), noise_paths) if rest else np.zeros(error.shape[1])
+        residual, root = error[m] - noise - predict(Regressor(probe, lags), paths), np.sqrt(weights[seen])
+        freedom = max(weights.sum() - paths.size - noise_paths.size, 0.1 * weights.sum())
+        arriving = np.roll(regressors[0].samples, max(echo_lags), axis=1)[:, seen]
+        return (
+            paths,
+            tap_variance(root * arriving, root * white(residual)[seen], freedom),
+            noise_paths,
+            noise,
+            residual,
+        )
+
+    paths, variance, noise_paths, noise, residual = map(
+        np.array, zip(*map(of_microphone, range(len(error))), strict=True)
+    )
+    return PathFit(lags, paths, variance, noise_paths, noise, residual, seen, whiteners)

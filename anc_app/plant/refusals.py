@@ -4,29 +4,60 @@ from anc_app.errors import InputError
 from anc_app.plant.calibration import LEAST_FIT_DB, LONGEST_LATENCY_S
 from anc_app.plant.drift import MOST_DRIFT_PPM
 from anc_app.plant.identification import Identification
-from anc_app.plant.inputs import SAME_SIGNAL, clipping_advice, gain_change_advice, silent, usable_references
-from anc_app.realtime.channels import Role, Sockets
+from anc_app.plant.inputs import (
+    SAME_SIGNAL,
+    clipping_advice,
+    copies,
+    gain_change_advice,
+    lone_microphone,
+    silent,
+    usable_references,
+)
+from anc_app.realtime.channels import Mode, Role, Sockets
 from anc_app.realtime.signals import Signals
 
+_ALL = {1: "The microphone is", 2: "Both microphones are"}
 _RUINOUS_GAIN_CHANGE_DB = 3.0
 
 
-def check_microphones(heard: Signals, sockets: Sockets) -> tuple[int, ...]:
-    """The references that can be used. Raises InputError if there is none, or no error microphone."""
+class LoneMicrophoneError(InputError):
+    """Only one of two inputs counts. A caller who chose them for the user may begin again with that one."""
+
+    def __init__(self, number: int, is_doubled: bool) -> None:
+        super().__init__(
+            "Both inputs carry the same microphone."
+            if is_doubled
+            else f"Only input {number} has a live microphone."
+        )
+        self.number = number
+
+
+def check_lone(heard: Signals, sockets: Sockets) -> None:
+    if len(heard.microphones) == 2 and (index := lone_microphone(heard)) is not None:
+        raise LoneMicrophoneError(sockets.microphones[index].number, bool(copies(heard)))
+
+
+def check_microphones(heard: Signals, sockets: Sockets, mode: str) -> tuple[int, ...]:
+    """The references to use. Raises InputError if the mode needs one and has none, or no error microphone."""
     quiet, channels = set(silent(heard)), sockets.channels
     if len(quiet) == channels.microphones:
         raise InputError(
-            f"{'Both' if len(quiet) == 2 else 'All the'} microphones are silent: every sample has the same "
+            f"{_ALL.get(len(quiet), 'All the microphones are')} silent: every sample has the same "
             "value. Allow this program to use the microphone in the system's privacy settings, and unmute "
             "the input."
         )
-    for role, rows in ((Role.REFERENCE, channels.reference_rows), (Role.ERROR, channels.error_rows)):
+    needs_none = mode == Mode.FEEDBACK or not channels.references
+    for role, rows in ((Role.REFERENCE, channels.reference_rows), (Role.ERROR, channels.error_rows))[
+        needs_none:
+    ]:
         if quiet.issuperset(own := range(channels.microphones)[rows]):
             raise InputError(
                 f"{'The' if len(own) == 1 else 'Every'} {role} microphone is silent: every sample has the "
                 f"same value. Check its cable, its power and its gain, or choose another input with "
                 f"--{role}-channel."
             )
+    if needs_none:
+        return ()
     if not (usable := usable_references(heard)):
         raise InputError(SAME_SIGNAL)
     return usable
@@ -45,7 +76,9 @@ def unheard_probe(heard: Signals, probe_dbfs: float, sockets: Sockets) -> InputE
 
 def _clipping(heard: Signals, sockets: Sockets, role: Role) -> str | None:
     shares = (heard.error_clipped if role is Role.ERROR else heard.reference_clipped).mean(axis=1)
-    return clipping_advice(sockets.of(role)[int(shares.argmax())], float(shares.max()))
+    return (
+        clipping_advice(sockets.of(role)[int(shares.argmax())], float(shares.max())) if len(shares) else None
+    )
 
 
 def drifts(found: Identification) -> float:

@@ -18,7 +18,7 @@ def moved_secondary(saved: PlantModel, rough: Samples, rate_hz: float) -> tuple[
     secondary = _delayed(saved.secondary, saved, rough, rate_hz)
     matches = np.sum(secondary * resized(rough, secondary.shape[2]), axis=2, keepdims=True)
     gains = matches / (np.sum(secondary**2, axis=2, keepdims=True) + TINY_POWER)
-    squares = np.concatenate([[np.mean(gains**2, axis=0)] * saved.references, gains**2])
+    squares = np.concatenate([np.repeat(np.mean(gains**2, axis=0)[None], saved.references, 0), gains**2])
     return gains * secondary, squares * saved.uncertainty_at(np.fft.rfftfreq(GRID, 1 / rate_hz))
 
 

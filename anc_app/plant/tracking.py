@@ -19,14 +19,14 @@ from anc_app.dsp.robust import calm_weights
 from anc_app.dsp.shrinkage import nearest_filtering, shrunk, without_peaks
 from anc_app.dsp.spectra import GRID, power_gains
 from anc_app.dsp.tones import is_tonal
-from anc_app.numerics import Samples, padded, power, powers, ratio_db, resized, stacked, trimmed
+from anc_app.numerics import TINY_POWER, Samples, padded, power, powers, ratio_db, resized, stacked, trimmed
 from anc_app.plant import drift
 from anc_app.plant.calibration import Calibration, round_trip_ms
 from anc_app.plant.model import PlantModel
 from anc_app.plant.moves import MOSTLY, AtReferences, Move, explained, moved
 from anc_app.plant.path_fit import REFERENCE_AHEAD_S, TONAL_RIDGE, PathFit, fit_paths
 from anc_app.plant.working import Working
-from anc_app.realtime.channels import Role, Socket, Sockets
+from anc_app.realtime.channels import Mode, Role, Socket, Sockets
 from anc_app.realtime.signals import Signals
 
 _ROUNDS = 2
@@ -67,7 +67,7 @@ def fit_change(window: Window, earlier: Calibration, rates: Rates, sockets: Sock
     squares = np.repeat(gains**2, [model.references, len(old)], axis=0)[..., None]
     uncertainty = squares * model.uncertainty_at(fft.rfftfreq(GRID, 1 / rate_hz))
     uncertainty[model.references :] += np.minimum(doubts, power_gains(rest, GRID))
-    answer, residual = apply_paths(secondary, probe), found.residual[:, found.seen]
+    answer, residual = apply_paths(secondary, probe), found.white(found.residual)[:, found.seen]
     calm = calm_weights(residual, rate_hz)
     left = float(
         np.mean(np.sum(calm * residual**2, axis=1) / np.maximum(calm.sum(axis=1) - found.unknowns, 1))
@@ -76,14 +76,16 @@ def fit_change(window: Window, earlier: Calibration, rates: Rates, sockets: Sock
         secondary,
         rate_hz,
         latency_ms=round_trip_ms(secondary, rates),
-        fit_db=ratio_db(power(answer[:, found.seen]) + left, left),
+        fit_db=ratio_db(power(found.white(answer)[:, found.seen]) + left, left),
         probe_dbfs=ratio_db(powers(probe[:, found.seen]).max()),
         feedback=None if model.feedback is None else moved(model.feedback, of_feedback),
         drift_ppm=_corrected_ppm(earlier.model, float(np.median([each.delay for each in moves])), heard.end),
         uncertainty=uncertainty,
         references=model.references,
     ).from_sample(heard.end)
-    calibration = replace(calibration, model=working.widened(calibration.model))
+    calibration = replace(
+        calibration, model=working.widened(replace(calibration.model, routing=model.routing))
+    )
     change = power(answer - apply_paths(old, probe))
     if change < _SLIGHT * power(answer) and set(of_feedback) == {Move()}:
         return Change(calibration, None)
@@ -98,6 +100,7 @@ def _fit_moves(window: Window, model: PlantModel) -> tuple[list[Move], list[Move
     drive, probe, raw = heard.drive, heard.probe, heard.raw_reference
     feedback = np.zeros((len(raw), len(drive), 1)) if model.feedback is None else model.feedback
     without = raw - apply_paths(feedback, drive)
+    whiten = model.mode is not Mode.FEEDFORWARD
     at_references = [
         AtReferences(paths, each, without + apply_fir(paths, each), rate_hz)
         for paths, each in zip(feedback.swapaxes(0, 1), probe, strict=True)
@@ -113,7 +116,9 @@ def _fit_moves(window: Window, model: PlantModel) -> tuple[list[Move], list[Move
         # The held weights' share stays in, since it cancels most of what the reference would have to explain.
         held = 0.0 if window.weights is None else apply_paths(window.weights, reference)
         unexpected = heard.error - apply_paths(moved(old, moves), drive - held)
-        return fit_paths(probe, reference, unexpected, window.echo_lags, stop, rate_hz, last, ridge)
+        return fit_paths(
+            probe, reference, unexpected, window.echo_lags, stop, rate_hz, last, ridge, whiten=whiten
+        )
 
     for speaker, lag in enumerate(window.echo_lags):
         arriving = np.abs(
@@ -122,7 +127,7 @@ def _fit_moves(window: Window, model: PlantModel) -> tuple[list[Move], list[Move
         astray = lag - int(arriving.max(axis=0).argmax())
         if moves[speaker] == Move() and abs(astray) > _FAR_S * rate_hz:
             moves[speaker] = Move(1.0, astray)
-    found = fitted(None)
+    found = fitted(fitted(None) if whiten else None)  # the first whitener is of the probe too
     # The error microphones measure a move far better, but only as well as the feedback is subtracted.
     for _ in range(_ROUNDS):
         base, earlier = moved(old, moves), list(moves)
@@ -146,7 +151,7 @@ def _rest(secondary: Samples, found: PathFit, rate_hz: float) -> tuple[Samples, 
         path, variance = found.paths[pair], found.variance[pair]
         smooth = nearest_filtering(base[pair], path, variance, round(_NEARBY_S * rate_hz))
         rough, doubts[pair] = without_peaks(*shrunk(path - smooth, variance, rate_hz))
-        rest[pair] = smooth + rough
+        rest[pair], doubts[pair] = smooth + rough, found.bridged(doubts[pair] + TINY_POWER)
     return rest, doubts
 
 

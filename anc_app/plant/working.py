@@ -19,9 +19,8 @@ class Working(NamedTuple):
 
     @classmethod
     def of(cls, model: PlantModel) -> "Working":
-        return cls(
-            model.wired, model.routing, tuple(np.flatnonzero(model.secondary.any(axis=(0, 2))).tolist())
-        )
+        references = tuple(each for each in model.routing if each < model.references)
+        return cls(model.wired, references, tuple(np.flatnonzero(model.secondary.any(axis=(0, 2))).tolist()))
 
     @property
     def microphones(self) -> list[int]:
@@ -41,7 +40,7 @@ class Working(NamedTuple):
             lengths=tuple(model.lengths[each] for each in self.microphones),
             references=len(self.references),
             uncertainty=model.uncertainty[kept],
-            routing=(),
+            routing=tuple(self.microphones.index(each) for each in model.routing if each in self.microphones),
         )
 
     def widened(self, model: PlantModel) -> PlantModel:
@@ -56,5 +55,5 @@ class Working(NamedTuple):
             lengths=tuple(lengths.get(each, 0) for each in range(len(paths))),
             references=self.wired.references,
             uncertainty=uncertainty,
-            routing=self.references,
+            routing=tuple(self.microphones[each] for each in model.routing),
         )

@@ -6,6 +6,15 @@ from typing import NamedTuple
 MOST_CHANNELS = 8  # of each kind
 
 
+class Mode(StrEnum):
+    """Which microphones are the controller's references."""
+
+    AUTO = "auto"
+    FEEDFORWARD = "feedforward"  # the reference microphones
+    FEEDBACK = "feedback"  # the error microphones, less the speakers' share: internal model control
+    HYBRID = "hybrid"  # both
+
+
 class Channels(NamedTuple):
     """The microphones stand in one order everywhere: the reference microphones, then the error ones."""
 
@@ -30,6 +39,12 @@ class Channels(NamedTuple):
     @property
     def are_several(self) -> bool:
         return max(self) > 1
+
+    def routed(self, mode: str) -> "Channels":
+        """As the controller sees them. `auto` counts as the least that it may choose."""
+        if mode == Mode.FEEDBACK or not self.references:
+            return self._replace(references=self.errors)
+        return self._replace(references=self.microphones) if mode == Mode.HYBRID else self
 
     @property
     def reference_rows(self) -> slice:

@@ -73,6 +73,7 @@ class Processor:
         header["slot"], header["old_slot"], self._words[state.MAILBOX], self._spare = range(state.SLOTS)
         tables["scalars"][:, state.FADE] = header["alive"] = header["unmuted"] = 1.0
         self._known = 0
+        self.routes_errors = False  # an error microphone has been a reference, so `respond` needs them all
         self._shape: Samples = np.ones(1)
         self._words[state.END] = NEVER
         # These also load the atomic operations, which a signal handler must not be the first to call.
@@ -124,6 +125,9 @@ class Processor:
         tables["scalars"][slot] = parameters.gain, fade, parameters.limit * _BELOW_ROUNDING, len(self._shape)
         tables["probe_shapes"][slot, : len(self._shape)] = self._shape
         tables["probe_levels"][slot] = parameters.probe_level
+        self.routes_errors |= (
+            parameters.weights is not None and max(parameters.routing) >= self.channels.references
+        )
         routes = tables["routes"][slot]
         routes[:] = 0
         for reference, microphone in enumerate(parameters.routing):

@@ -33,7 +33,7 @@ class Device:
 
     @property
     def suitable(self) -> bool:
-        """It has two inputs and an output, which then share a clock."""
+        """It has two inputs and an output, which then share a clock. For a hum, one input will do."""
         return self.inputs >= 2 and self.outputs >= 1
 
     def __str__(self) -> str:

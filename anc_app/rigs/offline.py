@@ -9,12 +9,10 @@ import numpy as np
 from anc_app.analysis.metrics import Meter
 from anc_app.dsp.fir import FirMatrix
 from anc_app.dsp.rates import Rates
-from anc_app.errors import InputError
 from anc_app.numerics import Samples
+from anc_app.realtime.channels import Mode
 from anc_app.realtime.processor import Processor
-
-_LEAD_IN = 1e-6  # of a path's energy
-_LEAST_LATENCY_S = 0.0005
+from anc_app.rigs.air import Air, Feedback, checked_latency, close_loop, lead_in
 
 
 class Played(NamedTuple):
@@ -41,35 +39,6 @@ class Reblocker:
         return block
 
 
-class Feedback:
-    """The speakers' sound at the reference microphones."""
-
-    def __init__(
-        self, paths: Samples, rate_hz: int, chain: Callable[[Samples], Samples] = np.asarray
-    ) -> None:
-        """`paths` are (microphone, speaker, tap), and follow `chain`. A faint lead-in counts as silence."""
-        energy, self._chain = np.cumsum(np.square(paths).sum(axis=(0, 1))), chain
-        self._latency = int(np.searchsorted(energy, _LEAD_IN * energy[-1]))
-        if self._latency < _LEAST_LATENCY_S * rate_hz:
-            raise InputError(
-                f"The feedback path begins after only {1000 * self._latency / rate_hz:.2f} ms, and no "
-                "sound card answers so soon. Give a path that holds the card's latency, or in a simulation "
-                "add that with --latency-ms."
-            )
-        self._paths = FirMatrix(paths[..., self._latency :])
-        self._on_its_way: Samples = np.zeros((len(paths), self._latency))
-
-    def respond(self, processor: Processor, reference: Samples) -> Samples:
-        """Closes the loop in pieces no longer than the latency."""
-        drives = []
-        for start in range(0, reference.shape[1], self._latency):
-            piece = reference[:, start : start + self._latency]
-            arriving, later = np.split(self._on_its_way, [piece.shape[1]], axis=1)
-            drives.append(processor.respond(piece + arriving))
-            self._on_its_way = np.hstack([later, self._paths.process(self._chain(drives[-1]))])
-        return np.hstack(drives)
-
-
 class OfflineRig:
     """Takes turns with the learner, a hop each, so that a run repeats exactly."""
 
@@ -82,13 +51,21 @@ class OfflineRig:
         self.rate_hz = rate_hz
         self._microphones = microphones
         self.secondary = secondary
-        self.through_speaker: Callable[[Samples], Samples] = FirMatrix(secondary).process
+        self.air = Air(FirMatrix(secondary).process, len(secondary))
         self._meter = Meter(rate_hz, Rates(rate_hz).control_hz, len(secondary))
         self.truth: Meter | None = self._meter
         self.feedback: Feedback | None = None
         self.feedback_paths: Samples | None = None
         self.full_scale = math.inf  # at which the error microphones' inputs clip
         self.listeners: list[Callable[[Played], None]] = []
+
+    def allow_mode(self, mode: str, references: int) -> None:
+        """An error microphone that is a reference closes a loop, for which the paths must begin late."""
+        if references and mode in (Mode.AUTO, Mode.FEEDFORWARD):
+            return
+        latency = checked_latency("secondary", self.air.latency or lead_in(self.secondary), self.rate_hz)
+        if not self.air.latency:
+            self.air = Air(FirMatrix(self.secondary[..., latency:]).process, len(self.secondary), latency)
 
     def start(self, processor: Processor) -> None:
         self._processor, self._rates = processor, processor.rates
@@ -103,11 +80,21 @@ class OfflineRig:
         channels = processor.channels
         reference, disturbance = heard[channels.reference_rows], heard[channels.error_rows]
         out_of_band = heard[channels.microphones :]
-        drive = self.feedback.respond(processor, reference) if self.feedback else processor.respond(reference)
-        residual = disturbance + self.through_speaker(drive)
-        processor.hear(
-            residual.clip(-self.full_scale, self.full_scale), out_of_band if len(out_of_band) else None
-        )
+        above = out_of_band if len(out_of_band) else None
+        if processor.routes_errors:
+            airs = [
+                (channels.error_rows, self.air),
+                *([(channels.reference_rows, self.feedback)] if self.feedback else []),
+            ]
+            drive, sound = close_loop(processor, heard[: channels.microphones], airs, self.full_scale)
+            residual = sound[channels.error_rows]
+            processor.hear(sound[:0], above)
+        else:
+            drive = (
+                self.feedback.respond(processor, reference) if self.feedback else processor.respond(reference)
+            )
+            residual = disturbance + self.air.carry(drive)
+            processor.hear(residual.clip(-self.full_scale, self.full_scale), above)
         if before_fade > 0:
             measured = np.s_[:, :before_fade]
             power_above = out_of_band[measured] ** 2 if len(out_of_band) else None

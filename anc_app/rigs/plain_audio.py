@@ -24,11 +24,12 @@ def microphone_tracks(recording: Selector, error_file: Selector | None, wiring: 
     """The reference microphones and then the error ones. Two files count as channels 1 and 2."""
     if error_file is None:
         source, tracks = str(recording), _tracks(recording)
-        if len(tracks) == 1:
+        if len(tracks) == 1 and wiring.reference_channel:
             raise InputError(
                 f"{recording} is mono{', and truncated' * tracks[0].audio.truncated}. Give a recording of "
                 "both microphones, or the reference microphone's file and then the error microphone's, or "
-                "try this noise on a simulated rig with `anc simulate --noise`."
+                "cancel its tones with --mode feedback, or try it on a "
+                "simulated rig with `anc simulate --noise`."
             )
     else:
         source, tracks = f"{recording} with {error_file}", [_only_track(recording), _only_track(error_file)]
@@ -36,6 +37,10 @@ def microphone_tracks(recording: Selector, error_file: Selector | None, wiring: 
             raise InputError(f"{recording} is given for both microphones. Give each its own file or channel.")
     wiring.check_inputs(source, len(tracks))
     return [tracks[channel] for channel in wiring.microphones]
+
+
+def is_mono(recording: Selector) -> bool:
+    return len(_tracks(recording)) == 1
 
 
 def _tracks(selector: Selector) -> list[Track]:

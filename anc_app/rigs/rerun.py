@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from anc_app.analysis.constrained import Constraints
 from anc_app.analysis.diagnosis import RECORDING_S, diagnose
 from anc_app.analysis.report import Report
 from anc_app.control import length
@@ -17,11 +16,14 @@ from anc_app.engine.states import Switch
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.plant.model import PlantModel
+from anc_app.realtime.channels import Mode
 from anc_app.realtime.signals import Signals
+from anc_app.rigs.air import Air, checked_latency, lead_in
 from anc_app.rigs.offline import OfflineRig, Reblocker
 from anc_app.rigs.speaker_removal import ChangingPlant, unknown_opening, without_speaker
 from anc_app.storage.recordings.reader import Recording
 
+_LEAD_IN = 1e-3  # a measured path has some noise before it. Half of that time closes a loop.
 _SHORTEST_REPORT_S = 1.5
 # A recording begun in mid-run is first listened to, as a calibration would have done. A learner that
 # meets loud noise with empty filters makes a poor start, and remembers it for seconds.
@@ -47,7 +49,8 @@ def rerun(
         )
     rate_hz = recording.audio.rate_hz
     earliest = round(_LISTENING_S * rate_hz) * recording.began_in_mid_run
-    stages = [_with_path(stage, secondary) for stage in recording.history.stages]
+    length.check_form(settings, recording.sockets.channels)
+    stages = [_in_mode(_with_path(stage, secondary), settings.mode) for stage in recording.history.stages]
     last_path, taps = stages[-1].calibration.model.secondary, settings.taps
     if taps is None and recording.settings.taps is not None:
         taps = _automatic_length(recording, last_path, settings)
@@ -58,8 +61,14 @@ def rerun(
     believed = tuple(_without_feedback(_with_path(stage, model)) for stage in true)
 
     rig = OfflineRig(rate_hz, Reblocker(without_speaker(recording)).take, last_path)
-    rig.through_speaker = ChangingPlant(true, recording.sockets.channels.error_rows).process
-    report = _report(recording, last_path, replace(settings, taps=true[-1].taps))
+    models, early = [stage.calibration.model for stage in true], 0
+    if any(each.mode is not Mode.FEEDFORWARD for each in models):
+        early = checked_latency(
+            "secondary", min(lead_in(each.secondary, _LEAD_IN) for each in models) // 2, rate_hz
+        )
+    plant = ChangingPlant(true, recording.sockets.channels.error_rows, early=early)
+    rig.air = Air(plant.process, len(last_path), early)
+    report = _report(recording, last_path, replace(settings, taps=true[-1].taps, mode=models[-1].mode.value))
     settings = replace(settings, control_rate_hz=rate_hz)
     return Engine(
         rate_hz, settings, Plan(Recorded(believed, report), schedule=schedule, sockets=recording.sockets)
@@ -94,6 +103,10 @@ def caveats(recording: Recording) -> list[str]:
     if Switch.FREEZE in recording.switches:
         texts.append("The recording began with a frozen filter, which is not stored. The replay learns one.")
     return texts
+
+
+def _in_mode(stage: Stage, mode: str) -> Stage:
+    return stage._replace(calibration=replace(stage.calibration, model=stage.calibration.model.in_mode(mode)))
 
 
 def _with_path(stage: Stage, path: Samples | None) -> Stage:
@@ -141,8 +154,5 @@ def _report(recording: Recording, secondary: Samples, settings: Settings) -> Rep
     heard = Signals.of(reference, noise, np.zeros((channels.speakers, noise.shape[1])))._replace(
         out_of_band=out_of_band
     )
-    lengths, constraints = (
-        length.candidates(settings, rate_hz),
-        Constraints(settings.limit, settings.rebound_db),
-    )
-    return diagnose(heard, secondary, Rates(rate_hz, rate_hz), lengths, constraints, recording.sockets)
+    lengths = length.candidates(settings, rate_hz)
+    return diagnose(heard, secondary, Rates(rate_hz, rate_hz), lengths, settings, recording.sockets)

@@ -37,6 +37,7 @@ class Scenario:
     ideal: bool = False  # the reference hears the source alone
     drift_ppm: float = 0.0
     saturation: float | None = None
+    reference_channel: tuple[int, ...] | None = None  # some of the rig's references, in place of all
 
     def __post_init__(self) -> None:
         if self.rig is not None and self.is_measured:

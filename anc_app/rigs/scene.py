@@ -2,18 +2,20 @@
 
 import itertools
 import math
-from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 
+from anc_app.dsp.delay_line import DelayLine
 from anc_app.dsp.fir import FirMatrix, apply_paths
+from anc_app.errors import InputError
 from anc_app.numerics import TINY_POWER, Samples, power
 from anc_app.rigs import acoustics, noises
 from anc_app.rigs.crossfade import Crossfade
 from anc_app.rigs.geometry import Geometry
 from anc_app.rigs.offline import Reblocker
 from anc_app.rigs.scenario import NOISES, Scenario
+from anc_app.rigs.wiring import listed
 from anc_app.storage.selectors import Selector
 
 _NOISE_RMS = 0.03  # at the mean microphone of each kind
@@ -21,7 +23,7 @@ _HISS_RMS = 5e-5
 _BANG_PEAK = 0.5
 _LEVEL_CHECK_S = 5
 CHANGE_S = 0.3  # to switch the noise, or to move
-KEPT_BLOCKS = 80
+KEPT_S = 1.6
 _DETUNED, _LATER_S = 0.93, 1.7  # each further source plays so much lower, and is so much further on
 
 
@@ -31,7 +33,13 @@ class Scene:
     def __init__(self, scenario: Scenario, geometry: Geometry) -> None:
         self._geometry = geometry
         paths = geometry.to_reference(0), geometry.to_listener(0, 0.0)
-        self.references, sources, _ = paths[0].shape
+        self._references, sources, _ = paths[0].shape
+        every, wanted = range(1, self._references + 1), scenario.reference_channel
+        if wanted is not None and not (set(wanted) <= set(every) and len(set(wanted)) == len(wanted)):
+            raise InputError(
+                f"--reference-channel is {listed(wanted)}. Give none, or some of: {listed(every)}."
+            )
+        self.kept = [each - 1 for each in (every if wanted is None else wanted)]  # of the references
         # Apart from each other, and from the probe, which takes the seed as it is.
         first, self._hiss_rng, self._bang_rng, *more = np.random.default_rng(scenario.seed).spawn(2 + sources)
         self._noise_rngs = first, *more
@@ -42,14 +50,15 @@ class Scene:
         self._noise = Crossfade(take, change)
         self._paths = [Crossfade(FirMatrix(each).process, change) for each in paths]
         self.place, self.moved_m = 0, 0.0
-        self.emitted: deque[Samples] = deque(maxlen=KEPT_BLOCKS)  # lately, by the sources
+        self.emitted = DelayLine(round(KEPT_S * geometry.rate_hz), (sources,))  # lately, by the sources
         self._bangs: Samples = np.zeros(0)
 
     def microphones(self, frames: int) -> Samples:
-        self.emitted.append(noise := self._noise(frames))
+        self.emitted.add(noise := self._noise(frames))
         heard = np.vstack([gain * paths(noise) for gain, paths in zip(self.gains, self._paths, strict=True)])
         banging, self._bangs = self._bangs[:frames], self._bangs[frames:]
-        heard[self.references :, : len(banging)] += banging
+        heard[self._references :, : len(banging)] += banging
+        heard = np.vstack([heard[self.kept], heard[self._references :]])
         return heard + _HISS_RMS * self._hiss_rng.standard_normal((frames, len(heard))).T
 
     def change_noise(self, name: str) -> None:

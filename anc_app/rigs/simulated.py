@@ -1,11 +1,12 @@
 """A simulated rig: a noise, its paths and the speaker's, the card, and the microphones' hiss."""
 
-from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
 
+from anc_app.dsp.delay_line import DelayLine
 from anc_app.dsp.fir import FirMatrix
 from anc_app.engine.commands import (
     OF_SCENE,
@@ -17,18 +18,19 @@ from anc_app.engine.commands import (
     Slip,
     TurnAmplifier,
 )
-from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Settings
 from anc_app.errors import InputError
 from anc_app.numerics import Samples, padded, resized
-from anc_app.realtime.channels import Channels, Sockets
+from anc_app.realtime.channels import Channels, Mode, Sockets
 from anc_app.rigs import acoustics
+from anc_app.rigs.air import Air, Feedback, lead_in
 from anc_app.rigs.crossfade import Crossfade
 from anc_app.rigs.field import Field, survey
 from anc_app.rigs.geometry import FromFiles, Geometry, Ideal, Physical
-from anc_app.rigs.offline import Feedback, OfflineRig
+from anc_app.rigs.offline import OfflineRig
 from anc_app.rigs.output_chain import OutputChain
 from anc_app.rigs.scenario import DEFAULT_RATE_HZ, RIGS, Scenario
-from anc_app.rigs.scene import CHANGE_S, KEPT_BLOCKS, Scene
+from anc_app.rigs.scene import CHANGE_S, KEPT_S, Scene
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.paths.reader import Fallback, Response, read_paths, read_rig
 from anc_app.storage.taps import check_shape
@@ -52,8 +54,8 @@ class SimulatedRig(OfflineRig):
         self._fixed = min(latency, round(_FIXED_LATENCY_S * rate_hz))
         self._gain = _SPEAKER_PEAK_GAIN / np.abs(fft.rfft(path, 4 * path.shape[2])).max()
         super().__init__(rate_hz, self.scene.microphones, padded(self._gain * path, latency))
-        self.sockets = Sockets.in_order(Channels(self.scene.references, path.shape[1], len(path)))
-        self._sounded: deque[Samples] = deque(maxlen=KEPT_BLOCKS)
+        self.sockets = Sockets.in_order(Channels(len(self.scene.kept), path.shape[1], len(path)))
+        self._sounded = DelayLine(round(KEPT_S * rate_hz), (path.shape[1],))
 
         self.full_scale = 1.0
         # One for the way to each microphone, since the two are worked out in different blocks.
@@ -63,10 +65,11 @@ class SimulatedRig(OfflineRig):
             )
             for _ in range(2)
         ]
+        self._early = self._fixed or min(lead_in(path), round(_FIXED_LATENCY_S * rate_hz))
         self._air = Crossfade(self._to_listener(path), round(CHANGE_S * rate_hz))
-        self.through_speaker = self._through_speakers
-        if (feedback := geometry.feedback()) is not None:
-            feedback = feedback * self._gain * self.scene.gains[0] / self.scene.gains[1]
+        self.air = Air(self._through_speakers, len(path), self._early)
+        if self.scene.kept and (feedback := geometry.feedback()) is not None:
+            feedback = feedback[self.scene.kept] * self._gain * self.scene.gains[0] / self.scene.gains[1]
             self.feedback_paths = padded(feedback, latency)
             self.feedback = Feedback(padded(feedback, self._fixed), rate_hz, self._chains[1].process)
 
@@ -80,10 +83,22 @@ class SimulatedRig(OfflineRig):
         """The sound around the listener, just before the closing fade. Only for a rig that `is_in_a_room`."""
         geometry, scene = self._geometry, self.scene
         assert isinstance(geometry, Physical)
-        noise = scene.gains[1] * np.hstack(scene.emitted)
-        anti_noise = resized(padded(self._gain * np.hstack(self._sounded), self._fixed), noise.shape[1])
+        noise = scene.gains[1] * scene.emitted.samples
+        anti_noise = resized(padded(self._gain * self._sounded.samples, self._fixed), noise.shape[1])
         sounds = np.vstack([noise, anti_noise])[:, : -round(CHANGE_S * self.rate_hz)]
         return survey(geometry.layout, geometry.sources(scene.place), scene.moved_m, sounds, self.rate_hz)
+
+    def suited(self, settings: Settings) -> Settings:
+        """Raises InputError for a mode that needs a latency which the rig lacks. `auto` then avoids those."""
+        references = len(self.sockets.references)
+        if (
+            self.air.latency < 0.5 * _FIXED_LATENCY_S * self.rate_hz
+            and references
+            and settings.mode == Mode.AUTO
+        ):
+            return replace(settings, mode=Mode.FEEDFORWARD.value)
+        self.allow_mode(settings.mode, references)
+        return settings
 
     def check(self, command: Command) -> None:
         if isinstance(command, ChangeNoise) and command.noise not in self.scene.noises:
@@ -110,11 +125,11 @@ class SimulatedRig(OfflineRig):
                     chain.slip(milliseconds)
 
     def _to_listener(self, path: Samples) -> Callable[[Samples], Samples]:
-        return FirMatrix(padded(self._gain * path, self._fixed)).process
+        return FirMatrix(padded(self._gain * path, self._fixed)[..., self._early :]).process
 
     def _through_speakers(self, drive: Samples) -> Samples:
-        self._sounded.append(self._chains[0].process(drive))
-        return self._air(self._sounded[-1])
+        self._sounded.add(sound := self._chains[0].process(drive))
+        return self._air(sound)
 
 
 def simulated_rig(scenario: Scenario) -> SimulatedRig:

@@ -16,14 +16,18 @@ from anc_app.storage.recordings.reader import Recording
 class ChangingPlant:
     """Filters a stream by one plant model after another. What was played into one rings out through it."""
 
-    def __init__(self, stages: Sequence[Stage], rows: slice, start: int = 0) -> None:
-        """The stream is (speaker, frame), and begins at `start`. `rows` are the microphones that listen."""
+    def __init__(self, stages: Sequence[Stage], rows: slice, start: int = 0, early: int = 0) -> None:
+        """The stream is (speaker, frame), and begins at `start`. `rows` are the microphones that listen.
+
+        The first `early` taps of the paths are left out.
+        """
+        self._taps = np.s_[rows, :, early:]
         firsts = [0, *(stage.measured_from for stage in stages[1:]), math.inf]
         self._spans = [
-            (first, stop, stage.calibration.model, FirMatrix(stage.calibration.model.paths[rows]))
+            (first, stop, stage.calibration.model, FirMatrix(stage.calibration.model.paths[self._taps]))
             for (first, stop), stage in zip(itertools.pairwise(firsts), stages, strict=True)
         ]
-        self._rows, self._now, self._microphones = rows, start, len(stages[0].calibration.model.paths[rows])
+        self._now, self._microphones = start, len(stages[0].calibration.model.paths[rows])
         self._hop = round(HOP_S * stages[0].calibration.model.rate_hz)
         self._drifts = any(stage.calibration.model.drift_ppm for stage in stages)
 
@@ -37,7 +41,7 @@ class ChangingPlant:
         for first, stop, model, paths in self._spans:
             if first < self._now and start < stop + model.paths.shape[2]:
                 if model.drift_ppm:
-                    paths.retune(model.at((start + self._now) // 2).paths[self._rows])
+                    paths.retune(model.at((start + self._now) // 2).paths[self._taps])
                 heard += paths.process(block * ((first <= frames) & (frames < stop)))
         return heard
 

@@ -8,11 +8,14 @@ from dataclasses import dataclass
 from anc_app.errors import InputError, check_range
 from anc_app.realtime.channels import MOST_CHANNELS, Sockets
 
+NONE = "none"
 _HIGHEST_NUMBER = 1024
 
 
 def parse_channels(text: str) -> tuple[int, ...]:
-    """Raises InputError unless it is a list such as 1,2."""
+    """Raises InputError unless it is a list such as 1,2, or none."""
+    if text.strip().casefold() == NONE:
+        return ()
     words = [word.strip() for word in text.split(",")]
     if not all(re.fullmatch(r"[-+]?[0-9]{1,9}", word) for word in words):
         raise InputError(f"{text!r} is no list of channels. Give a number, or several, as in 1,2.")
@@ -20,7 +23,7 @@ def parse_channels(text: str) -> tuple[int, ...]:
 
 
 def listed(channels: Iterable[int]) -> str:
-    return ",".join(map(str, channels))
+    return ",".join(map(str, channels)) or NONE
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Wiring:
     def __post_init__(self) -> None:
         for name, channels in vars(self).items():
             flag = f"--{name.replace('_', '-')}"
-            if not 1 <= len(channels) <= MOST_CHANNELS:
+            if not (name != "reference_channel") <= len(channels) <= MOST_CHANNELS:
                 raise InputError(f"{flag} has {len(channels)} channels. Give from 1 to {MOST_CHANNELS}.")
             for channel, count in Counter(channels).items():
                 check_range(flag, channel, 1, _HIGHEST_NUMBER)
@@ -46,6 +49,10 @@ class Wiring:
                 f"--reference-channel and --error-channel {verb} {shared[0]}. Give each microphone a "
                 "channel of its own."
             )
+
+    def lone(self, number: int) -> "Wiring":
+        """With one microphone, on this input."""
+        return Wiring((), (number,), self.speaker_channel)
 
     @property
     def sockets(self) -> Sockets:

@@ -21,6 +21,7 @@ _ALIKE, _SAME = 0.4, 0.8  # squared correlations; in 60 ms of a narrow noise, ch
 _WINDOW_HOPS, _LAGS_S = 3, 0.025  # to either side, for a model that is early or late
 _DYING = 0.7  # from one hop to the next: a bang falls so fast at either microphone, and a howl does not
 _AT_LIMIT, _HELD = 0.95, 0.1  # of the samples: a howl that is clipped is no longer like anything
+_OURS, _SWOLLEN = 0.3, 3.0  # the anti-noise of a howl, beside the error or the noise; a tune gets less
 _NEW_DRIVE_S, _GROWN = 0.8, 2.0
 _INAUDIBLE = 10 ** (-50 / 10)  # in a pause the filter plays the microphone's hiss, which does no harm
 _FUTILE, _FUTILE_S = 10 ** (6 / 10), 1.0
@@ -30,7 +31,9 @@ HELPS = 10 ** (-6 / 10)  # of the baseline
 class DivergenceDetector:
     """The error microphone is louder than with the speaker off, and not as a bang or a voice makes it."""
 
-    def __init__(self, rates: Rates, errors: int = 1) -> None:
+    def __init__(self, rates: Rates, errors: int = 1, *, foretells: bool = False) -> None:
+        """Weights that foretell the error microphone answer any sound there with one that is alike."""
+        self._foretells = foretells
         self._heard = DelayLine(_WINDOW_HOPS * rates.hop, (2, errors))
         self._lags = round(_LAGS_S * rates.control_hz)
         self._evidence = self._played_s = self._loudest_off = self._last_reference = 0.0
@@ -65,7 +68,8 @@ class DivergenceDetector:
         )
         reference, last_reference = power(estimates.reference), self._last_reference
         self._last_reference = reference
-        if not (is_louder or may_howl):
+        is_ours = is_held or levels.anti_noise > min(_OURS * levels.error, _SWOLLEN * levels.usual_off)
+        if not (is_louder or may_howl) or (self._foretells and not is_ours):
             self._evidence = 0.0
         elif (is_held or power(hop.error) > _DYING * levels.error) and reference > _DYING * last_reference:
             in_step, at_best = self._likeness()

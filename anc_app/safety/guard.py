@@ -23,9 +23,11 @@ from anc_app.dsp.impulse_responses import arrival_s, ringing_s
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.numerics import Samples, power
 from anc_app.plant.model import PlantModel
+from anc_app.realtime.channels import Mode
 from anc_app.realtime.signals import Signals
 from anc_app.safety.baseline import Baseline, Stretch
 from anc_app.safety.divergence import HELPS, DivergenceDetector, FutilityDetector
+from anc_app.safety.level_step import LevelStepDetector
 from anc_app.safety.mute_test import Finding, Pause, concluded
 
 _LISTENING_S, _TEST_S = 0.06, 0.16  # as short as a level can be measured, since the noise is back meanwhile
@@ -58,6 +60,7 @@ class Judgement(NamedTuple):
     began_mute_test: bool = False
     finding: Finding | None = None  # a mute test has just shown that the speaker was to blame
     is_unsettled: bool = False  # mute tests follow each other, and none has shown anything
+    is_misled: bool = False  # a mute test has shown that the estimated disturbance is off
     findings: int = 0  # so many have, since the last calm stretch
 
 
@@ -74,6 +77,8 @@ class Guard:
         self._arrival_s, self._ringing_s = (when(path, rates.control_hz) for when in (arrival_s, ringing_s))
         self._on: deque[Samples] = deque(maxlen=_ON_HOPS)
         self._findings = self._in_a_row = 0
+        self._steps = LevelStepDetector() if model.mode is Mode.FEEDBACK else None
+        self._foretells = model.mode is not Mode.FEEDFORWARD
         self.restart()
 
     def restart(self) -> Judgement:
@@ -84,9 +89,14 @@ class Guard:
     def drive(self, off: Stretch) -> Judgement:
         """`off` was heard with the speaker off, or estimated by a model that has just been measured."""
         self._step, self._baseline, self._driven_s = _Step.DRIVING, Baseline(off), 0.0
-        self._divergence, self._futility = DivergenceDetector(self._rates, self._errors), FutilityDetector()
+        self._divergence, self._futility = (
+            DivergenceDetector(self._rates, self._errors, foretells=self._foretells),
+            FutilityDetector(),
+        )
         self._helping, self._usual = Streak(), SlowLevel(*_USUAL_DB_PER_S)
         self._on.clear()
+        if self._steps:
+            self._steps.anchor(off.powers[0])
         return Judgement(Action.DRIVE, findings=self._findings)
 
     def weights_jumped(self) -> None:
@@ -106,7 +116,9 @@ class Guard:
         self._on.append(np.array([hop.error, estimates.anti_noise]))
         diverges = self._divergence.suspects(hop, estimates, levels, limit)
         self._was_futile = self._futility.suspects(levels) and not diverges
-        if diverges or self._was_futile:
+        helps = levels.error < HELPS * levels.off
+        self._has_stepped = bool(self._steps and self._steps.suspects(levels.disturbance, helps=helps))
+        if diverges or self._was_futile or self._has_stepped:
             self._step, self._pause = _Step.TESTING, Pause(self._ringing_s + 2 * HOP_S, _TEST_S, Stretch())
             return Judgement(Action.HUSH, began_mute_test=True)
         self._driven_s += HOP_S
@@ -123,6 +135,9 @@ class Guard:
     def _conclude(self) -> Judgement:
         on, off = np.dstack(self._on), self._pause.heard
         finding = concluded(self._levels, on, off, self._rates.control_hz, was_futile=self._was_futile)
+        if self._steps and self._has_stepped:
+            is_misled = self._steps.was_misled(off.powers[0])
+            return self.drive(off)._replace(is_misled=is_misled)
         if finding is None:
             self._in_a_row = 1 + self._in_a_row * (self._driven_s < _SOON_S)
             return self.drive(off)._replace(is_unsettled=self._in_a_row % _UNSETTLED == 0)

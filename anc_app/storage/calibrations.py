@@ -93,7 +93,7 @@ def load(path: Path) -> Calibration:
         feedback = None if feedback is None else _paths(f"feedback in {path}", feedback, rate_hz)
         references = content.get("references", 1 if feedback is None else len(feedback))
         channels = _channels(references, secondary, feedback)
-        routing = _routing(content.get("routing", list(range(references))), channels)
+        routing = _routing(content.get("routing", list(range(references or len(secondary)))), channels)
         uncertainty = _uncertainty(content.get("uncertainty"), channels)
     except InputError:
         raise
@@ -123,7 +123,7 @@ def _figure(name: str, value: Any) -> float:
 
 
 def _channels(references: Any, secondary: Samples, feedback: Samples | None) -> Channels:
-    if type(references) is not int or not 1 <= references <= MOST_CHANNELS:
+    if type(references) is not int or not 0 <= references <= MOST_CHANNELS:
         raise ValueError(f"references is {json.dumps(references)[:40]}")
     if feedback is not None and feedback.shape[:2] != (references, secondary.shape[1]):
         raise ValueError("feedback does not have a path for each reference and speaker")
@@ -131,7 +131,7 @@ def _channels(references: Any, secondary: Samples, feedback: Samples | None) -> 
 
 
 def _routing(stored: Any, channels: Channels) -> tuple[int, ...]:
-    known = range(channels.references)
+    known = range(channels.microphones)
     if not (
         stored and all(type(each) is int and each in known for each in stored) and stored == sorted({*stored})
     ):

@@ -34,7 +34,7 @@ class Outcome:
 
 
 def cancel(
-    reference: ArrayLike,
+    reference: ArrayLike | None,
     disturbance: ArrayLike,
     secondary: ArrayLike,
     rate_hz: int,
@@ -46,6 +46,7 @@ def cancel(
 
     Args:
         reference: the reference microphone, with 1 as full scale; or several, as (frames, channel).
+            With None, only what repeats is cancelled.
         disturbance: the error microphone with control off, equally long; or several, likewise.
         secondary: the impulse response from the speaker to the error microphone, latency included; or
             one for each pair, as (error microphone, speaker, tap).
@@ -55,8 +56,10 @@ def cancel(
 
     Raises ValueError for an argument that cannot be used.
     """
-    references, errors = _tracks("reference", reference), _tracks("disturbance", disturbance)
-    checked_pair("reference", references[0], "disturbance", errors[0])
+    errors = _tracks("disturbance", disturbance)
+    references = errors[:0] if reference is None else _tracks("reference", reference)
+    if len(references):
+        checked_pair("reference", references[0], "disturbance", errors[0])
     if not (microphones := np.vstack([references, errors])).size:
         raise InputError("reference and disturbance are empty. Give at least one sample.")
     rate_hz = checked_count("rate_hz", rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
@@ -65,12 +68,13 @@ def cancel(
     channels = Channels(len(references), true_path.shape[1], len(errors))
     for name, paths in (("secondary", true_path), ("model", believed)):
         check_shape(name, paths.shape, channels.errors, channels.speakers)
-    check_form((settings := settings or Settings()).algorithm, channels)
+    check_form(settings := settings or Settings(), channels)
 
     rig, sockets = (
         OfflineRig(rate_hz, Reblocker(iter([microphones])).take, true_path),
         Sockets.in_order(channels),
     )
+    rig.allow_mode(settings.mode, channels.references)
     blocks: list[Played] = []
     rig.listeners.append(blocks.append)
     if may_raise_rate(settings, rate_hz):

@@ -9,7 +9,8 @@ from anc_app.engine.engine import Engine
 from anc_app.engine.plan import Given, Plan
 from anc_app.engine.settings import Settings
 from anc_app.numerics import Samples
-from anc_app.rigs.offline import Feedback, OfflineRig
+from anc_app.rigs.air import Feedback
+from anc_app.rigs.offline import OfflineRig
 from anc_app.rigs.plain_audio import ending, plain_rig, suited
 from anc_app.rigs.rerun import rerun
 from anc_app.rigs.scenario import Scenario
@@ -39,7 +40,7 @@ class Simulated:
         plan = Plan(
             seconds=self.seconds, seed=self.scenario.seed, schedule=self.schedule, sockets=rig.sockets
         )
-        engine = Engine(rig.rate_hz, settings, plan)
+        engine = Engine(rig.rate_hz, rig.suited(settings), plan)
         engine.attach(rig)
         return Run(rig, engine, self.seconds)
 
@@ -60,7 +61,8 @@ class PlainAudio:
         if self.feedback is not None:
             rig.feedback = Feedback(self.feedback, rig.rate_hz)
         report, sockets = None, self.microphones.sockets
-        check_form(settings.algorithm, sockets.channels)
+        check_form(settings, sockets.channels)
+        rig.allow_mode(settings.mode, len(sockets.references))
         if self.with_report:
             settings, report = suited(
                 ending(self.microphones), self.secondary, rig.rate_hz, settings, sockets

@@ -112,6 +112,7 @@ class _News:
                 EventKind.MEASURED,
                 EventKind.REVISED,
                 EventKind.LENGTHENED,
+                EventKind.MODE,
                 EventKind.RECORDING_FAILED,
             ):
                 lines.append(f"{news.seconds:5.1f} s  {news.text}")
@@ -153,12 +154,18 @@ def _measurements(report: Summary) -> list[str]:
     margin = "cannot be measured on this noise"
     if margin_ms is not None:
         margin = f"{margin_ms:+.1f} ms to spare, or {report['causality_margin_m']:+.1f} m"
+    if report["reference"] is not None:
+        feedback = "none found" if feedback_db is None else f"{feedback_db:+.0f} dB beside the noise"
+        lines += [
+            f"Coherence    {report['coherence']:.2%}",
+            f"Causality    {margin}",
+            f"Feedback     {feedback}",
+        ]
+    if tones := sorted(report["tones"], key=lambda each: each["centre_hz"]):
+        lines.append("Tone (Hz)    " + "".join(f"{tone['centre_hz']:6.0f}" for tone in tones))
+        lines.append("Reach (dB)   " + "".join(f"{round(tone['reduction_db']):6}" for tone in tones))
     return [
         *lines,
-        f"Coherence    {report['coherence']:.2%}",
-        f"Causality    {margin}",
-        "Feedback     "
-        + ("none found" if feedback_db is None else f"{feedback_db:+.0f} dB beside the noise"),
         "Octave (Hz)  " + "".join(f"{band['centre_hz']:6.0f}" for band in report["bands"]),
         "Noise (dBFS) " + "".join(f"{band['noise_dbfs']:6.0f}" for band in report["bands"]),
         "Reach (dB)   " + "".join(f"{round(band['reduction_db']):6}" for band in report["bands"]),
@@ -175,7 +182,9 @@ def _controller(summary: Summary) -> str:
         "step": f"step {summary['step'] or 0:g}",
     }
     length = f"{summary['taps']} taps, {summary['solver']} solver"
-    return ", ".join([algorithm.label, length, *(words[tunable] for tunable in algorithm.tunables)])
+    return ", ".join(
+        [algorithm.label, summary["mode"], length, *(words[tunable] for tunable in algorithm.tunables)]
+    )
 
 
 def summary_lines(summary: Summary) -> list[str]:

@@ -55,8 +55,8 @@ def test_control_goes_on_after_the_model_follows_a_speaker_that_was_rewired():
     stepper = Stepper()
     stepper.play(2)
     stepper.play(0.4, "mute=on")
-    speaker = stepper.rig.through_speaker
-    stepper.rig.through_speaker = lambda drive: -speaker(drive)
+    speaker = stepper.rig.air.carry
+    stepper.rig.air.carry = lambda drive: -speaker(drive)
     stepper.play(2)
 
     stepper.engine.replace_model(PlantModel.of(-stepper.rig.secondary, 8000))

@@ -83,10 +83,11 @@ def load(folder: Path) -> Recording:
         check_range("rate_hz", float(rate_hz), LOWEST_RATE_HZ, HIGHEST_CONTROL_HZ)
         roles, switches = _value(manifest, "channels", list), _value(manifest, "switches", list)
     counts = [roles.count(role) for role in ROLES]
-    if not all(1 <= count <= MOST_CHANNELS for count in counts[:-1]) or counts[3] not in (0, counts[1]):
+    if not (min(counts[1:3]) and max(counts) <= MOST_CHANNELS) or counts[3] not in (0, counts[1]):
         raise InputError(
             f"{path} lists {counts[0]} reference, {counts[1]} error and {counts[2]} speaker channels, and "
-            f"this anc replays from 1 to {MOST_CHANNELS} of each. Upgrade anc, or give another recording."
+            f"this anc replays up to {MOST_CHANNELS} of each, and needs the last two. Upgrade anc, or give "
+            "another recording."
         )
     channels = Channels(counts[0], counts[2], counts[1])
     with _blaming(str(path)):

@@ -100,7 +100,7 @@ class Recorder:
         elif news.before in _WITH_A_MODEL and news.after not in _WITH_A_MODEL:
             active.log(self._sample(news.seconds), Mark.MEASURING)
         if isinstance(news, CalibratedEvent):
-            if news.kind is EventKind.LENGTHENED:  # to a replay, that is a measurement that takes no time
+            if news.kind in (EventKind.LENGTHENED, EventKind.MODE):  # to a replay, an instant measurement
                 active.log(active.heard, Mark.MEASURING)
             # Live, the sound went on while the new filter warmed up, and the speaker uses it only from now.
             active.log_calibration(active.heard, news.calibration, news.taps, held=news.held)

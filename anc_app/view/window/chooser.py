@@ -20,7 +20,7 @@ from anc_app.realtime.channels import MOST_CHANNELS as MOST_OF_A_KIND
 from anc_app.rigs.choice import Choice
 from anc_app.rigs.devices import Device
 from anc_app.rigs.input_levels import MOST_CHANNELS, InputLevels
-from anc_app.rigs.wiring import Wiring, listed, parse_channels
+from anc_app.rigs.wiring import NONE, Wiring, listed, parse_channels
 from anc_app.view.text import plain
 from anc_app.view.window import theme
 from anc_app.view.window.meters import LevelMeter
@@ -28,8 +28,8 @@ from anc_app.view.window.parts import Label, Panel, column
 
 _ADVICE = (
     "Tap each microphone to see which input it is on. The reference belongs by the noise, and the error "
-    "microphone where it should get quiet. Give several of a kind as 1,2. After Start the speaker plays a "
-    "hiss, so turn it low."
+    "microphone where it should get quiet. Give several of a kind as 1,2, and none for no reference. "
+    "After Start the speaker plays a hiss, so turn it low."
 )
 
 
@@ -102,6 +102,9 @@ class Chooser(QDialog):
         return self._sources[self.source.currentIndex()], self._sinks[self.sink.currentIndex()]
 
     def _follow_source(self) -> None:
+        if self._devices()[0].inputs == 1:
+            self.reference.setText(NONE)
+            self.error.setText("1")
         if (source := self._devices()[0]) in self._sinks:
             self.sink.setCurrentIndex(self._sinks.index(source))
         self._listen()
@@ -131,11 +134,14 @@ class Chooser(QDialog):
         self.remark.say(trouble or drift, theme.TROUBLE if trouble else theme.WAITING)
 
     def _obstacle(self, source: Device, sink: Device) -> str:
-        if source.inputs < 2:
-            return "This device has one input, and two microphones are needed. Choose another."
         references, errors, speakers = lists = self._channels()
-        if not all(0 < len(each) <= MOST_OF_A_KIND and min(each) > 0 for each in lists):
-            return f"Give from 1 to {MOST_OF_A_KIND} channels of each kind, counted from 1, as in 1,2."
+        needed = lists[self.reference.text().strip().casefold() == NONE :]
+        if not all(0 < len(each) <= MOST_OF_A_KIND and min(each) > 0 for each in needed):
+            return (
+                f"Give up to {MOST_OF_A_KIND} channels of each kind, as in 1,2. The references may be none."
+            )
+        if source.inputs == 1 and references:
+            return "This device has one input. Give none as the reference, and 1 as the error microphone."
         if max(references + errors) > source.inputs:
             return f"This device has only {source.inputs} inputs."
         if len({*references, *errors}) < len(references + errors):

@@ -7,6 +7,7 @@ from anc_app.dsp.hearing import Heard
 from anc_app.engine.scope import Trace
 from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import State
+from anc_app.realtime.channels import Mode
 from anc_app.view.advice import advise, latest_intervention
 from anc_app.view.terminal import quieter
 from anc_app.view.text import rebound
@@ -45,7 +46,8 @@ class Headline(Panel):
     def show_run(self, now: Snapshot, trace: Trace | None) -> None:
         calibrating = now.state in _CALIBRATING
         progress = f" {100 * now.progress:.0f} %" if now.state is State.CALIBRATING else ""
-        self.state.say(now.state.words + progress, _COLOURS.get(now.state, theme.WAITING))
+        mode = f", in {now.mode} mode" * (now.mode not in (None, Mode.FEEDFORWARD) and not calibrating)
+        self.state.say(now.state.words + progress + mode, _COLOURS.get(now.state, theme.WAITING))
         self.progress.setVisible(calibrating)
         self.progress.setValue(round(100 * now.progress))
         self.clock.say(f"{now.seconds:.0f} s")

@@ -58,6 +58,7 @@ class Window(QWidget):
         self.paths = PathsTab(
             rates.control_hz,
             sockets,
+            engine.snapshot.settings.mode,
             rates.as_controlled(paths.secondary) if isinstance(paths, Given) else None,
         )
         self.mute = SwitchButton(

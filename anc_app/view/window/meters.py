@@ -75,7 +75,7 @@ class MeterBridge(Panel):
         layout = QHBoxLayout(self)
         layout.setContentsMargins(10, 6, 10, 6)
         layout.setSpacing(18)
-        for role in _NAMES:
+        for role in filter(sockets.of, _NAMES):
             layout.addLayout(column(*(self.meters[each] for each in sockets.of(role)), None, spacing=1), 1)
         for name, value in (
             ("Learner's load", self.load),

@@ -66,16 +66,16 @@ class Responses:
 
 
 class PathsTab(QWidget):
-    def __init__(self, control_hz: float, sockets: Sockets, given_model: Samples | None) -> None:
+    def __init__(self, control_hz: float, sockets: Sockets, mode: str, given_model: Samples | None) -> None:
         """`given_model` has the secondary paths at the control rate, in a run that measures none."""
         super().__init__()
         channels = sockets.channels
         axes = ("From speaker", "To error mic") if channels.speakers * channels.errors > 1 else None
         self.secondary = Responses("Secondary path", colours.BEFORE, control_hz, axes)
-        axes = ("From reference mic", "To speaker") if channels.filters > 1 else None
+        axes = ("From input", "To speaker") if channels.routed(mode).filters > 1 else None
         self.filter = Responses("Control filter", colours.AFTER_ON_DARK, control_hz, axes)
         self.secondary.name_cells(sockets.errors, sockets.speakers)
-        self.filter.name_cells(sockets.speakers, sockets.references)
+        self._sockets, self._inputs = sockets, 0
         self.findings = Label(wrap=True)
         self._calibration: Calibration | None = None
         report, grid = Panel(), QGridLayout(self)
@@ -91,6 +91,9 @@ class PathsTab(QWidget):
             self._show_secondary(given_model, "as given")
 
     def show_paths(self, now: Snapshot, weights: Samples | None) -> None:
+        if weights is not None and weights.shape[1] != self._inputs:
+            sockets, self._inputs = self._sockets, weights.shape[1]
+            self.filter.name_cells(sockets.speakers, (*sockets.references, *sockets.errors)[: self._inputs])
         self.filter.show_taps(weights, "" if weights is None else f"{weights.shape[2]} taps")
         if (calibration := now.calibration) is not None and calibration is not self._calibration:
             self._calibration = calibration

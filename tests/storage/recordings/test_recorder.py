@@ -9,7 +9,7 @@ import soundfile
 
 from anc_app.dsp.fir import apply_fir
 from anc_app.engine.events import EventKind
-from anc_app.rigs.offline import Feedback
+from anc_app.rigs.air import Feedback
 from anc_app.rigs.speaker_removal import without_speaker
 from anc_app.storage.recordings import reader
 from anc_app.storage.recordings.growing_wav import GrowingWav
@@ -52,8 +52,8 @@ def test_the_file_holds_the_microphones_and_the_speakers_share_comes_out_across_
     studio.rig.feedback = Feedback(feedback[None, None], 8000)
     studio.play(7)
     studio.play(0.6, "calibrate")
-    speaker = studio.rig.through_speaker
-    studio.rig.through_speaker = lambda drive: -0.7 * speaker(drive)  # while the speaker is silent
+    speaker = studio.rig.air.carry
+    studio.rig.air.carry = lambda drive: -0.7 * speaker(drive)  # while the speaker is silent
     studio.play(6.5)
     studio.finish()
 

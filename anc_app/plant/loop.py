@@ -1,0 +1,38 @@
+"""How wrong the paths that close a loop may be. The controller keeps the loop's gain through that low."""
+
+import numpy as np
+
+from anc_app.dsp.spectra import GRID, power_gains, regridded, smoothed
+from anc_app.numerics import TINY_POWER, Samples
+from anc_app.plant.model import PlantModel
+
+# An error microphone moves with the listener's head, which no measurement shows beforehand.
+_NEARER = 0.03  # the share of the path's power by which its gain may change: 3 cm in 20
+_TURNED_HZ = 2700.0  # at which 2 cm turn its phase by a radian
+_MOST = 0.3  # with more, no tone could be cancelled
+_SURE, _UNSURE = 5.0, 2.0  # a path less than five times its doubt is doubted twice over
+_UNPLAYABLE = 10 ** (-25 / 10)  # of the mean gain
+_LEFT_ALONE = 1000.0  # this many times the mean gain, as a doubt, keeps the drive out
+_SMOOTHING = 0.1
+# A white noise with this share of its power is imagined at an error microphone that is a reference. The
+# weights then pass only the tones, and hardly echo a voice.
+FORETELLING_RIDGE = 0.03
+
+
+def loop_doubt(model: PlantModel) -> Samples:
+    """(reference, frequency on `GRID`): the power gain of the likely error, for the mean speaker."""
+    hz = np.fft.rfftfreq(GRID, 1 / model.rate_hz)
+    doubts, errors = model.uncertainty_at(hz), slice(model.references, None)
+    gains = power_gains(model.secondary, GRID)
+    # Where a model is mostly its own error, weights that cancel by it have a loop gain of just one.
+    unsure = _UNSURE * np.minimum(1, _SURE * doubts[errors] / (gains + TINY_POWER)) ** 2
+    doubts[errors] += gains * (np.minimum(_NEARER + (hz / _TURNED_HZ) ** 2, _MOST) + unsure)
+    doubts[errors, :, hz < lowest_played_hz(model)] += _LEFT_ALONE * gains.mean()
+    return doubts[list(model.routing)].mean(axis=1) * regridded(np.atleast_1d(model.wariness), len(hz))
+
+
+def lowest_played_hz(model: PlantModel) -> float:
+    """Below this, the speakers are 25 dB weaker than on the whole."""
+    gains = smoothed(power_gains(model.secondary, GRID).sum(axis=(0, 1)), _SMOOTHING)
+    weak = np.flatnonzero(gains[: np.argmax(gains > gains.mean() / 10)] < _UNPLAYABLE * gains.mean())
+    return float(weak.max(initial=-1) + 1) * model.rate_hz / GRID
