@@ -125,8 +125,9 @@ def _fit_moves(window: Window, model: PlantModel) -> tuple[list[Move], list[Move
             apply_fir(window.probe_shape, padded(old[:, speaker], after=len(window.probe_shape)))
         )
         astray = lag - int(arriving.max(axis=0).argmax())
-        if moves[speaker] == Move() and abs(astray) > _FAR_S * rate_hz:
-            moves[speaker] = Move(1.0, astray)
+        if abs(astray - moves[speaker].delay) > _FAR_S * rate_hz:  # the error microphones know better
+            moves[speaker] = Move(1.0, astray) if abs(astray) > _FAR_S * rate_hz else Move()
+            of_feedback[speaker] = at_references[speaker].sure_move = Move()
     found = fitted(fitted(None) if whiten else None)  # the first whitener is of the probe too
     # The error microphones measure a move far better, but only as well as the feedback is subtracted.
     for _ in range(_ROUNDS):

@@ -77,7 +77,7 @@ class Guard:
         self._arrival_s, self._ringing_s = (when(path, rates.control_hz) for when in (arrival_s, ringing_s))
         self._on: deque[Samples] = deque(maxlen=_ON_HOPS)
         self._findings = self._in_a_row = 0
-        self._steps = LevelStepDetector() if model.mode is Mode.FEEDBACK else None
+        self._steps = LevelStepDetector(rates.control_hz) if model.mode is Mode.FEEDBACK else None
         self._foretells = model.mode is not Mode.FEEDFORWARD
         self.restart()
 
@@ -117,7 +117,7 @@ class Guard:
         diverges = self._divergence.suspects(hop, estimates, levels, limit)
         self._was_futile = self._futility.suspects(levels) and not diverges
         helps = levels.error < HELPS * levels.off
-        self._has_stepped = bool(self._steps and self._steps.suspects(levels.disturbance, helps=helps))
+        self._has_stepped = bool(self._steps and self._steps.suspects(estimates.disturbance, helps=helps))
         if diverges or self._was_futile or self._has_stepped:
             self._step, self._pause = _Step.TESTING, Pause(self._ringing_s + 2 * HOP_S, _TEST_S, Stretch())
             return Judgement(Action.HUSH, began_mute_test=True)

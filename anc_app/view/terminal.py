@@ -14,7 +14,7 @@ from anc_app.analysis.summary import Summary
 from anc_app.engine.events import EventKind
 from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import State
-from anc_app.realtime.channels import Role
+from anc_app.realtime.channels import Mode, Role
 from anc_app.view.path_files import path_lines
 from anc_app.view.text import plain, rebound, say
 
@@ -181,10 +181,11 @@ def _controller(summary: Summary) -> str:
         "eta": f"eta {summary['eta']:g}",
         "step": f"step {summary['step'] or 0:g}",
     }
-    length = f"{summary['taps']} taps, {summary['solver']} solver"
-    return ", ".join(
-        [algorithm.label, summary["mode"], length, *(words[tunable] for tunable in algorithm.tunables)]
+    label = algorithm.label + f" in {summary['mode']} mode" * (
+        summary["mode"] not in (None, Mode.FEEDFORWARD)
     )
+    length = f"{summary['taps']} taps, {summary['solver']} solver"
+    return ", ".join([label, length, *(words[tunable] for tunable in algorithm.tunables)])
 
 
 def summary_lines(summary: Summary) -> list[str]:

@@ -98,7 +98,7 @@ def test_an_unusable_device_is_refused_with_the_remedy(jack_room):
     for words, expected in (
         (["--rate", 44_100], "refuses the rate 44100 Hz. Give --rate one of: 48000."),
         (["--error-channel", 3], "too few input channels"),
-        (["--block-size", 256], "The error microphone is silent"),
+        (["--block-size", 256, "--error-channel", 2], "The error microphone is silent"),
     ):
         done = jack_room.anc("run", "--device", room["index"], "--no-gui", *words)
         assert (done.returncode, done.stdout) == (2, "")

@@ -14,7 +14,10 @@ def test_on_a_sound_card_the_machines_speed_bounds_the_length(anc, monkeypatch, 
         raise InputError(f"timed at {rate_hz:g} Hz")
 
     monkeypatch.setattr(
-        "anc_app.cli.card.chosen_card", lambda *_: SimpleNamespace(wiring=Wiring(), rate_hz=8000, name="card")
+        "anc_app.cli.card.chosen_card",
+        lambda *_: SimpleNamespace(
+            source=SimpleNamespace(inputs=2), wiring=Wiring(), rate_hz=8000, name="card"
+        ),
     )
     monkeypatch.setattr("anc_app.control.length.affordable", affordable)
 

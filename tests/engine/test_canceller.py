@@ -119,7 +119,7 @@ def test_any_other_command_is_refused(command, cause):
         ({"rate_hz": 100}, "rate_hz is 100"),
         ({"rate_hz": "8000"}, "whole number"),
         ({"speakers": 9}, "speakers is 9"),
-        ({"references": 0}, "references is 0"),
+        ({"references": -1}, "references is -1"),
         ({"errors": -1}, "errors is -1"),
         ({"settings": {"taps": 3}}, "Give an anc_app.Settings"),
     ],

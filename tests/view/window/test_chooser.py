@@ -96,14 +96,18 @@ def test_what_cannot_work_is_said_and_cancel_remembers_nothing(pick):
             "Give each microphone an input of its own.",
         )
         dialog.source.setCurrentIndex(0)
+        assert dialog.choice.wiring.sockets == ((), (1,), (1,))
+        dialog.reference.setText("2")
         assert "has one input" in dialog.remark.text()
 
     with pytest.raises(Exit) as leaving:
         pick([LAPTOP, BUSY], user=user)
 
     assert leaving.value.exit_code == 0
-    with pytest.raises(InputError, match="too few input channels"):  # the system's default again
-        pick([LAPTOP, BUSY])
+    assert pick([LAPTOP, BUSY]).source == LAPTOP  # the system's default again
+    assert pick([LAPTOP, BUSY]).wiring.sockets == ((), (1,), (1,))
+    with pytest.raises(InputError, match="too few input channels"):
+        pick([LAPTOP, BUSY], "--error-channel", "2")
 
 
 def test_several_channels_of_a_kind_are_assigned_and_remembered(pick):
