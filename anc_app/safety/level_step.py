@@ -35,12 +35,15 @@ class LevelStepDetector:
     def suspects(self, disturbance: Samples, *, helps: bool) -> bool:
         self._left_s -= HOP_S
         self._hops.append(disturbance)
+        if not helps:  # another sound is passing, which is no step of the noise
+            for each in (self._hops, self._powers, self._bands):
+                each.clear()
         if len(self._hops) < _FRAME_HOPS:
             return False
         frame, self._hops = np.hstack(self._hops), []
         self._powers.append(power(frame))
         self._bands.append(thirds(frame, self._rate_hz))
-        if len(self._powers) < _FRAMES or not self._has_stepped() or not helps or self._left_s > 0:
+        if len(self._powers) < _FRAMES or not self._has_stepped() or self._left_s > 0:
             return False
         self._left_s, self._wait_s = self._wait_s, _LONGER * self._wait_s
         return True
