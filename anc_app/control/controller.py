@@ -36,6 +36,12 @@ class Estimates(NamedTuple):
     filtered_reference: Samples  # (error microphone, speaker, reference, sample)
     anti_noise: Samples  # (error microphone, sample), as is the next
     disturbance: Samples
+    sensed: int | None = None  # in hybrid control, so many of the references are reference microphones
+
+    @property
+    def expected_power(self) -> float:
+        """Rises with the noise. The error microphones are left out if they can be, as a howl is in them."""
+        return power(self.filtered_reference[:, :, : self.sensed])
 
     @property
     def inputs(self) -> Samples:
@@ -49,6 +55,7 @@ class Estimator:
     def __init__(self, model: PlantModel, routing: tuple[int, ...], delay: float = 0.0) -> None:
         """`routing` has the microphone that each reference is. The filtered reference is later by `delay`."""
         self._model, self._routing, self._delay = model, routing, 0.0
+        self._sensed = sum(each < model.references for each in routing) or None
         self.feedback = self._feedback_of(model)
         self._fed_back = None if self.feedback is None else FirMatrix(self.feedback)
         self._anti_noise = FirMatrix(model.secondary)
@@ -70,7 +77,7 @@ class Estimator:
             reference -= self._fed_back.process(hop.drive)
         filtered = np.reshape([path.process(reference[j]) for j, path in self._filters], self._shape)
         anti_noise = self._anti_noise.process(hop.drive)
-        return Estimates(reference, filtered, anti_noise, hop.error - anti_noise)
+        return Estimates(reference, filtered, anti_noise, hop.error - anti_noise, self._sensed)
 
     def _feedback_of(self, model: PlantModel) -> Samples | None:
         """As the callback subtracts it: a sample of the drive cannot be in the reference that it answers."""

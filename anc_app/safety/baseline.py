@@ -28,7 +28,7 @@ class Stretch:
 
     def add(self, error: Samples, estimates: Estimates) -> None:
         self.errors.append(error)
-        self.reference_powers.append(power(estimates.filtered_reference) + TINY_POWER)
+        self.reference_powers.append(estimates.expected_power + TINY_POWER)
 
     @property
     def powers(self) -> tuple[float, float]:
@@ -65,9 +65,7 @@ class Baseline:
         )
 
     def follow(self, hop: Signals, estimates: Estimates) -> Levels:
-        error, disturbance, now = (
-            power(each) for each in (hop.error, estimates.disturbance, estimates.filtered_reference)
-        )
+        error, disturbance, now = power(hop.error), power(estimates.disturbance), estimates.expected_power
         # The model may lower the ratio as the noise changes colour, but not raise it beyond what was heard.
         self._ratio = min(self._ratio * _RETURN, self._heard_ratio)
         if (

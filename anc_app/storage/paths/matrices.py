@@ -19,9 +19,9 @@ def with_pairs_joined(contents: Contents) -> Contents:
     """A whole set of columns such as secondary_1_1, secondary_1_2 also counts as one array, secondary."""
     sets: dict[str, dict[tuple[int, int], Stored]] = {}
     for each in contents.arrays:
-        if (match := _PAIR.fullmatch(each.name)) and len(each.shape) == 1 and not each.fault:
+        if (match := _PAIR.fullmatch(each.name.casefold())) and len(each.shape) == 1 and not each.fault:
             sets.setdefault(match[1], {})[int(match[2]), int(match[3])] = each
-    taken = {each.name for each in contents.arrays}
+    taken = {each.name.casefold() for each in contents.arrays}
     joined = [
         _joined(name, [pairs[each] for each in sorted(pairs)], max(pairs)[0])
         for name, pairs in sets.items()
