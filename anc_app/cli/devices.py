@@ -36,3 +36,4 @@ def devices(as_json: bool) -> None:
         say("A suitable device has 2 inputs and 1 output on one clock. Use it with `anc run --device NAME`.")
     else:
         say("No device has both 2 inputs and 1 output. Pair two with --input-device and --output-device.")
+    say("For a hum, one microphone and one speaker are enough, also on two devices.")

@@ -9,6 +9,8 @@ import click
 from anc_app.cli import options, schedule
 from anc_app.engine.commands import Schedule
 from anc_app.engine.settings import Settings
+from anc_app.errors import InputError
+from anc_app.realtime.channels import Mode
 
 
 @click.command(short_help="Calibrate a sound card, then cancel the noise.")
@@ -53,6 +55,10 @@ def run(
     from anc_app.storage import calibrations
 
     saved = None if calibration is None else calibrations.load(calibration)
+    if saved is not None and saved.model.mode is Mode.FEEDBACK and settings.mode != Mode.FEEDBACK:
+        if settings.mode != Mode.AUTO:
+            raise InputError(f"{calibration} has no reference's paths. Leave --mode out, or calibrate again.")
+        settings = replace(settings, mode=Mode.FEEDBACK.value)
     weights.check_target(export_weights, filter(None, [calibration, given["config"]]), force=force)
     display = find_display(not no_gui, screenshot)
     card = chosen_card(given, display)
@@ -77,7 +83,12 @@ def run(
         engine = Engine(card.rate_hz, settings, plan)
         recorder = recorder_for(engine, card.name, record=record, live=True)
         schedule.check(at, seconds, engine.check)
-        return engine, running.run_and_watch(engine, SoundCard(card), seconds, display, recorder)
+        summary = running.run_and_watch(engine, SoundCard(card), seconds, display, recorder)
+        if is_pending:
+            summary["warnings"].append(
+                f"{calibration} is of one microphone, and two are live. It was not used."
+            )
+        return engine, summary
 
     engine, summary = lone.with_live_inputs(card, on, is_free=lone.is_free(given, settings))
     summary = idle_options.added_to(summary | {"device": card.name})

@@ -27,11 +27,10 @@ def draw_calibration(path: Path, device: str, calibration: Calibration, report: 
     _draw_paths(axes["time"], axes["frequency"], calibration)
     _draw_bands(axes["bands"], report)
     margin = "not measurable" if report.margin_ms is None else f"{report.margin_ms:+.1f} ms"
-    figures = (
-        f"Round trip {calibration.latency_ms:.1f} ms, fit {calibration.fit_db:.0f} dB, causality margin "
-        f"{margin}, coherence {report.prediction.coherence:.1%}."
-    )
-    lines = [textwrap.fill(text, _LINE) for text in (figures, *findings(report))]
+    figures = f"Round trip {calibration.latency_ms:.1f} ms, fit {calibration.fit_db:.0f} dB"
+    if report.reference is not None:
+        figures += f", causality margin {margin}, coherence {report.prediction.coherence:.1%}"
+    lines = [textwrap.fill(text, _LINE) for text in (f"{figures}.", *findings(report))]
     figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize="medium")
     save(figure, path)
 

@@ -63,3 +63,15 @@ def test_a_run_finds_its_one_microphone(inputs, doubled, note):
 
     assert note in stderr
     assert json.loads(stdout)["mode"] == "feedback"
+
+
+def test_one_microphone_is_calibrated_and_that_calibration_runs(tmp_path):
+    words = "--device", "room", "--reference-channel", "none"
+    with open_room(8000, 32, noise="hum", inputs=(1, 0)) as room:
+        calibrated = room.anc("calibrate", *words, "--out", "rig.json", cwd=tmp_path)
+        with room.start("run", *words, "--no-gui", "--calibration", "rig.json", cwd=tmp_path) as run:
+            room.wait_until(lambda: room.is_quieter_by(25), run)
+
+    assert "Tone (Hz)       100   200   300" in calibrated.stdout
+    assert "Coherence" not in calibrated.stdout
+    assert (tmp_path / "rig.png").exists()

@@ -16,10 +16,10 @@ HEADREST, BLOCK, HISS = LAYOUTS["headrest"], 20, 2e-5
 
 
 @cache
-def room(layout=HEADREST, sources=2):
+def room(layout=HEADREST, sources=2, sound="broadband"):
     """The noise at each microphone, and the speakers' paths to them."""
     microphones = layout.references + layout.listeners
-    emitted = np.array([noise("broadband", 26, seed) for seed in range(sources)])
+    emitted = np.array([noise(sound, 26, seed) for seed in range(sources)])
     heard = apply_paths(layout.paths(layout.places[0][:sources], microphones, RATE)[..., :300], emitted)
     return heard, 0.3 * layout.paths(layout.speakers, microphones, RATE)[..., :300]
 
@@ -27,8 +27,10 @@ def room(layout=HEADREST, sources=2):
 class Run:
     """`inputs` and `outputs` are faults: functions of a block as (channel, frame), and of its time."""
 
-    def __init__(self, seconds, layout=HEADREST, sources=2, inputs=None, outputs=None, **settings):
-        (heard, paths), references = room(layout, sources), len(layout.references)
+    def __init__(
+        self, seconds, layout=HEADREST, sources=2, inputs=None, outputs=None, sound="broadband", **settings
+    ):
+        (heard, paths), references = room(layout, sources, sound), len(layout.references)
         counts = {"references": references, "speakers": len(layout.speakers), "errors": len(layout.listeners)}
         canceller = Canceller(RATE, settings=Settings(**{"taps": 256} | settings), **counts)
         air, drive, rng = FirMatrix(paths), np.zeros((len(layout.speakers), BLOCK)), np.random.default_rng(0)

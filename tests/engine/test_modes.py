@@ -1,5 +1,7 @@
 """Feedback and hybrid control, on a hum in the desk's room."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -9,6 +11,8 @@ from anc_app.dsp.fir import FirFilter, apply_fir
 from anc_app.numerics import padded
 from anc_app.rigs.acoustics import LAYOUTS
 from tests.bench import RATE, RMS, at, between, noise, voice
+from tests.engine.test_channels import HEADREST
+from tests.engine.test_channels import Run as Headrest
 
 DESK, BLOCK, SECONDS = LAYOUTS["desk"].ideal(RATE), 40, 30
 SPEAKER = padded(0.3 * DESK.secondary[:400], BLOCK)
@@ -164,3 +168,10 @@ def test_cancel_takes_no_reference_and_several_microphones():
 def test_a_mode_that_cannot_work_is_refused(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+def test_two_speakers_calibrate_and_cancel_at_two_microphones_with_no_reference():
+    run = Headrest(12, replace(HEADREST, references=()), sources=1, sound="hum", taps=512)
+
+    assert (run.summary["mode"], run.troubles) == ("feedback", {})
+    assert min(run.reductions_db) > 30

@@ -92,3 +92,12 @@ def test_the_pacer_keeps_to_the_clock_and_does_not_race_after_a_stall(monkeypatc
             pacer(block)
         assert clock.now == pytest.approx(expected_s, abs=0.01)
         clock.now += 10
+
+
+def test_two_ears_are_played_in_stereo(output):
+    listener, ears = listening.Listener(44_100, print), np.outer([0.25, -0.5], np.ones(8000))
+
+    listener(Played(ears[:0], ears, ears, ears))
+    listener.close()
+
+    assert np.vstack(output.written)[7000].tolist() == [0.25, -0.5]
