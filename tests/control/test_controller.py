@@ -25,7 +25,7 @@ def test_any_microphone_less_the_models_share_of_the_speakers_is_a_reference():
     ]
 
     reference, filtered, _, disturbance = (
-        np.concatenate(parts, axis=-1) for parts in zip(*hops, strict=True)
+        np.concatenate(parts, axis=-1) for parts in zip(*(each[:4] for each in hops), strict=True)
     )
     np.testing.assert_allclose(reference, noise[[1, 3, 0]], atol=1e-12)
     np.testing.assert_allclose(disturbance, noise[2:], atol=1e-12)
