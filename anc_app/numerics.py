@@ -4,13 +4,18 @@ import inspect
 import math
 import zlib
 from collections.abc import Callable, Sequence
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.misc.appdirs import AppDirs
 from numpy.typing import NDArray
+
+from anc_app.writable import is_writable
 
 Samples = NDArray[np.floating[Any]]
 Spectrum = NDArray[np.complexfloating[Any, Any]]
@@ -31,11 +36,27 @@ def cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
     numba notices edits to the function's own file alone. Compiled functions that call each other
     therefore share a file, or are compiled by `kernel_using`.
     """
-    try:
-        return compiler(cache=True, **OPTIONS)(function)
-    except RuntimeError:
-        uncached.add(function.__qualname__)
-        return compiler(**OPTIONS)(function)
+    folder = _cache_folder(Path(inspect.getfile(function)).parent, chosen := numba.config.CACHE_DIR)
+    if folder is not None:
+        numba.config.CACHE_DIR = folder
+        try:
+            with suppress(RuntimeError):
+                return compiler(cache=True, **OPTIONS)(function)
+        finally:
+            numba.config.CACHE_DIR = chosen
+    uncached.add(function.__qualname__)
+    return compiler(**OPTIONS)(function)
+
+
+@cache
+def _cache_folder(sources: Path, chosen: str) -> str | None:
+    """The first of numba's places that is writable; empty for the one beside the sources.
+
+    numba's own test does not return on Windows where an access list forbids writing.
+    """
+    users = AppDirs("numba", appauthor=False).user_cache_dir
+    places = [(chosen, Path(chosen))] * bool(chosen) + [("", sources / "__pycache__"), (users, Path(users))]
+    return next((name for name, folder in places if is_writable(folder)), None)
 
 
 def kernel(function: Function) -> Function:

@@ -4,12 +4,15 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does; it mu
 
 import json
 from contextlib import suppress
+from functools import partial
 
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
 from anc_app.cli.main import anc as commands
+from anc_app.rigs.portaudio import portaudio
+from tests.fake_host import FakeHost
 from tests.jack_room import open_room
 
 with suppress(ImportError):  # without Qt's system libraries, pytest-qt would stop every test
@@ -24,7 +27,9 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _no_screen(monkeypatch, tmp_path_factory):
     """No test opens a window on the developer's desktop, or meets the device that they chose."""
-    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("config")))
+    config = tmp_path_factory.mktemp("config")
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(config))
+    monkeypatch.setattr("click.get_app_dir", lambda name: str(config / name))  # on Windows and macOS too
     monkeypatch.delenv("QT_QPA_PLATFORM", raising=False)
     monkeypatch.delenv("DISPLAY", raising=False)
     monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
@@ -34,6 +39,13 @@ def _no_screen(monkeypatch, tmp_path_factory):
 def jack_room():
     with open_room() as room:
         yield room
+
+
+@pytest.fixture
+def fake_host(monkeypatch):
+    """Puts a listing of devices in PortAudio's place."""
+    yield partial(FakeHost, monkeypatch)
+    portaudio.cache_clear()
 
 
 class Anc:

@@ -30,10 +30,10 @@ _QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 class Room:
     """Its clock runs while something is connected to its speaker. Its attributes may change meanwhile."""
 
-    def __init__(self, rate_hz, noise):
+    def __init__(self, rate_hz, noise, seconds=_LONGEST_S):
         self.rate_hz = rate_hz
         paths = acoustics.duct(rate_hz)
-        frames = _LONGEST_S * rate_hz
+        frames = seconds * rate_hz
         rng = np.random.default_rng(7)
         source = Reblocker(getattr(noises, noise)(rate_hz, rng)).take(frames)
         source *= 0.03 / source.std()
@@ -108,8 +108,8 @@ class Room:
 class Headrest(Room):
     """Two of each, with the references on inputs 1 and 2. The arrays are (frame, channel)."""
 
-    def __init__(self, rate_hz, noise):
-        super().__init__(rate_hz, noise)
+    def __init__(self, rate_hz, noise, seconds=_LONGEST_S):
+        super().__init__(rate_hz, noise, seconds)
         rig = simulated_rig(Scenario("headrest", noise=noise, rate_hz=rate_hz, latency_ms=1))
         self.reference, self.disturbance = np.hsplit(rig.scene.microphones(len(self.speaker)).T, 2)
         self.heard, self.speaker = self.disturbance.copy(), np.zeros_like(self.disturbance)
@@ -140,9 +140,9 @@ def open_server(rate_hz, period, synchronous=True):
 
 
 @contextmanager
-def open_room(rate_hz=48_000, period=128, noise="fan", speaker_output=0, inputs=(0, 1)):
+def open_room(rate_hz=48_000, period=128, noise="fan", speaker_output=0, inputs=(0, 1), seconds=_LONGEST_S):
     """`inputs` says which of the device's inputs the microphones are on. With four it is a `Headrest`."""
-    room = (Room if len(inputs) == 2 else Headrest)(rate_hz, noise)
+    room = (Room if len(inputs) == 2 else Headrest)(rate_hz, noise, seconds)
     with ExitStack() as stack:
         room.server, room.env = stack.enter_context(open_server(rate_hz, period))
         import jack

@@ -126,10 +126,15 @@ def _lateness(report: Report) -> str | None:
         if reach_db < _SOME_DB
         else "Only what is tonal or narrow in it cancels"
     )
+    distance = f"{0.1 - margin_m:.1f} m more between the microphones"
+    remedy = (
+        f"Shorten the round trip first: {report.quicker}. As it is, it would take {distance}."
+        if report.quicker
+        else f"Put {distance}, or shorten the card's round trip with a smaller buffer."
+    )
     return (
         f"The noise reaches the error microphone {-margin_ms:.1f} ms before the speaker can answer. "
-        f"{outlook}. Put {0.1 - margin_m:.1f} m more between "
-        "the microphones, or shorten the card's round trip with a smaller buffer."
+        f"{outlook}. {remedy}"
     )
 
 

@@ -46,6 +46,7 @@ class Report:
     mode: Mode = Mode.FEEDFORWARD
     lowest_played_hz: float = 0.0  # tones below it are left alone, where an error microphone is a reference
     shortfall: str | None = None  # why a run stays below the reach
+    quicker: str | None = None  # how this system could shorten the round trip
 
     @property
     def reference(self) -> Microphone | None:

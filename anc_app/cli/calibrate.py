@@ -43,22 +43,24 @@ def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> Non
         )
 
     from anc_app.cli import lone, running
-    from anc_app.cli.card import chosen_card
+    from anc_app.cli.card import chosen_card, run_on
     from anc_app.engine.engine import Engine
     from anc_app.engine.plan import Measured, Plan
-    from anc_app.rigs.sound_card import Card, SoundCard
+    from anc_app.rigs.card import Card
     from anc_app.storage import calibrations
-    from anc_app.storage.files import check_folder
+    from anc_app.storage.files import check_folder, check_free
     from anc_app.view.rig_picture import draw_calibration
 
     card = chosen_card(given)
     check_folder(calibrations.FOLDER if out is None else out.parent)
+    if out is not None:
+        check_free(out, out.with_suffix(".png"))
 
     def on(card: Card, may_be_lone: bool) -> tuple[Engine, dict[str, Any]]:
         paths, sockets = Measured(None, may_be_lone), card.wiring.sockets
         plan = Plan(paths, calibrate_only=True, end_on_stop=True, real_time=True, sockets=sockets)
         engine = Engine(card.rate_hz, settings, plan)
-        return engine, running.run_and_watch(engine, SoundCard(card), None) | {"device": card.name}
+        return engine, run_on(card, engine, lambda rig: running.run_and_watch(engine, rig, None))
 
     engine, summary = lone.with_live_inputs(card, on, is_free=lone.is_free(given, settings))
     found, report = engine.snapshot.calibration, engine.snapshot.report

@@ -1,63 +1,110 @@
 """The sound card that the options describe, that the user picks, or that was picked before."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import click
 
+from anc_app.analysis.summary import Summary
 from anc_app.cli import lone, signals
 from anc_app.cli.display import Display
 from anc_app.cli.options import Options, build, names_inputs, typed
+from anc_app.engine.engine import Engine
 from anc_app.errors import InputError
+from anc_app.rigs.buffer_memory import recall_buffer, remember_buffer
+from anc_app.rigs.card import Card
+from anc_app.rigs.card_rates import real_rate_hz
 from anc_app.rigs.choice import Choice, recall, remember
-from anc_app.rigs.devices import Device, choose, list_devices
-from anc_app.rigs.sound_card import Card
+from anc_app.rigs.devices import SIDES, Device, list_devices
+from anc_app.rigs.hosts import Host
+from anc_app.rigs.interfaces import Pair, interface_of, interfaces, offered
+from anc_app.rigs.naming import pairs_for, slower_pairs
+from anc_app.rigs.quicker import quicker_way
+from anc_app.rigs.sound_card import SoundCard
 from anc_app.rigs.wiring import Wiring
 from anc_app.view.text import say
 
 
 def chosen_card(options: Options, display: Display | None = None) -> Card:
-    devices = list_devices()
+    devices, fallbacks = list_devices(), list[Pair]()
     if any(options[name] for name in ("device", "input_device", "output_device")):
-        choice = _named(options, devices)
+        choice, fallbacks = _named(options, devices)
     elif display and display.attended and any(d.inputs for d in devices) and any(d.outputs for d in devices):
         choice = _asked(options, devices, display)
+        fallbacks = slower_pairs(devices, Pair(choice.source, choice.sink))
     elif (remembered := _remembered(options, devices)) is not None:
-        choice = remembered
+        choice, fallbacks = remembered, slower_pairs(devices, Pair(remembered.source, remembered.sink))
         say(f"Using {choice.source}, as chosen before. --device chooses another.", err=True)
     else:
-        choice = _named(options, devices)
+        choice, fallbacks = _named(options, devices)
         speaker = f", with the speaker on {choice.sink}" * (choice.sink != choice.source)
         say(f"Using the system's default, {choice.source}{speaker}. --device chooses another.", err=True)
     if choice.source.inputs == 1 and choice.wiring.reference_channel and not names_inputs(options):
         choice = replace(choice, wiring=choice.wiring.lone(1))
         lone.tell(f"{choice.source} has one input.", 1)
-    rate_hz = choice.source.rate_hz if options["rate"] is None else options["rate"]
-    return Card(choice.source, choice.sink, choice.wiring, rate_hz, options["block_size"])
+    pair = Pair(choice.source, choice.sink)
+    rate_hz = real_rate_hz(pair, devices) if options["rate"] is None else options["rate"]
+    return Card(*pair, choice.wiring, rate_hz, options["block_size"], options["shared"], tuple(fallbacks))
 
 
-def _memory() -> Path:
+def run_on(card: Card, engine: Engine, run: Callable[[SoundCard], Summary]) -> Summary:
+    """Starts with the buffer that ran clean before, and remembers a new one that does."""
+    path, first = device_memory().with_name("buffers.toml"), None
+    try:
+        first = recall_buffer(card, path)
+    except InputError as error:
+        say(f"The buffer will be searched for anew. {error}", err=True)
+    if first in card.buffers[1:] and card.block_size is None:
+        say(f"Starting with {first}, which ran clean before. --block-size chooses others.", err=True)
+    rig = SoundCard(card, engine, first, partial(quicker_way, list_devices()))
+    summary = rig.added_to(run(rig))
+    if card.block_size is None and (finding := rig.finding) is not None:
+        try:
+            remember_buffer(*finding, path)
+        except InputError as error:
+            summary["warnings"].append(f"The buffer will not be remembered. {error}")
+    return summary
+
+
+def device_memory() -> Path:
     return Path(click.get_app_dir("anc")) / "device.toml"
 
 
-def _named(options: Options, devices: list[Device]) -> Choice:
+def _named(options: Options, devices: list[Device]) -> tuple[Choice, list[Pair]]:
     wiring = build(Wiring, options)
-    source = choose(devices, options["input_device"] or options["device"], "input")
-    return Choice(source, choose(devices, options["output_device"] or options["device"], "output"), wiring)
+    names = (options[f"{side}_device"] or options["device"] for side in SIDES)
+    # A quicker host may know fewer of the channels. If none has enough, the card will say so.
+    best, *rest = sorted(
+        pairs_for(devices, *names),
+        key=lambda each: each.source.inputs < wiring.inputs or each.sink.outputs < wiring.outputs,
+    )
+    return Choice(*best, wiring), rest
 
 
 def _remembered(options: Options, devices: list[Device]) -> Choice | None:
-    choice = recall(_memory(), devices)
+    choice = recall(device_memory(), devices)
     return choice and replace(choice, wiring=replace(choice.wiring, **{n: options[n] for n in typed(Wiring)}))
 
 
 def _likeliest(options: Options, devices: list[Device]) -> Choice:
-    source = max(devices, key=lambda d: (d.suitable, min(d.inputs, 2), d.default_input))
-    sink = max(devices, key=lambda d: (d.outputs > 0, d == source, d.host == source.host, d.default_output))
+    if suitable := [each.pairs[0] for each in interfaces(devices) if each.suitable]:
+        source, sink = max(suitable, key=lambda each: _has_the_default(each.source, devices))
+    else:
+        sources, sinks = (offered(devices, side) for side in SIDES)
+        source = max(sources, key=lambda d: (min(d.inputs, 2), d.is_hosts_default("input")))
+        sink = max(sinks, key=lambda d: (d == source, d.host == source.host, d.is_hosts_default("output")))
     wiring = build(Wiring, options)
     return Choice(
         source, sink, wiring.lone(1) if source.inputs == 1 and not names_inputs(options) else wiring
     )
+
+
+def _has_the_default(source: Device, devices: list[Device]) -> bool:
+    """ASIO's own default is only its first driver."""
+    own = interface_of(source, devices).devices
+    return any(d.default_input or (d.host_default_input and d.host == Host.WASAPI) for d in own)
 
 
 def _asked(options: Options, devices: list[Device], display: Display) -> Choice:
@@ -81,7 +128,7 @@ def _asked(options: Options, devices: list[Device], display: Display) -> Choice:
         animation.dispose(dialog)
     if keep:
         try:
-            remember(choice, _memory())
+            remember(choice, device_memory())
         except InputError as error:
             say(f"The choice will not be remembered. {error}", err=True)
     return choice

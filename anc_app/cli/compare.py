@@ -19,7 +19,7 @@ from anc_app.storage.selectors import Selector
 from anc_app.study import sweep
 from anc_app.view.path_files import path_lines
 from anc_app.view.progress import progress_bar
-from anc_app.view.text import plain, say
+from anc_app.view.text import plain, print_table, say
 
 if TYPE_CHECKING:
     from anc_app.cli.inputs import Inputs
@@ -159,16 +159,17 @@ def _scene(given: options.Options, swept: sweep.Sweeps) -> "Subject":
 
 def _prepare(inputs: "Inputs", out: Path | None, save_best: Path | None) -> None:
     """Refuses an unusable output before the runs, and not after them."""
-    from anc_app.storage.files import make_folder
+    from anc_app.storage.files import check_free, check_writable, make_folder
 
     if save_best is not None:
         if save_best.is_dir() or save_best == out:
             raise InputError(f"--save-best {save_best} is a folder. Give a file's name, such as best.toml.")
         inputs.protect("--save-best", save_best)
-        make_folder(save_best.parent)
+        check_writable(save_best)
     if out is not None:
         inputs.protect("--out", out / _TABLE, out / f"{_CURVES}.csv")
         make_folder(out)
+        check_free(*_files(out))
 
 
 def _row(result: "Score") -> "Row":
@@ -199,7 +200,7 @@ def _print(results: "list[Score]", best: "Score | None", inputs: "Inputs") -> No
                 f"{each.cpu_s:.2f} s",
             ]
         )
-    batch.print_table(table)
+    print_table(table)
     for line in path_lines(inputs.path_files, inputs.warnings):
         say(line)
     for each in results:
@@ -213,6 +214,7 @@ def _print(results: "list[Score]", best: "Score | None", inputs: "Inputs") -> No
 
 
 def _write(results: "list[Score]", title: str, out: Path) -> list[Path]:
+    from anc_app.storage.files import together
     from anc_app.study import charts
     from anc_app.study.tables import write_csv
 
@@ -225,5 +227,10 @@ def _write(results: "list[Score]", title: str, out: Path) -> list[Path]:
     panel = charts.Panel(
         "Reduction over half a second", "Time since control began (s)", "Reduction (dB)", lines
     )
-    write_csv(out / _TABLE, map(_row, results))
-    return [out / _TABLE, *charts.save(charts.Chart(_CURVES, title, [panel]), out)]
+    with together(_files(out)):
+        write_csv(out / _TABLE, map(_row, results))
+        return [out / _TABLE, *charts.save(charts.Chart(_CURVES, title, [panel]), out)]
+
+
+def _files(out: Path) -> list[Path]:
+    return [out / name for name in (_TABLE, f"{_CURVES}.csv", f"{_CURVES}.png")]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from anc_app.storage.files import make_folder
+from anc_app.storage.files import check_writable
 from anc_app.view import screen
 from anc_app.view.text import say
 
@@ -28,7 +28,7 @@ def find_display(wanted: bool, screenshot: Path | None) -> Display | None:
     """Says in one line why there is no window, if one was wanted. A screenshot needs no screen."""
     if screenshot is not None:
         screen.check_picture_name(screenshot)
-        make_folder(screenshot.parent)
+        check_writable(screenshot)
     why, display = "", None
     if wanted:
         try:

@@ -1,8 +1,10 @@
 """The `anc` command: its subcommands, and the one place where bad input becomes exit status 2."""
 
 import errno
+import io
 import logging
 import os
+import sys
 from typing import Any
 
 import click
@@ -11,6 +13,7 @@ from anc_app import __version__
 from anc_app.cli.calibrate import calibrate
 from anc_app.cli.compare import compare
 from anc_app.cli.devices import devices
+from anc_app.cli.doctor import doctor
 from anc_app.cli.export import export
 from anc_app.cli.paper import paper
 from anc_app.cli.replay import replay
@@ -38,7 +41,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[simulate, devices, calibrate, run, replay, compare, paper, export],
+    commands=[simulate, devices, calibrate, run, replay, compare, paper, export, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="anc")
@@ -52,4 +55,6 @@ def main() -> None:
         os.environ.setdefault(name, "1")
     # With no writable home it makes do with a temporary cache, and would say so at length on every run.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console's code page may lack a device's "®"
+        sys.stdout.reconfigure(errors="backslashreplace")
     anc(prog_name="anc")

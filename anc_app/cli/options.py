@@ -12,7 +12,7 @@ from anc_app.adaptive.algorithms import ALGORITHMS
 from anc_app.cli import schedule
 from anc_app.engine.commands import AUTOMATIC
 from anc_app.engine.settings import DEFAULT_MEMORY_S, Settings, over
-from anc_app.errors import check_range
+from anc_app.errors import InputError, check_range
 from anc_app.realtime.channels import Mode
 from anc_app.rigs.scenario import Scenario
 from anc_app.rigs.wiring import Wiring, parse_channels
@@ -24,15 +24,27 @@ Record = TypeVar("Record", Settings, Wiring, Scenario)
 Options = Mapping[str, Any]
 
 
-class _Selected(click.Path):
-    """`FILE:PART`. As a kind of path, it is completed by the shell."""
+class _File(click.Path):
+    """A kind of path, so that the shell completes it."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        return value if isinstance(value, Selector) else Selector.parse(value)
+        # Windows says of such a name only that it is not there, and so would fail after the run.
+        if max(map(len, (path := Path(value)).parts), default=0) > _LONGEST_NAME:
+            raise InputError(f"{path} cannot be used: its name is too long. Choose another.")
+        return path
 
 
-FILE = click.Path(path_type=Path, readable=False)
-SELECTOR = _Selected()
+class _Selected(_File):
+    """`FILE:PART`"""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        selector = value if isinstance(value, Selector) else Selector.parse(value)
+        super().convert(selector.file, param, ctx)
+        return selector
+
+
+FILE, SELECTOR = _File(), _Selected()
+_LONGEST_NAME = 255
 _LONGEST_RUN_S = 1e9
 
 
@@ -260,12 +272,23 @@ references = _channels(
 errors = _channels("error", "2, or 1 with no reference", "The microphones where it gets quiet.")
 microphones = _together(references, errors)
 
-card = _together(
-    click.option("--device", help="An index or part of a name, from `anc devices`."),
+device = _together(
+    click.option(
+        "--device", help='An index or part of a name, from `anc devices`. "NAME, HOST" picks the host.'
+    ),
     click.option("--input-device", help="Another device for the microphones."),
     click.option("--output-device", help="Another device for the speaker."),
+)
+card = _together(
+    device,
     microphones,
     _channels("speaker", "1", "The speakers' outputs."),
     click.option("--rate", type=int, metavar="HZ", show_default="the device's own", help="The card's rate."),
-    click.option("--block-size", default=0, help="Frames to a block. 0 leaves it to the device."),
+    click.option(
+        "--block-size",
+        type=int,
+        show_default="the smallest that runs clean",
+        help="Frames to a block. 0 leaves it to the host.",
+    ),
+    click.option("--shared", is_flag=True, help="On Windows, let other programs use the device meanwhile."),
 )

@@ -21,7 +21,7 @@ from anc_app.rigs.pacing import Pacer
 from anc_app.rigs.simulated import SimulatedRig
 from anc_app.rigs.wiring import listed
 from anc_app.storage import audio
-from anc_app.storage.files import replacing
+from anc_app.storage.files import replacing, same_file, together
 from anc_app.storage.recordings.recorder import Recorder
 from anc_app.view.text import say
 
@@ -73,38 +73,46 @@ def run_and_write(
     weights.check_target(weights_file, [*inputs.files, folder, *files.values()], force=force)
 
     counts = engine.plan.sockets.channels
-    with ExitStack() as stack:
-        for name in tracks:
-            channels = {"drive": counts.speakers, "residual": counts.errors, "input": counts.microphones}[
-                name
-            ]
-            write = stack.enter_context(
-                audio.writing(files[name], rig.rate_hz, channels, total_s * rig.rate_hz)
-            )
-            rig.listeners.append(_writer(write, _TRACKS[name]))
-        summary = run()
-    for name, path in paths.items():
-        with audio.writing(files[name], rig.rate_hz, path.shape[1], len(path)) as write:
-            write(path)
+    channels = {"drive": counts.speakers, "residual": counts.errors, "input": counts.microphones}
+    kept = [*files.values(), *inputs.files]
+    with together(files.values(), _outdated(folder, kept) if with_scene else ()):
+        with ExitStack() as stack:
+            for name in tracks:
+                writing = audio.writing(files[name], rig.rate_hz, channels[name], total_s * rig.rate_hz)
+                rig.listeners.append(_writer(stack.enter_context(writing), _TRACKS[name]))
+            summary = run()
+        for name, path in paths.items():
+            with audio.writing(files[name], rig.rate_hz, path.shape[1], len(path)) as write:
+                write(path)
 
-    from anc_app.view.report import draw_report  # matplotlib is slow to import
+        from anc_app.view.report import draw_report  # matplotlib is slow to import
 
-    summary["files"] = {name: str(path) for name, path in files.items()} | summary.get("files", {})
-    with replacing(files["summary"]) as draft:
-        draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-    draw_report(
-        files["picture"],
-        title,
-        rig.truth or engine.meter,
-        summary,
-        unknown_s=inputs.unknown_s,
-        listens_first=inputs.listens_first,
-    )
-    if room:
-        from anc_app.view.quiet_zone import draw_quiet_zone
+        summary["files"] = {name: str(path) for name, path in files.items()} | summary.get("files", {})
+        with replacing(files["summary"]) as draft:
+            draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        draw_report(
+            files["picture"],
+            title,
+            rig.truth or engine.meter,
+            summary,
+            unknown_s=inputs.unknown_s,
+            listens_first=inputs.listens_first,
+        )
+        if room:
+            from anc_app.view.quiet_zone import draw_quiet_zone
 
-        draw_quiet_zone(files["quiet_zone"], title, room.field())
+            draw_quiet_zone(files["quiet_zone"], title, room.field())
     return summary
+
+
+def _outdated(folder: Path, kept: list[Path]) -> list[Path]:
+    """What an earlier simulation wrote here and this one does not. It would pass for a part of this one."""
+    try:
+        written = json.loads((folder / "summary.json").read_bytes())["files"]
+        found = [folder / name for name in ("feedback.wav", "quiet_zone.png") if Path(name).stem in written]
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
+    return [path for path in found if not any(same_file(path, each) for each in kept)]
 
 
 def replay_words(folder: Path) -> list[str]:

@@ -12,12 +12,13 @@ from anc_app.errors import InputError, check_range
 from anc_app.storage.selectors import Selector
 from anc_app.view.path_files import path_lines
 from anc_app.view.progress import progress_bar
-from anc_app.view.text import plain, say
+from anc_app.view.text import plain, print_table, say
 
 if TYPE_CHECKING:
     from anc_app.study.tables import Row
 
 _FIGURES = range(1, 10)
+_ENDINGS = ".png", ".csv"
 # The columns of results.csv that fit a terminal.
 _HEADINGS = {
     "line": "",
@@ -67,7 +68,7 @@ def paper(
     jobs, chosen = batch.checked_jobs(jobs), sorted(set(numbers or _FIGURES))
 
     from anc_app.cli.inputs import Inputs
-    from anc_app.storage.files import make_folder
+    from anc_app.storage.files import check_free, make_folder, together
     from anc_app.storage.paths.reader import Fallback, read_rig
     from anc_app.study import charts, figures
     from anc_app.study.cancellation import load_paths
@@ -80,8 +81,9 @@ def paper(
     rig, rig_name = load_paths(inputs.paths), plain(named.name) if named else "the built-in duct"
     budget = figures.QUICK if quick else figures.FULL
     make_folder(out)
+    results = out / "results.csv"
+    check_free(results, *(path for n in chosen for end in _ENDINGS for path in out.glob(f"{n}-*{end}")))
     findings: list[figures.Finding] = []
-    files: list[Path] = []
     with progress_bar(len(chosen)) as show:
 
         def begin(label: str) -> None:
@@ -90,11 +92,12 @@ def paper(
         study = figures.Study(rig, rig_name, budget, seed, jobs, begin)
         for number in chosen:
             findings.append(study.figure(number))
-            files += charts.save(findings[-1].chart, out)
     rows = [{"figure": chart.name, **row} for chart, own_rows in findings for row in own_rows]
-    if rows:
-        files.append(out / "results.csv")
-        write_csv(files[-1], rows)
+    with together([results, *(out / f"{chart.name}{end}" for chart, _ in findings for end in _ENDINGS)]):
+        files = [path for chart, _ in findings for path in charts.save(chart, out)]
+        if rows:
+            files.append(results)
+            write_csv(results, rows)
 
     if as_json:
         about = inputs.added_to({"paths": rig_name, "quick": quick, "seed": seed})
@@ -118,4 +121,4 @@ def _print_rows(rows: "list[Row]") -> None:
         if row.get("panel") != earlier.get("panel"):
             table.append([str(row["panel"])] + [""] * (len(columns) - 1))
         table.append([f"  {row['line']}", *(str(row[name]) for name in columns[1:])])
-    batch.print_table(table, words=1 + ("settings" in columns))
+    print_table(table, words=1 + ("settings" in columns))

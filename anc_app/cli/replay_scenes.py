@@ -1,6 +1,5 @@
 """What the arguments of `replay` and `compare` describe: a recorded run, or plain audio with a path."""
 
-import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,6 +17,7 @@ from anc_app.rigs.plain_audio import is_mono, microphone_tracks
 from anc_app.rigs.rerun import caveats
 from anc_app.rigs.speaker_removal import unknown_opening
 from anc_app.rigs.wiring import Wiring
+from anc_app.shell import command_line
 from anc_app.storage import calibrations
 from anc_app.storage.files import check_readable
 from anc_app.storage.microphones import Microphones
@@ -77,7 +77,7 @@ def _refuse_lookalikes(path: Path) -> None:
     if (words := replay_words(path)) and not (path / MANIFEST).exists():
         raise InputError(
             f"{path} is a folder that `anc simulate --out` wrote, and not a recording. To play its scene, "
-            f"give {shlex.join(words)}"
+            f"give {command_line(words)}"
         )
     if calibrations.is_one(path):
         raise InputError(

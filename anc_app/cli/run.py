@@ -41,17 +41,18 @@ def run(
     """Calibrate with the noise on, then cancel it until the window is closed, or Ctrl-C.
 
     The speaker plays a hiss for a few seconds first. Start with its volume low.
-    With no --device, a window offers the choice, which is remembered.
+    With no --device, a window offers the choice, which is remembered. So is a buffer that had to be
+    searched for.
     """
     settings, seconds = options.build(Settings, given), options.checked_seconds(seconds)
 
     from anc_app.cli import idle_options, lone, running, weights
-    from anc_app.cli.card import chosen_card
+    from anc_app.cli.card import chosen_card, run_on
     from anc_app.cli.display import find_display
     from anc_app.cli.record import recorder_for
     from anc_app.engine.engine import Engine
     from anc_app.engine.plan import Measured, Plan
-    from anc_app.rigs.sound_card import Card, SoundCard
+    from anc_app.rigs.card import Card
     from anc_app.storage import calibrations
 
     saved = None if calibration is None else calibrations.load(calibration)
@@ -83,7 +84,9 @@ def run(
         engine = Engine(card.rate_hz, settings, plan)
         recorder = recorder_for(engine, card.name, record=record, live=True)
         schedule.check(at, seconds, engine.check)
-        summary = running.run_and_watch(engine, SoundCard(card), seconds, display, recorder)
+        summary = run_on(
+            card, engine, lambda rig: running.run_and_watch(engine, rig, seconds, display, recorder)
+        )
         if is_pending:
             summary["warnings"].append(
                 f"{calibration} is of one microphone, and two are live. It was not used."
@@ -91,7 +94,7 @@ def run(
         return engine, summary
 
     engine, summary = lone.with_live_inputs(card, on, is_free=lone.is_free(given, settings))
-    summary = idle_options.added_to(summary | {"device": card.name})
+    summary = idle_options.added_to(summary)
     summary = weights.exported(summary, engine, export_weights)
     running.print_summary(summary, as_json)
     running.exit_if_stopped(summary, as_json)

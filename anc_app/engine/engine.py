@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -76,6 +77,7 @@ class Engine:
         self._taken = self._mute_tests = 0
         self._load, self._was_on_time = 0.0, False
         self._error_dbfs: float | None = None
+        self._quicker: str | None = None
         self._reduction_dba: float | None = None
         self._inbox.add(*plan.schedule)
         if plan.seconds is not None:
@@ -151,6 +153,28 @@ class Engine:
         """Control goes on with this model, from the weights that it has."""
         self._supervisor.replace_model(model)
 
+    @property
+    def dropouts(self) -> int:
+        return self.ring.dropouts + self._supervisor.slips
+
+    def measure_anew(self, wait_s: float = 0.0, *, new_stream: bool = False) -> None:
+        """Fades a probe out, and begins its measurement again with what arrives `wait_s` from now."""
+        backlog_s = (self.ring.written - self._taken) / self.rates.control_hz
+        self._tell(self._supervisor.measure_anew(backlog_s + wait_s, new_stream=new_stream))
+        self.processor.send(self._supervisor.parameters)
+        self.snapshot = self._snapshot()
+
+    def shorten(self, seconds: float) -> None:
+        """So long a time has passed with no samples. It counts toward the run's end, if it has one."""
+        if self.plan.seconds is not None:
+            spare = max(0, self.ring.fade_start - self.ring.written)
+            self.processor.end_at(self.ring.end - min(spare, round(seconds * self.rates.control_hz)))
+
+    def advise(self, *, quicker: str | None, against_dropouts: str) -> None:
+        """Gives the messages what only the rig knows: how to shorten its round trip, and to steady it."""
+        self._quicker = quicker
+        self._supervisor.dropouts = self._supervisor.dropouts._replace(advice=against_dropouts)
+
     def note(self, kind: EventKind, text: str) -> None:
         """Adds an event that happened outside the engine."""
         self._tell([Event(self._supervisor.seconds, kind, text)])
@@ -179,6 +203,7 @@ class Engine:
         for command in due:
             self._obey(command)
         late = self.ring.written - self._taken > _LATE_S * self.rates.control_hz
+        supervisor.dropouts = supervisor.dropouts._replace(number=self.ring.dropouts)
         result, news = supervisor.process(hop, late=late)
         self.processor.send(supervisor.parameters)
         if due:
@@ -248,11 +273,11 @@ class Engine:
             reduction_dba=None if loop is None else self._reduction_dba,
             error_dbfs=self._error_dbfs,
             c=None if loop is None else loop.c,
-            dropouts=self.ring.dropouts,
+            dropouts=self.dropouts,
             load=self._load,
             switches=supervisor.switches,
             calibration=supervisor.calibration,
-            report=supervisor.report,
+            report=supervisor.report and replace(supervisor.report, quicker=self._quicker),
             control_started_s=supervisor.control_started_s,
             mute_tests=self._mute_tests,
             has_given_up_bands=supervisor.has_given_up_bands,

@@ -33,6 +33,7 @@ class EventKind(StrEnum):
     REVISED = "revised"  # the report, since the rig or its noise is no longer as it was
     LENGTHENED = "lengthened"  # the control filter, by that report
     MODE = "mode"  # another one took over
+    REOPENED = "reopened"  # the sound card's stream, with another buffer or host
     STOP = "stop"
     RECORDING_FAILED = "recording_failed"
 

@@ -15,6 +15,8 @@ from anc_app.plant import refusals
 from anc_app.plant.calibration import Calibration
 from anc_app.plant.calibrator import Attempt, Probed
 from anc_app.plant.identification import identify
+from anc_app.plant.slips import slip_ms
+from anc_app.realtime.gaps import counted
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -40,13 +42,21 @@ class Fitted(NamedTuple):
 class Refused(NamedTuple):
     error: InputError
     second_try: Attempt | None
+    has_slipped: bool = False
+
+
+class Dropouts(NamedTuple):
+    number: int = 0  # during the probe
+    advice: str = "Give the sound card a larger buffer, or close other programs."
 
 
 class Fitting:
     progress = 0.97
 
-    def __init__(self, probed: Probed, settings: Settings, most_taps: int, worker: Executor) -> None:
-        self._fit = partial(_fit, probed, settings, most_taps)
+    def __init__(
+        self, probed: Probed, settings: Settings, most_taps: int, dropouts: Dropouts, worker: Executor
+    ) -> None:
+        self._fit = partial(_fit, probed, settings, most_taps, dropouts)
         self.attempt, self._worker = probed.attempt, worker
         self._hops = 0
         self._job: Future[Fitted | Refused] = Future()
@@ -58,14 +68,24 @@ class Fitting:
         return self._job.result() if self._job.done() else None
 
 
-def _fit(probed: Probed, settings: Settings, most_taps: int) -> Fitted | Refused:
+def _fit(probed: Probed, settings: Settings, most_taps: int, dropouts: Dropouts) -> Fitted | Refused:
     rates, saved = probed.attempt.rates, probed.attempt.saved
+    slipped = None
+    if jump_ms := slip_ms(probed.probing, rates.control_hz):
+        error = refusals.spoiled(f"the round trip jumped by {jump_ms:.1f} ms", dropouts.advice)
+        slipped = Refused(error, probed.second_try(louder=False), has_slipped=True)
+        if slipped.second_try is not None:
+            return slipped
     found = identify(
         probed.probing, rates, settings.taps or USUAL_TAPS, None if saved is None else saved.model
     )
     if refusal := refusals.judge(
         found, probed.attempt.sockets, probe_too_faint=probed.too_faint, from_saved=saved is not None
     ):
-        return Refused(refusal, None if refusals.drifts(found) else probed.second_try())
+        if dropouts.number and not (probed.too_faint or refusals.clips(found, probed.attempt.sockets)):
+            refusal = refusals.spoiled(f"it had {counted(dropouts.number)}", dropouts.advice)
+        elif refusals.drifts(found):
+            return slipped or Refused(refusal, None)
+        return slipped or Refused(refusal, probed.second_try(louder=not dropouts.number))
     report = diagnose_calibration(found, rates, settings, most_taps, probed.attempt.sockets)
     return Fitted(replace(found.calibration, model=found.calibration.model.in_mode(report.mode)), report)

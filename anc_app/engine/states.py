@@ -18,6 +18,9 @@ class Phase(Enum):
     STOPPED = auto()
 
 
+MEASURING = Phase.LISTENING, Phase.RAMPING, Phase.PROBING, Phase.FITTING, Phase.TRACKING
+
+
 class Trigger(Enum):
     DONE = auto()  # the phase has what it was for
     DONE_FOR_GOOD = auto()

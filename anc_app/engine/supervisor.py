@@ -13,7 +13,7 @@ from anc_app.engine.activities import Activity, Calibrated, Stopped, is_controll
 from anc_app.engine.commands import Calibrate, EngineCommand, Reset, Toggle, Tune
 from anc_app.engine.control_loop import ControlLoop, ControlResult
 from anc_app.engine.events import CalibratedEvent, Event, EventKind, News, Reason, Stop, StopEvent
-from anc_app.engine.fitting import Fitting, Refused
+from anc_app.engine.fitting import Dropouts, Fitting, Refused
 from anc_app.engine.plan import Given, Measured, Plan, Recorded
 from anc_app.engine.replay_schedule import ReplaySchedule, Waiting
 from anc_app.engine.review import Reviewer
@@ -52,6 +52,8 @@ class Supervisor:
         self._past: deque[Signals] = deque(maxlen=_PAST_HOPS)  # raw, since the paths were last unknown
         self._controlled_from = self.sample = 0  # the end of the last hop
         self.switches = FIRST_SWITCHES
+        self.dropouts = Dropouts()  # that the callback has counted in the whole run
+        self.slips = self._dropouts_before_probe = 0  # only the microphones showed a slip
         # The run's findings so far.
         self.taps = settings.taps
         self.calibration: Calibration | None = None
@@ -156,6 +158,14 @@ class Supervisor:
         self._past.clear()
         yield from self._start_over()
 
+    def measure_anew(self, wait_s: float, *, new_stream: bool) -> Iterator[News]:
+        """The stream has spoiled the measurement that is under way, and its round trip may now be another."""
+        if isinstance(activity := self._activity, Tracking):
+            yield from self._listen(self._unasked(wait_s))
+        elif isinstance(activity, Listening | Ramping | Probing | Fitting):
+            attempt = activity.attempt.on_a_new_stream() if new_stream else activity.attempt
+            yield from self._listen(replace(attempt, wait_s=wait_s))
+
     def halt(self, reason: Reason, message: str) -> Iterator[News]:
         """Silences the speakers until the user asks for a reset or a new calibration."""
         yield self._go(Trigger.STOP, Stopped(Stop(reason, message, self.seconds), self.loop))
@@ -199,6 +209,8 @@ class Supervisor:
 
     def _measure(self, hop: Signals, late: bool) -> Iterator[News]:
         activity = self._activity
+        if isinstance(activity, Listening):
+            self._dropouts_before_probe = self.dropouts.number
         if isinstance(activity, Listening | Ramping | Probing) and Switch.MUTE not in self.switches:
             try:
                 following = activity.process(hop, late=late)
@@ -213,6 +225,7 @@ class Supervisor:
                     )
         elif isinstance(activity, Fitting) and (outcome := activity.process()) is not None:
             if isinstance(outcome, Refused):
+                self.slips += outcome.has_slipped and self.dropouts.number == self._dropouts_before_probe
                 yield from self._refused(outcome, asked_for=activity.attempt.asked_for)
             else:
                 found, self.report = outcome
@@ -230,7 +243,8 @@ class Supervisor:
             if probed.attempt.asked_for
             else replace(self.settings, taps=self.taps, mode=str(probed.attempt.mode))
         )
-        return Fitting(probed, settings, self._most_taps, self._worker)
+        dropouts = self.dropouts._replace(number=self.dropouts.number - self._dropouts_before_probe)
+        return Fitting(probed, settings, self._most_taps, dropouts, self._worker)
 
     def _refused(self, refused: Refused, *, asked_for: bool) -> Iterator[News]:
         if refused.second_try is not None:

@@ -20,9 +20,9 @@ from anc_app.plant.noise_model import NoiseModel
 from anc_app.plant.probe import Echo, find_echo
 from anc_app.plant.working import Working
 from anc_app.realtime.channels import Mode, Sockets
+from anc_app.realtime.processor import START_UP_S
 from anc_app.realtime.signals import Signals
 
-_START_UP_S = 0.2  # not listened to, because cards start with zeros or a thump
 _LISTEN_S, _BRIEFLY_S = 0.8, 0.5
 _FEEDBACK_CHECK_S, _MEASURE_S, _MEASURE_DELAY_S = 0.7, 2.8, 1.2
 _A_REFERENCE_S, _A_SPEAKER = 0.15, 0.8  # each further one adds so much listening, or this share of probing
@@ -71,10 +71,14 @@ class Attempt:
             rates, sockets, loudest, None, wait_s, asked_for=False, is_last=True, most_share=_UNASKED_SHARE
         )
 
+    def on_a_new_stream(self) -> "Attempt":
+        """The tries that the old one spoiled do not count."""
+        return replace(self, is_last=not self.asked_for, least_power=0.0)
+
     def under_control(self, secondary: Samples) -> "Attempt":
         """The stream is running and the speaker's gain is roughly known, so this is quicker."""
         gains = np.sum(secondary**2, axis=2).mean(axis=0)
-        return replace(self, wait_s=-_START_UP_S / 2, listen_s=_BRIEFLY_S, gains=gains)
+        return replace(self, wait_s=-START_UP_S / 2, listen_s=_BRIEFLY_S, gains=gains)
 
 
 def _hops(seconds: float) -> int:
@@ -85,7 +89,7 @@ class Listening:
     def __init__(self, attempt: Attempt) -> None:
         self.attempt, self._count = attempt, 0
         listen_s = attempt.listen_s + _A_REFERENCE_S * len(attempt.sockets.references[1:])
-        self._length = 1 + _hops(attempt.wait_s + _START_UP_S) + _hops(listen_s)
+        self._length = 1 + _hops(attempt.wait_s + START_UP_S) + _hops(listen_s)
         self._heard: deque[Signals] = deque(maxlen=_hops(listen_s))
 
     @property
@@ -190,14 +194,13 @@ class Probed:
     too_faint: bool  # the probe was, even at its loudest
     wanted_power: float
 
-    def second_try(self) -> Attempt | None:
-        """A dropout may have spoiled the first, or the noise has grown since its level was taken."""
+    def second_try(self, *, louder: bool) -> Attempt | None:
+        """Samples were lost in the first, or the noise has grown since its level was taken."""
         if self.too_faint or self.attempt.is_last:
             return None
         latency_s = max(self.probing.echo_lags) / self.attempt.rates.control_hz
-        return replace(
-            self.attempt, wait_s=latency_s, is_last=True, least_power=_SECOND_TRY * self.wanted_power
-        )
+        least_power = _SECOND_TRY * self.wanted_power if louder else 0.0
+        return replace(self.attempt, wait_s=latency_s, is_last=True, least_power=least_power)
 
 
 class Probing:

@@ -81,6 +81,14 @@ def _clipping(heard: Signals, sockets: Sockets, role: Role) -> str | None:
     )
 
 
+def clips(found: Identification, sockets: Sockets) -> str | None:
+    return _clipping(found.heard, sockets, Role.ERROR) or _clipping(found.heard, sockets, Role.REFERENCE)
+
+
+def spoiled(lost: str, advice: str) -> InputError:
+    return InputError(f"The stream lost samples during the calibration: {lost}. {advice}")
+
+
 def drifts(found: Identification) -> float:
     """The drift in ppm, or zero if it is small enough to follow."""
     drift_ppm = found.time_variance.drift_ppm
@@ -105,20 +113,18 @@ def judge(
 
 
 def _likely_cause(found: Identification, sockets: Sockets, probe_too_faint: bool, from_saved: bool) -> str:
-    for role in (Role.ERROR, Role.REFERENCE):
-        if clipping := _clipping(found.heard, sockets, role):
-            return clipping
+    if clipping := clips(found, sockets):
+        return clipping
     if probe_too_faint:
         return (
             "The probe is too faint beside the noise, even at its loudest. Turn the speaker up, or move it "
             "closer to the error microphone."
         )
     if found.time_variance.gain_change_db > _RUINOUS_GAIN_CHANGE_DB:
-        return gain_change_advice(found.time_variance.gain_change_db) + " If they are off, suspect dropouts."
+        return gain_change_advice(found.time_variance.gain_change_db)
     if from_saved:
         return "The rig has probably changed since the calibration was saved. Run `anc calibrate` again."
     return (
         "The probe was loud enough, so the speaker distorts or its path does not hold still. Use one device "
-        "for input and output, turn off the system's gain control and echo cancelling, and try a larger "
-        "--block-size."
+        "for input and output, and turn off the system's gain control and echo cancelling."
     )

@@ -19,7 +19,7 @@ from numba.extending import intrinsic
 from anc_app import adaptive
 from anc_app.adaptive import MAX_TAPS
 from anc_app.numerics import Samples, cached, kernel_using, named_for
-from anc_app.realtime import atomics
+from anc_app.realtime import atomics, gaps
 from anc_app.realtime import state as layout
 from anc_app.realtime.atomics import exchange, load
 from anc_app.realtime.state import (
@@ -51,11 +51,11 @@ from anc_app.realtime.state import (
     WRITTEN,
 )
 
-_USED = adaptive, atomics, layout
+_USED = adaptive, atomics, gaps, layout
 kernel = kernel_using(*_USED)
 
 _LARGEST_INPUT = 1e9  # no microphone gives more, and its square is far from overflow
-_DROPOUT_FLAGS = 0b1111  # PortAudio's input and output underflow and overflow
+_CURRENT_TIME = 1  # among the three doubles of PaStreamCallbackTimeInfo
 
 
 def _emit_row(_typing: Any, table: Any, _index: Any) -> Any:
@@ -281,11 +281,13 @@ def hear(state: Any, heard: Samples, known: int) -> None:
 
 
 @named_for(*_USED)
-def _callback(inputs: Any, outputs: Any, frames: int, _time: Any, flags: int, block: Any) -> int:
+def _callback(inputs: Any, outputs: Any, frames: int, times: Any, flags: int, block: Any) -> int:
     state = numba.carray(block, 1)[0]
     played = numba.carray(outputs, (np.intp(frames), state.stream_outputs))
     played[:] = 0.0
-    if flags & _DROPOUT_FLAGS:
+    clock = numba.carray(times, 3)
+    now_s = clock[_CURRENT_TIME] if clock.ctypes.data else 0.0
+    if gaps.is_dropout(state.gap_watch, len(played), now_s, flags):
         exchange(state.words, DROPOUTS, load(state.words, DROPOUTS) + 1)
     heard = numba.carray(inputs, (np.intp(frames), state.stream_inputs))
     if heard.ctypes.data == 0:  # a host may have no input to give after a dropout
@@ -299,5 +301,5 @@ def _callback(inputs: Any, outputs: Any, frames: int, _time: Any, flags: int, bl
 def callback() -> Any:
     """A PaStreamCallback for interleaved float32 frames. Its user data is the address of a STATE."""
     frames, block = types.CPointer(types.float32), types.CPointer(numba.from_dtype(STATE))
-    signature = types.intc(frames, frames, types.ulong, types.voidptr, types.ulong, block)
+    signature = types.intc(frames, frames, types.ulong, types.CPointer(types.float64), types.ulong, block)
     return cached(partial(numba.cfunc, signature), _callback)

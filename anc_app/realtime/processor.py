@@ -1,5 +1,6 @@
 """The real-time processor as Python sees it: parameters go in, and what was heard and played comes out."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,6 +19,7 @@ CLOSING_FADE_S = 0.15
 LEASE_S = 3.0  # with no new parameters for this long, the speakers fade out
 # The DC offset is followed this slowly, so that its removal shifts the phase at 50 Hz by only 0.1°.
 _OFFSET_S = 2.0
+START_UP_S = 0.2  # cards start with zeros or a thump, and hosts with flags while their buffers fill
 _BELOW_ROUNDING = 1 - 2.0**-23  # still within the limit once rounded to float32
 
 
@@ -76,6 +78,7 @@ class Processor:
         self.routes_errors = False  # an error microphone has been a reference, so `respond` needs them all
         self._shape: Samples = np.ones(1)
         self._words[state.END] = NEVER
+        header["gap_watch"]["buffer_s"] = math.inf
         # These also load the atomic operations, which a signal handler must not be the first to call.
         self.override(Overrides())
         self.end_at(self.ring.end)
@@ -92,6 +95,11 @@ class Processor:
         self._connect(inputs, outputs)
         self._state["stream_inputs"], self._state["stream_outputs"] = stream_inputs, stream_outputs
         return kernels.callback().address, self._header.ctypes.data
+
+    def watch_for_gaps(self, buffer_s: float | None) -> None:
+        """Before each stream starts. With the length of its buffers, unflagged dropouts are counted too."""
+        longest_s = math.inf if buffer_s is None else buffer_s
+        self._state["gap_watch"] = 0, 1 / self.rates.card_hz, longest_s, START_UP_S, math.inf, math.inf, 0
 
     def respond(self, microphones: Samples) -> Samples:
         """The speakers' frames for those of the first microphones, both as (channel, frame).

@@ -39,7 +39,7 @@ class Ring:
 
     @property
     def dropouts(self) -> int:
-        """Blocks that PortAudio flagged as late or lost."""
+        """How often the host flagged a block as late or lost, or the clock showed a gap."""
         return load(self._words, DROPOUTS)
 
     def read(self, start: int, stop: int) -> Signals:

@@ -72,6 +72,8 @@ def _table(kind: str) -> np.dtype[np.void]:
     return np.dtype([("address", "i8"), ("rows", "i8"), ("columns", "i8"), ("element", kind)], align=True)
 
 
+_GAP_TIMES = "frame_s", "buffer_s", "start_up_s", "least_s", "window_least_s", "window_from_s"
+GAP_WATCH = np.dtype([("frames", "i8"), *[(name, "f8") for name in _GAP_TIMES]], align=True)
 STATE = np.dtype(
     [
         # Set before the stream starts. Times are in control samples, and `offset_frames` in frames.
@@ -84,6 +86,7 @@ STATE = np.dtype(
         # The callback's own.
         *[(name, "i8") for name in ("frames_answered", "frames_heard", "slot", "old_slot", "slot_age")],
         *[(name, "f8") for name in ("gain", "limit", "alive", "unmuted")],
+        ("gap_watch", GAP_WATCH),
     ],
     align=True,
 )

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from anc_app.errors import InputError
-from anc_app.rigs.devices import Device
+from anc_app.rigs.devices import Device, lasting_name
+from anc_app.rigs.hosts import is_called
 from anc_app.rigs.wiring import Wiring
 from anc_app.storage.toml_files import read_table, write_table
 
@@ -21,7 +22,7 @@ class Choice:
 
 
 def remember(choice: Choice, path: Path) -> None:
-    names = {"input": choice.source.name, "output": choice.sink.name, "host": choice.source.host}
+    names = {"input": choice.source.name, "output": choice.sink.name, "host": str(choice.source.host)}
     channels = {name: each if len(each) != 1 else each[0] for name, each in asdict(choice.wiring).items()}
     write_table(names | channels, path, "The device for anc run. Delete this file to forget it.")
 
@@ -40,8 +41,8 @@ def recall(path: Path, devices: list[Device]) -> Choice | None:
         raise InputError(f"{path} is damaged: it should set {', '.join((*_NAMES, *_CHANNELS))}. Delete it.")
 
     def find(name: str, candidates: list[Device]) -> Device:
-        for device in candidates:
-            if (device.name, device.host) == (name, table["host"]):
+        for device in sorted(candidates, key=lambda each: each.name != name):
+            if lasting_name(device.name) == lasting_name(name) and is_called(device.host, table["host"]):
                 return device
         raise InputError(
             f'The device "{name}", which {path} remembers, is not there. Plug it in, or choose another.'

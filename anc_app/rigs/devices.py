@@ -1,23 +1,15 @@
-"""The sound cards that PortAudio knows, and how the user names one."""
+"""The entries of PortAudio's list of devices. One sound card may have a dozen."""
 
+import re
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
-from anc_app.errors import InputError
+from anc_app.rigs.hosts import Host
+from anc_app.rigs.portaudio import portaudio
 
 Side = Literal["input", "output"]
-
-
-def portaudio() -> Any:
-    """The sounddevice module. Importing it starts PortAudio and fixes the list of devices."""
-    try:
-        import sounddevice
-    except Exception as error:  # OSError without the library, and its own PortAudioError if that fails
-        raise InputError(
-            f"PortAudio, which reaches the sound card, cannot be loaded ({error}). On Debian or Ubuntu, "
-            "run `sudo apt install libportaudio2`. `anc simulate` and `anc replay` work without it."
-        ) from None
-    return sounddevice
+SIDES: tuple[Side, Side] = "input", "output"
+ALSA_HARDWARE = re.compile(r"(?P<card>.*?): .* \((?:plug)?hw:(?P<number>\d+),\d+\)")
 
 
 @dataclass(frozen=True)
@@ -27,14 +19,29 @@ class Device:
     host: str
     inputs: int
     outputs: int
-    rate_hz: int
-    default_input: bool = False
+    rate_hz: int  # as listed, which may be a guess
+    default_input: bool = False  # the system's
     default_output: bool = False
+    host_default_input: bool = False
+    host_default_output: bool = False
+
+    def channels(self, side: Side) -> int:
+        return self.inputs if side == "input" else self.outputs
+
+    def is_default(self, side: Side) -> bool:
+        return self.default_input if side == "input" else self.default_output
+
+    def is_hosts_default(self, side: Side) -> bool:
+        return self.is_default(side) or (
+            self.host_default_input if side == "input" else self.host_default_output
+        )
 
     @property
-    def suitable(self) -> bool:
-        """It has two inputs and an output, which then share a clock. For a hum, one input will do."""
-        return self.inputs >= 2 and self.outputs >= 1
+    def is_virtual(self) -> bool:
+        """A sound server or one of ALSA's plugins, which does not tell what lies behind it."""
+        return self.host == Host.PULSEAUDIO or (
+            self.host == Host.ALSA and not ALSA_HARDWARE.fullmatch(self.name)
+        )
 
     def __str__(self) -> str:
         return f'"{self.name}" ({self.host}, device {self.index})'
@@ -48,39 +55,19 @@ def list_devices() -> list[Device]:
         Device(
             index=index,
             name=found["name"],
-            host=hosts[found["hostapi"]]["name"],
+            host=(host := hosts[found["hostapi"]])["name"],
             inputs=found["max_input_channels"],
             outputs=found["max_output_channels"],
             rate_hz=round(found["default_samplerate"]),
             default_input=index == default_input,
             default_output=index == default_output,
+            host_default_input=index == host["default_input_device"],
+            host_default_output=index == host["default_output_device"],
         )
         for index, found in enumerate(sounddevice.query_devices())
     ]
 
 
-def choose(devices: list[Device], wanted: str | None, side: Side) -> Device:
-    """The device with this index or this in its name, or else the system's default for that side."""
-    if wanted is None:
-        matches = [d for d in devices if (d.default_input if side == "input" else d.default_output)]
-    elif wanted.isdecimal() and int(wanted) < len(devices):
-        matches = [devices[int(wanted)]]
-    elif wanted.isdecimal() and len(wanted) <= 2:  # a stale index, not part of a model's number
-        matches = []
-    else:
-        text = wanted.casefold()
-        matches = [d for d in devices if text in f"{d.name}, {d.host}".casefold()]
-        # Some systems list a card's inputs and its outputs as two devices.
-        matches = [d for d in matches if (d.inputs if side == "input" else d.outputs)] or matches
-        matches = [d for d in matches if d.name.casefold() == text] or matches
-    if len(matches) == 1:
-        return matches[0]
-    if matches:
-        raise InputError(
-            f'"{wanted}" matches several devices: {", ".join(map(str, matches))}. Give --device more of the '
-            "name, or the index."
-        )
-    missing = f"There is no default {side} device" if wanted is None else f'No device matches "{wanted}"'
-    if not devices:
-        raise InputError(f"{missing}: no sound card was found. Plug one in, and check with `anc devices`.")
-    raise InputError(f"{missing}. Give --device a name or an index that `anc devices` lists.")
+def lasting_name(name: str) -> str:
+    """Without ALSA's number for the card, which depends on the order in which cards were plugged in."""
+    return re.sub(r"hw:\d+,(\d+\))$", r"hw:\1", name)

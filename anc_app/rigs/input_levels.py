@@ -5,8 +5,8 @@ import numpy as np
 from anc_app.dsp.levels import Level, PeakMeter
 from anc_app.errors import InputError
 from anc_app.realtime.signals import clipping
-from anc_app.rigs.closing import close_stream
-from anc_app.rigs.devices import Device, portaudio
+from anc_app.rigs.devices import Device
+from anc_app.rigs.portaudio import close_stream, portaudio, start_stream
 
 _BUFFER_S = 0.2
 MOST_CHANNELS = 32
@@ -20,10 +20,11 @@ class InputLevels:
         self._meters = [PeakMeter() for _ in range(min(device.inputs, MOST_CHANNELS))]
         self._levels = [Level()] * len(self._meters)
         try:
-            self._stream = sounddevice.InputStream(
-                device.rate_hz, device=device.index, channels=len(self._meters), latency=_BUFFER_S
+            self._stream = start_stream(
+                lambda: sounddevice.InputStream(
+                    device.rate_hz, device=device.index, channels=len(self._meters), latency=_BUFFER_S
+                )
             )
-            self._stream.start()
         except sounddevice.PortAudioError as error:
             raise InputError(
                 f"{device} cannot be opened: {error}. Close other programs that use it."

@@ -10,10 +10,10 @@ from scipy import signal
 
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
-from anc_app.rigs.closing import close_stream
-from anc_app.rigs.devices import list_devices, portaudio
+from anc_app.rigs.devices import list_devices
 from anc_app.rigs.offline import Played
 from anc_app.rigs.pacing import Pacer
+from anc_app.rigs.portaudio import close_stream, portaudio, start_stream
 
 _BUFFER_S = 0.15
 _WAITING_BLOCKS = 5
@@ -49,10 +49,11 @@ class Listener:
             raise InputError("--listen found no sound output. Plug one in, or leave --listen out.")
         sounddevice, self._channels = portaudio(), min(2, device.outputs)
         try:
-            self._stream = sounddevice.OutputStream(
-                device.rate_hz, device=device.index, channels=self._channels, latency=_BUFFER_S
+            self._stream = start_stream(
+                lambda: sounddevice.OutputStream(
+                    device.rate_hz, device=device.index, channels=self._channels, latency=_BUFFER_S
+                )
             )
-            self._stream.start()
         except sounddevice.PortAudioError as error:
             raise InputError(
                 f"--listen cannot open {device}: {error}. Close other programs that use it."

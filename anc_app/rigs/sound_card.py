@@ -1,149 +1,157 @@
-"""A real sound card, through PortAudio, with the processor as its native callback."""
+"""A real sound card as a rig. It tries hosts and buffers until calibration runs without a dropout."""
 
 import time
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 
 from anc_app.analysis.metrics import Meter
+from anc_app.analysis.summary import Summary
 from anc_app.dsp.rates import HOP_S
-from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
-from anc_app.errors import DeviceLostError, InputError, check_range
-from anc_app.realtime.processor import CLOSING_FADE_S, Processor
-from anc_app.rigs.closing import close_stream
-from anc_app.rigs.devices import Device, portaudio
-from anc_app.rigs.wiring import Wiring
+from anc_app.engine.engine import Engine
+from anc_app.engine.events import EventKind, Reason
+from anc_app.engine.states import MEASURING, Phase
+from anc_app.errors import InputError
+from anc_app.realtime.gaps import counted
+from anc_app.realtime.processor import Processor
+from anc_app.rigs.card import Buffer, Card
+from anc_app.rigs.hosts import FIXED_BUFFER, short_name
+from anc_app.rigs.stream import FIRST_SAMPLE_S, StalledError, Stream
 
-_SILENT_CARD_S = 1.0  # with no samples for this long, the card is gone
-_FIRST_SAMPLE_S = 5.0
-_LARGEST_BLOCK = 8192
-_INVALID_RATE = -9997  # paInvalidSampleRate
-_USUAL_RATES_HZ = (8_000, 16_000, 22_050, 32_000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000)
-
-# A stream that would not close may yet call back, into memory that must then still be there.
-_abandoned: list[tuple[Any, Processor]] = []
-
-
-@dataclass(frozen=True)
-class Card:
-    """What to open."""
-
-    source: Device
-    sink: Device
-    wiring: Wiring
-    rate_hz: int
-    block_size: int = 0  # 0 leaves it to the host; any other size adds about that much latency
-
-    def __post_init__(self) -> None:
-        check_range("--rate", self.rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
-        check_range("--block-size", self.block_size, 0, _LARGEST_BLOCK)
-        self.wiring.check_inputs(str(self.source), self.source.inputs)
-        if self.wiring.outputs > self.sink.outputs:
-            raise InputError(
-                f"{self.sink} has too few output channels: {self.sink.outputs}, where the speaker needs "
-                f"channel {self.wiring.outputs}. Choose another with --speaker-channel, or another "
-                "device with --output-device."
-            )
-
-    @property
-    def name(self) -> str:
-        return self.source.name if self.source == self.sink else f"{self.source.name} + {self.sink.name}"
-
-    @property
-    def outputs(self) -> int:
-        """A mono stream would be copied to both sides of a stereo card, so two channels are opened."""
-        return max(self.wiring.outputs, min(2, self.sink.outputs))
+_LAST_CHANCE_S = 5.0  # for a first sample, where nothing else is left to try
+_FADE_S = 3 * HOP_S
+_SPOILED_S = 10.0  # with dropouts for so long, the probe's level cannot be set
+_SETTING_THE_LEVEL = Phase.LISTENING, Phase.RAMPING
 
 
 class SoundCard:
+    """One processor plays on through each new stream, so the run's clock, window and recording do too."""
+
     truth: Meter | None = None
 
-    def __init__(self, card: Card) -> None:
-        self._card = card
-        self.rate_hz = card.rate_hz
+    def __init__(
+        self,
+        card: Card,
+        engine: Engine,
+        first: Buffer | None = None,
+        quicker: Callable[[Card, Buffer], str | None] = lambda *_: None,
+    ) -> None:
+        """Buffers before `first` are known to drop out. `quicker` says how to shorten a round trip."""
+        self._card, self._engine, self._quicker, self.rate_hz = card, engine, quicker, card.rate_hz
+        self._untried = card.buffers[card.buffers.index(first) :] if first in card.buffers else card.buffers
+        self._was_reopened = False
+        self._dropouts = self._dropouts_in_control = 0
+        self._spoiled_from_s: float | None = None
 
     def start(self, processor: Processor) -> None:
-        card, wiring, sounddevice = self._card, self._card.wiring, portaudio()
-        self._processor, self._lost = processor, False
-        self._seen = self._last_sound = 0
-        callback, state = processor.native_callback(
-            wiring.microphones, [each - 1 for each in wiring.speaker_channel], wiring.inputs, card.outputs
-        )
-        self._stream = None
         try:
-            # The public stream classes wrap the callback in Python, which would take the GIL.
-            self._stream = sounddevice._StreamBase(
-                "duplex",
-                samplerate=card.rate_hz,
-                blocksize=card.block_size,
-                device=(card.source.index, card.sink.index),
-                channels=(wiring.inputs, card.outputs),
-                dtype="float32",
-                latency="low",
-                callback=callback,
-                userdata=sounddevice._ffi.cast("void *", state),
-                wrap_callback=None,
-            )
-            self._stream.start()
-        except sounddevice.PortAudioError as error:
-            if self._stream is not None:
-                self._stream.close()
-            raise self._refusal(error) from None
+            self._open_next(self._card)
+        except InputError as refusal:
+            for source, sink in self._card.fallbacks:
+                with suppress(InputError):
+                    card = replace(self._card, source=source, sink=sink)
+                    self._untried = card.buffers
+                    self._open_next(card)
+                    first, other = short_name(self._card.host), short_name(card.host)
+                    text = f"{first} refused the device, so {other} is used."
+                    self._engine.note(EventKind.REOPENED, text)
+                    return
+            raise refusal from None
 
     def advance(self) -> bool:
-        # Waits are counted, not timed, so that a process that was suspended does not blame the card.
-        for _ in range(round((_SILENT_CARD_S if self._seen else _FIRST_SAMPLE_S) / (HOP_S / 2))):
-            time.sleep(HOP_S / 2)
-            if (written := self._processor.ring.written) > self._seen:
-                self._check_input(written)
-                self._seen = written
-                return True
-        self._lost = True
-        raise DeviceLostError(
-            f'The device "{self._card.name}" stopped delivering sound. It was unplugged, or its sound '
-            "server ended. Reconnect it and start again."
-        )
-
-    def _check_input(self, written: int) -> None:
-        """A sound server goes on delivering zeros for a device that has gone. A microphone always hisses."""
-        processor = self._processor
-        if np.ptp(
-            processor.ring.read(max(self._seen - 1, processor.ring.oldest), written).error_peak, axis=1
-        ).any():
-            self._last_sound = written
-        elif self._last_sound and written - self._last_sound > _SILENT_CARD_S * processor.rates.control_hz:
-            raise DeviceLostError(
-                f'The device "{self._card.name}" stopped delivering sound from the error microphone: every '
-                "sample has the same value. It was unplugged or muted. Reconnect it and start again."
-            )
+        try:
+            self._stream.advance(FIRST_SAMPLE_S if self._untried else _LAST_CHANCE_S)
+        except StalledError as stall:
+            if not (self._is_measuring and self._untried):
+                raise
+            self._engine.shorten(stall.waited_s)
+            try:
+                self._reopen("stalled")
+            except InputError:
+                raise stall from None
+        else:
+            self._mind_dropouts()
+        return True
 
     def close(self) -> None:
-        for _ in range(0 if self._lost else round(4 * CLOSING_FADE_S / HOP_S)):
-            if self._processor.ring.written >= self._processor.ring.end:
-                break
-            time.sleep(HOP_S)
-        if self._stream is not None and not close_stream(self._stream):
-            _abandoned.append((self._stream, self._processor))
+        self._stream.close()
 
-    def _refusal(self, error: Exception) -> InputError:
-        card = self._card
-        if _INVALID_RATE in error.args:
-            rates = ", ".join(str(rate) for rate in _USUAL_RATES_HZ if self._accepts(rate))
-            remedy = f"Give --rate one of: {rates}." if rates else "Set input and output to the same rate."
-            return InputError(f'The device "{card.name}" refuses the rate {card.rate_hz} Hz. {remedy}')
-        remedy = (
-            "Close other programs that use it, or try another --rate or --block-size."
-            if card.source.host == card.sink.host
-            else f"Its input is on {card.source.host} and its output on {card.sink.host}; choose both on one."
+    @property
+    def finding(self) -> tuple[Card, Buffer] | None:
+        """What ran clean after another buffer did not."""
+        now = self._engine.snapshot
+        has_worked = self._was_reopened and now.calibration is not None and now.phase not in MEASURING
+        return (self._stream.card, self._stream.buffer) if has_worked and now.stop is None else None
+
+    def added_to(self, summary: Summary) -> Summary:
+        card, buffer, warnings = self._stream.card, self._stream.buffer, list(summary["warnings"])
+        if self._dropouts_in_control:
+            larger = next((each.block_size for each in self._larger() if each.block_size), None)
+            advice = f"--block-size {larger} may avoid that." if larger else card.dropout_advice
+            warnings.append(f"The stream had {counted(self._dropouts_in_control)} under control. {advice}")
+        return summary | {"device": card.name, "host": card.host, **buffer._asdict(), "warnings": warnings}
+
+    @property
+    def _is_measuring(self) -> bool:
+        ring = self._engine.ring
+        return self._engine.snapshot.phase in MEASURING and ring.written < ring.fade_start
+
+    def _mind_dropouts(self) -> None:
+        engine, now = self._engine, self._engine.snapshot
+        new, self._dropouts = max(0, now.dropouts - self._dropouts), max(now.dropouts, self._dropouts)
+        if now.phase not in _SETTING_THE_LEVEL:
+            self._spoiled_from_s = None
+        if not new or self._stream.card.host in FIXED_BUFFER:
+            return
+        if not self._is_measuring:
+            self._dropouts_in_control += new * (now.phase is Phase.CONTROLLING)
+        elif self._larger():
+            self._untried = self._larger()
+            self._reopen("dropped out")
+        elif now.phase in _SETTING_THE_LEVEL:  # they sound like noise and hide the probe, which would rise
+            self._spoiled_from_s = now.seconds if self._spoiled_from_s is None else self._spoiled_from_s
+            if now.seconds - self._spoiled_from_s < _SPOILED_S:
+                engine.measure_anew()
+                return
+            text = (
+                f"The stream has dropouts every second or two with {self._stream.buffer}, so nothing can be "
+                f"measured. {self._stream.card.dropout_advice}"
+            )
+            if now.calibration is None:
+                raise InputError(text)
+            engine.halt(Reason.CALIBRATION_FAILED, text)
+
+    def _larger(self) -> list[Buffer]:
+        """Without those that would get what the host has granted already."""
+        stream = self._stream
+        least = stream.latencies_s[1] * self.rate_hz / 2
+        return [b for b in self._untried if b.block_size > least or b.exclusive != stream.buffer.exclusive]
+
+    def _reopen(self, trouble: str) -> None:
+        engine, old = self._engine, self._stream
+        engine.measure_anew(_FADE_S, new_stream=True)
+        time.sleep(_FADE_S)
+        if not old.close():
+            raise InputError(f'The device "{old.card.name}" {trouble}, and would not close. Reconnect it.')
+        self._dropouts, self._dropouts_in_control = engine.dropouts, 0
+        self._open_next(old.card)
+        self._was_reopened = True
+        engine.note(
+            EventKind.REOPENED,
+            f"The stream {trouble} with {old.buffer}, so it was opened again with {self._stream.buffer}.",
         )
-        return InputError(f'The device "{card.name}" cannot be opened ({error}). {remedy}')
 
-    def _accepts(self, rate_hz: int) -> bool:
-        card, sounddevice = self._card, portaudio()
-        try:
-            sounddevice.check_input_settings(card.source.index, card.wiring.inputs, samplerate=rate_hz)
-            sounddevice.check_output_settings(card.sink.index, card.outputs, samplerate=rate_hz)
-        except sounddevice.PortAudioError:
-            return False
-        return True
+    def _open_next(self, card: Card) -> None:
+        """Raises the last refusal, if none of the untried buffers opens."""
+        while True:
+            buffer = self._untried.pop(0)
+            try:
+                self._stream = Stream(card, buffer, self._engine.processor)
+            except InputError:
+                # Only exclusive mode is refused for a reason that a later buffer does not share.
+                self._untried = [each for each in self._untried if buffer.exclusive and not each.exclusive]
+                if not self._untried:
+                    raise
+            else:
+                self._engine.advise(quicker=self._quicker(card, buffer), against_dropouts=card.dropout_advice)
+                return

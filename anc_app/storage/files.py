@@ -1,11 +1,18 @@
 """Opening and writing files so that a failure names its cause and loses nothing."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
+from types import MappingProxyType
 
 from anc_app.errors import InputError
+from anc_app.writable import is_writable
+
+_HELD = 5, 32, 33  # what Windows answers for a file that is open: access denied, and the two violations
+# Within `together`: the name under which each finished file waits.
+_waiting: ContextVar[Mapping[Path, Path]] = ContextVar("waiting", default=MappingProxyType({}))
 
 
 def check_readable(path: Path) -> None:
@@ -31,7 +38,7 @@ def make_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"The folder {folder} cannot be made: {error.strerror}. Choose another.") from None
-    if not os.access(folder, os.W_OK):
+    if not is_writable(folder):
         raise InputError(f"The folder {folder} is read-only. Choose another.")
 
 
@@ -57,6 +64,21 @@ def check_writable(path: Path) -> None:
         _draft(path).unlink()
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Choose another name.") from None
+    check_free(path)
+
+
+def check_free(*paths: Path) -> None:
+    """Refuses files that exist and could not be replaced. Windows replaces none that a program has open."""
+    for path in paths:
+        if path.is_dir():
+            raise InputError(
+                f"{path} is a folder, where a file is to be written. Move it, or choose another place."
+            )
+        if path.exists():
+            with _naming_failures(path):
+                path.replace(path)
+                if os.name == "nt" and not os.access(path, os.W_OK):
+                    raise InputError(f"{path} is read-only. Change that, or choose another place.")
 
 
 def same_file(first: Path, second: Path) -> bool:
@@ -67,23 +89,69 @@ def same_file(first: Path, second: Path) -> bool:
         return os.path.realpath(first) == os.path.realpath(second)
 
 
-def _draft(path: Path) -> Path:
-    return path.with_name(f".{path.stem}.{os.getpid()}.part{path.suffix}")
+def _draft(path: Path, kind: str = "part") -> Path:
+    return path.with_name(f".{path.stem}.{os.getpid()}.{kind}{path.suffix}")
+
+
+@contextmanager
+def _naming_failures(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if getattr(error, "winerror", None) in _HELD and path.exists():
+            raise InputError(
+                f"{path} is open in another program. Close it there, or choose another place."
+            ) from None
+        remedy = "Check its permissions" if isinstance(error, PermissionError) else "Free some space"
+        raise InputError(
+            f"{path} cannot be written: {error.strerror or error}. {remedy}, or choose another place."
+        ) from None
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a name to write to. `path` is replaced in one step, and only if the block succeeds."""
     make_folder(path.parent)
-    draft = _draft(path)
+    draft, waiting = _draft(path), _waiting.get().get(path)
     try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror or error}. Free some space, or choose another place."
-        ) from None
+        with _naming_failures(path):
+            yield draft
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            draft.replace(waiting or path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def together(paths: Iterable[Path], outdated: Iterable[Path] = ()) -> Iterator[None]:
+    """Holds back what `replacing` writes to these paths. At the end all of them change, or none does.
+
+    The `outdated` files go with that step. Whatever would prevent it is refused at once.
+    """
+    waiting = {path: _draft(path, "new") for path in paths}
+    check_free(*waiting, *(outdated := list(outdated)))
+    token = _waiting.set(waiting)
+    try:
+        yield
+        _swap({path: new for path, new in waiting.items() if new.exists()}, outdated)
+    finally:
+        _waiting.reset(token)
+        for new in waiting.values():
+            with suppress(OSError):
+                new.unlink()
+
+
+def _swap(waiting: Mapping[Path, Path], outdated: list[Path]) -> None:
+    olds = {path: _draft(path, "old") for path in (*waiting, *outdated) if os.path.lexists(path)}
+    with ExitStack() as undo:
+        for path, source, target in [(p, p, old) for p, old in olds.items()] + [
+            (p, new, p) for p, new in waiting.items()
+        ]:
+            with _naming_failures(path):
+                source.replace(target)
+            undo.callback(target.replace, source)
+        undo.pop_all()
+    for old in olds.values():
+        with suppress(OSError):
+            old.unlink()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from itertools import takewhile
 
 from numba.core import event
 from rich.console import Console
@@ -11,10 +12,13 @@ from anc_app import numerics
 from anc_app.adaptive.algorithms import ALGORITHMS
 from anc_app.analysis.findings import findings
 from anc_app.analysis.summary import Summary
-from anc_app.engine.events import EventKind
+from anc_app.engine.events import Event, EventKind
 from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import State
 from anc_app.realtime.channels import Mode, Role
+from anc_app.realtime.gaps import counted
+from anc_app.rigs.card import Buffer
+from anc_app.rigs.hosts import short_name
 from anc_app.view.path_files import path_lines
 from anc_app.view.text import plain, rebound, say
 
@@ -31,7 +35,7 @@ def status_line(now: Snapshot) -> str:
     if now.error_dbfs is not None:
         parts.append(f"error {now.error_dbfs:.0f} dBFS")
     if now.dropouts:
-        parts.append(f"{now.dropouts} dropouts")
+        parts.append(counted(now.dropouts))
     return "  ".join(parts)
 
 
@@ -100,11 +104,12 @@ class _News:
     """What the user should hear of at once: the verdict, the guard's measures, a failed recording."""
 
     def __init__(self) -> None:
-        self._told_s = -1.0
+        self._last: Event | None = None
 
     def since_last(self, now: Snapshot) -> list[str]:
         lines = []
-        for news in (news for news in now.events if news.seconds > self._told_s):
+        untold = list(takewhile(lambda each: each is not self._last, reversed(now.events)))
+        for news in reversed(untold):
             if news.kind in (
                 EventKind.RELEARN,
                 EventKind.UNFROZEN,
@@ -113,6 +118,7 @@ class _News:
                 EventKind.REVISED,
                 EventKind.LENGTHENED,
                 EventKind.MODE,
+                EventKind.REOPENED,
                 EventKind.RECORDING_FAILED,
             ):
                 lines.append(f"{news.seconds:5.1f} s  {news.text}")
@@ -120,7 +126,7 @@ class _News:
                 lines += [
                     f"{news.seconds:5.1f} s  {text}" for text in (now.report.verdict, *findings(now.report))
                 ]
-        self._told_s = now.seconds
+        self._last = untold[0] if untold else self._last
         return lines
 
 
@@ -203,8 +209,11 @@ def summary_lines(summary: Summary) -> list[str]:
     lines.append(
         f"Run          {summary['seconds']:.1f} s at {summary['rate_hz']} Hz, controlled at "
         f"{summary['control_rate_hz']:.0f} Hz"
-        + (f", {summary['dropouts']} dropouts" if summary["dropouts"] else "")
+        + (f", {counted(summary['dropouts'])}" if summary["dropouts"] else "")
     )
+    if "host" in summary:
+        buffer = Buffer(summary["block_size"], summary["exclusive"])
+        lines.append(f"Device       {summary['device']}, on {short_name(summary['host'])}, with {buffer}")
     lines += path_lines(summary.get("path_files", {}))
     if summary["fit_db"] is not None:
         lines.append(

@@ -1,6 +1,7 @@
 """Showing text that came from a user, a file or a device, so that it stays text."""
 
 import sys
+from collections.abc import Sequence
 
 import click
 
@@ -14,6 +15,22 @@ def say(text: str, *, err: bool = False) -> None:
     """Prints one line, whatever the stream can encode."""
     encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
     click.echo(plain(text).encode(encoding, "backslashreplace").decode(encoding), err=err)
+
+
+def table(rows: Sequence[Sequence[str]], words: int = 1) -> list[str]:
+    """The first `words` columns are set to the left, and the rest to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            c.ljust(w) if i < words else c.rjust(w) for i, (c, w) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def print_table(rows: Sequence[Sequence[str]], words: int = 1) -> None:
+    for line in table(rows, words):
+        say(line)
 
 
 def rebound(rebound_db: float, centre_hz: float) -> str:

@@ -91,7 +91,7 @@ def test_paths_of_ones_own_may_be_matrices(anc):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (("--secondary", "out/secondary.wav", *TWO_OF_EACH), "give out/secondary.wav:all"),
+        (("--secondary", "out/secondary.wav", *TWO_OF_EACH), f"give {Path('out/secondary.wav')}:all"),
         (("--secondary", "out/secondary.wav:1", *TWO_OF_EACH), "there are 2 microphones"),
         (("--secondary", "out/secondary.wav:all", "--error-channel", "2,3,4"), "not the paths to 3"),
         (("--secondary", "x", "--reference-channel", "1,2"), "both have 2"),

@@ -221,6 +221,8 @@ def test_an_output_that_is_given_to_the_wrong_command_is_named_with_what_to_give
     for name in ("input", "secondary"):
         Path(f"scene/{name}.wav").touch()
 
-    assert "scene/input.wav --secondary scene/secondary.wav" in anc.refusal("replay", "scene")
+    assert f"{Path('scene/input.wav')} --secondary {Path('scene/secondary.wav')}" in anc.refusal(
+        "replay", "scene"
+    )
     assert "is a calibration" in anc.refusal("replay", "take/calibration-1.json")
-    assert "Give take/calibration-1.json" in anc.refusal("export", "take", "e.csv")
+    assert f"Give {Path('take/calibration-1.json')}" in anc.refusal("export", "take", "e.csv")

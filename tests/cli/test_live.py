@@ -109,13 +109,14 @@ HOLD_THE_GIL = """
 import ctypes
 from anc_app.realtime.processor import Processor
 from anc_app.dsp.rates import Rates
-from anc_app.rigs.devices import choose, list_devices
-from anc_app.rigs.sound_card import Card, SoundCard
+from anc_app.rigs.card import Buffer, Card
+from anc_app.rigs.devices import list_devices
+from anc_app.rigs.naming import pairs_for
+from anc_app.rigs.stream import Stream
 from anc_app.rigs.wiring import Wiring
 
-room = choose(list_devices(), "room", "input")
-card, processor = SoundCard(Card(room, room, Wiring(), 48_000)), Processor(Rates(48_000))
-card.start(processor)
+room, processor = pairs_for(list_devices(), "room", "room")[0], Processor(Rates(48_000))
+card = Stream(Card(*room, Wiring(), 48_000), Buffer(), processor)
 card.advance()
 before = processor.ring.written
 ctypes.PyDLL(None).usleep(1_000_000)  # PyDLL keeps the GIL for the whole call

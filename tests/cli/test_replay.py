@@ -1,4 +1,5 @@
 import json
+import sys
 from pathlib import Path
 from signal import SIGINT, raise_signal
 
@@ -120,6 +121,8 @@ def test_a_files_name_stays_text(anc, scene):
     name = "$\\frac{ [red]風扇\x1b[2J$.wav"
 
     assert "\\x1b[2J" in anc.refusal("replay", name, "--secondary", "s.wav")
+    if sys.platform == "win32":  # which allows neither in a name
+        name = name.replace("\\", "").replace("\x1b", "")
     Path("in.wav").rename(name)
     assert anc("replay", name, "--secondary", "s.wav", "--taps", 8, "--out", "out").exit_code == 0
 

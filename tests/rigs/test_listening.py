@@ -6,7 +6,7 @@ import pytest
 import soundfile
 from scipy import signal
 
-from anc_app.rigs import closing, listening, pacing
+from anc_app.rigs import listening, pacing
 from anc_app.rigs.devices import Device
 from anc_app.rigs.offline import Played
 
@@ -33,8 +33,7 @@ def output(monkeypatch):
     fake = Output()
     speakers = Device(0, "Speakers", "ALSA", 0, 2, 44_100, default_output=True)
     monkeypatch.setattr(listening, "list_devices", lambda: [speakers])
-    for module in (listening, closing):
-        monkeypatch.setattr(module, "portaudio", lambda: fake)
+    monkeypatch.setattr(listening, "portaudio", lambda: fake)
     return fake
 
 
@@ -64,7 +63,7 @@ def test_listen_plays_the_residual_at_the_output_s_rate_between_two_fades(anc, o
 
 def test_an_output_that_hangs_does_not_hang_the_run(anc, output, monkeypatch):
     monkeypatch.setattr(listening, "_PATIENCE_S", 0.05)
-    monkeypatch.setattr(closing, "_CLOSE_S", 0.02)
+    monkeypatch.setattr("anc_app.rigs.portaudio._CLOSE_S", 0.02)
     released = threading.Event()
     output.write = lambda _samples: released.wait()
 

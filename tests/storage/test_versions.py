@@ -11,6 +11,8 @@ from anc_app.engine.commands import Toggle, Tunable, Tune
 from anc_app.engine.settings import Settings
 from anc_app.engine.states import Switch
 from anc_app.errors import InputError
+from anc_app.rigs.buffer_memory import recall_buffer
+from anc_app.rigs.card import Buffer, Card
 from anc_app.rigs.choice import Choice, recall
 from anc_app.rigs.devices import Device
 from anc_app.rigs.wiring import Wiring
@@ -19,8 +21,8 @@ from anc_app.storage.recordings import reader
 
 HERE = Path(__file__).parent
 DEVICES = [
-    Device(0, "Microphone (Box 204)", "WASAPI", 4, 0, 48_000),
-    Device(1, "Speakers (Box 204)", "WASAPI", 0, 2, 48_000),
+    Device(0, "Microphone (Box 204)", "Windows WASAPI", 4, 0, 48_000),
+    Device(1, "Speakers (Box 204)", "Windows WASAPI", 0, 2, 48_000),
 ]
 
 
@@ -32,6 +34,12 @@ def test_settings_of_version_1_keep_opening():
 
 def test_a_remembered_device_of_version_1_keeps_opening():
     assert recall(HERE / "device-v1.toml", DEVICES) == Choice(*DEVICES, Wiring((3,), (1,), (2,)))
+
+
+def test_remembered_buffers_of_version_1_keep_opening():
+    found = [recall_buffer(Card(*DEVICES, Wiring(), hz), HERE / "buffers-v1.toml") for hz in (48_000, 44_100)]
+
+    assert found == [Buffer(512, exclusive=True), None]
 
 
 def test_files_of_version_1_with_several_channels_keep_opening():
@@ -73,6 +81,7 @@ def test_a_recording_of_version_1_keeps_opening():
         ("calibration-v1.json", calibrations.load),
         ("settings-v1.toml", settings_files.load),
         ("device-v1.toml", lambda path: recall(path, DEVICES)),
+        ("buffers-v1.toml", lambda path: recall_buffer(Card(*DEVICES, Wiring(), 48_000), path)),
         ("recording-v1/recording.json", lambda path: reader.load(path.parent)),
     ],
 )

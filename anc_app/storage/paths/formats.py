@@ -38,8 +38,13 @@ def contents_of(path: Path) -> Contents:
         case FileKind.MAT5:
             return mat5_contents(path)
         case FileKind.HDF5:
-            from anc_app.storage.paths.hdf5_files import hdf5_contents
-
+            try:
+                from anc_app.storage.paths.hdf5_files import hdf5_contents
+            except ImportError as error:
+                raise InputError(
+                    f"{path} is an HDF5 file, as MAT 7.3 and SOFA are, and h5py cannot be loaded ({error}). "
+                    "Install h5py, or save the path as WAV, or from MATLAB with -v7."
+                ) from None
             return hdf5_contents(path)
         case FileKind.TEXT:
             return table_contents(path)

@@ -18,8 +18,11 @@ from anc_app.dsp.levels import Level
 from anc_app.errors import InputError
 from anc_app.realtime.channels import MOST_CHANNELS as MOST_OF_A_KIND
 from anc_app.rigs.choice import Choice
-from anc_app.rigs.devices import Device
+from anc_app.rigs.devices import SIDES, Device
+from anc_app.rigs.hosts import short_name
 from anc_app.rigs.input_levels import MOST_CHANNELS, InputLevels
+from anc_app.rigs.interfaces import Pair, interface_of, offered
+from anc_app.rigs.naming import slower_pairs
 from anc_app.rigs.wiring import NONE, Wiring, listed, parse_channels
 from anc_app.view.text import plain
 from anc_app.view.window import theme
@@ -38,16 +41,20 @@ class Chooser(QDialog):
         """`devices` holds an input and an output at least. `note` is shown until something is changed."""
         super().__init__()
         self.setWindowTitle("anc: choose the sound card")
-        self._sources, self._sinks = [d for d in devices if d.inputs], [d for d in devices if d.outputs]
+        self._all = devices
+        self._sources, self._sinks = (
+            list(dict.fromkeys([*offered(devices, side), chosen]))
+            for side, chosen in zip(SIDES, (first.source, first.sink), strict=True)
+        )
         self._levels: InputLevels | None = None
         self._failure = ""
         self.source, self.sink = QComboBox(), QComboBox()
-        for box, offered, chosen in (
+        for box, own, chosen in (
             (self.source, self._sources, first.source),
             (self.sink, self._sinks, first.sink),
         ):
-            box.addItems([plain(f"{device.name} ({device.host})") for device in offered])
-            box.setCurrentIndex(offered.index(chosen))
+            box.addItems([plain(self._label(device, own)) for device in own])
+            box.setCurrentIndex(own.index(chosen))
             box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.reference, self.error, self.speaker = (QLineEdit(listed(each)) for each in astuple(first.wiring))
         self.meters = [LevelMeter("") for _ in range(MOST_CHANNELS)]
@@ -99,14 +106,23 @@ class Chooser(QDialog):
         return lists
 
     def _devices(self) -> tuple[Device, Device]:
-        return self._sources[self.source.currentIndex()], self._sinks[self.sink.currentIndex()]
+        """Under the quickest host that has both."""
+        pair = Pair(self._sources[self.source.currentIndex()], self._sinks[self.sink.currentIndex()])
+        return pair if pair.source.host == pair.sink.host else next(iter(slower_pairs(self._all, pair)), pair)
+
+    def _label(self, device: Device, others: list[Device]) -> str:
+        """The interface's name, unless it has several groups of sockets on this side."""
+        card = interface_of(device, self._all)
+        is_sole = sum(each in card.devices for each in others) == 1
+        return f"{card.name if is_sole else device.name} ({short_name(device.host)})"
 
     def _follow_source(self) -> None:
         if self._devices()[0].inputs == 1:
             self.reference.setText(NONE)
             self.error.setText("1")
-        if (source := self._devices()[0]) in self._sinks:
-            self.sink.setCurrentIndex(self._sinks.index(source))
+        own = interface_of(self._sources[self.source.currentIndex()], self._all)
+        if partners := [each for each in self._sinks if each in own.devices]:
+            self.sink.setCurrentIndex(self._sinks.index(partners[0]))
         self._listen()
 
     def _listen(self) -> None:
@@ -128,7 +144,9 @@ class Chooser(QDialog):
         obstacle = self._obstacle(source, sink)
         self.start.setEnabled(not obstacle)
         drift = (
-            "" if source.name == sink.name else "Two sound cards have two clocks, which drift. One is better."
+            ""
+            if sink in interface_of(source, self._all).devices
+            else "Two sound cards have two clocks, which drift. One is better."
         )
         trouble = obstacle or self._failure
         self.remark.say(trouble or drift, theme.TROUBLE if trouble else theme.WAITING)

@@ -11,10 +11,11 @@ from anc_app.dsp.levels import Level
 from anc_app.errors import InputError
 from anc_app.rigs.devices import Device
 from anc_app.view.window import chooser
+from tests.listings import ARRAY, MONITORS, WASAPI, WITH_ASIO
 
 LAPTOP = Device(0, "Laptop", "ALSA", 1, 2, 48_000, default_input=True, default_output=True)
 BUSY = Device(1, "Busy", "ALSA", 2, 2, 48_000)
-CARD = Device(2, "<b>Card</b>", "ALSA", 4, 2, 44_100)
+CARD = Device(2, "<b>Card</b>", "ALSA", 4, 2, 96_000)
 
 
 class Inputs:
@@ -75,10 +76,10 @@ def test_the_choice_is_metered_and_remembered_by_name(pick, qtbot):
         CARD,
         CARD,
         (3,),
-        44_100,
+        96_000,
     )
 
-    moved = Device(0, CARD.name, "ALSA", 4, 2, 44_100)
+    moved = Device(0, CARD.name, "ALSA", 4, 2, 96_000)
     for again in (pick([moved, BUSY]), pick([BUSY, moved], user=lambda dialog: dialog.start.click())):
         assert (again.source, again.wiring) == (moved, chosen.wiring)
     assert pick([moved], "--error-channel", "2").wiring.error_channel == (2,)
@@ -124,3 +125,21 @@ def test_several_channels_of_a_kind_are_assigned_and_remembered(pick):
 
     assert pick([LAPTOP, CARD], user=user).wiring.sockets == ((2, 1), (1, 2), (3, 4))
     assert pick([CARD]).wiring.sockets == ((2, 1), (1, 2), (3, 4))
+
+
+def test_each_interface_is_offered_once_and_two_meet_on_a_host_that_has_both(pick, fake_host):
+    def user(dialog):
+        assert [dialog.source.itemText(row) for row in range(dialog.source.count())] == [
+            "Focusrite USB Audio (ASIO)",
+            "Intel® Smart Sound Technology (WASAPI)",
+            "ASIO4ALL v2 (ASIO)",
+        ]
+        assert (dialog.sink.currentText(), dialog.remark.text()) == ("Focusrite USB Audio (ASIO)", "")
+        dialog.source.setCurrentIndex(1)
+        assert "two clocks" in dialog.remark.text()
+        dialog.start.click()
+
+    fake_host(WITH_ASIO)
+    chosen = pick(WITH_ASIO, user=user)
+
+    assert (chosen.source.name, chosen.sink.name, chosen.sink.host) == (ARRAY, MONITORS, WASAPI)

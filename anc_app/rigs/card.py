@@ -1,0 +1,90 @@
+"""What to open, and the buffers to try it with."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+from anc_app.errors import InputError, check_range
+from anc_app.rigs.devices import Device
+from anc_app.rigs.hosts import FIXED_BUFFER, Host, short_name
+from anc_app.rigs.interfaces import Pair
+from anc_app.rigs.wiring import Wiring
+
+_BLOCK_SIZES = [2**n for n in range(4, 14)]
+_SHORTEST_BLOCK_S = 0.001
+_LONGEST_BLOCK_S = 0.1  # a round trip is three or four blocks, and calibration looks for half a second
+_MIXER_S = 0.011  # WASAPI's shared mode works in blocks of 10 ms, so a longer exclusive one gains little
+
+
+class Buffer(NamedTuple):
+    block_size: int = 0  # in frames; 0 is the least that the host recommends
+    exclusive: bool = False  # WASAPI's mode that goes around the system's mixer
+
+    def __str__(self) -> str:
+        size = f"blocks of {self.block_size} frames" if self.block_size else "the host's own blocks"
+        return size + " in exclusive mode" * self.exclusive
+
+
+@dataclass(frozen=True)
+class Card:
+    source: Device
+    sink: Device
+    wiring: Wiring
+    rate_hz: int
+    block_size: int | None = None  # None finds the smallest that runs clean
+    shared: bool = False  # other programs must be able to use it meanwhile
+    fallbacks: tuple[Pair, ...] = ()  # the same sockets under slower hosts
+
+    def __post_init__(self) -> None:
+        check_range("--rate", self.rate_hz, LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
+        check_range("--block-size", self.block_size or 0, 0, _BLOCK_SIZES[-1])
+        self.wiring.check_inputs(str(self.source), self.source.inputs)
+        if self.wiring.outputs > self.sink.outputs:
+            raise InputError(
+                f"{self.sink} has too few output channels: {self.sink.outputs}, where the speaker needs "
+                f"channel {self.wiring.outputs}. Choose another with --speaker-channel, or another "
+                "device with --output-device."
+            )
+
+    @property
+    def name(self) -> str:
+        return " + ".join(dict.fromkeys((self.source.name, self.sink.name)))
+
+    @property
+    def host(self) -> str:
+        return self.source.host
+
+    @property
+    def channels(self) -> tuple[int, int]:
+        """The inputs and the outputs to open, which may be more than are wired.
+
+        A sound server mixes a mono stream from and to both sides, and ALSA copies an odd last output to the
+        next. WASAPI may refuse any count but its mixer's.
+        """
+        if self.host == Host.WASAPI:
+            return self.source.inputs, self.sink.outputs
+        inputs, outputs = (count + count % 2 for count in (self.wiring.inputs, self.wiring.outputs))
+        return min(inputs, self.source.inputs), min(outputs, self.sink.outputs)
+
+    @property
+    def buffers(self) -> list[Buffer]:
+        """In the order in which to try them."""
+        if self.block_size is not None or self.host in FIXED_BUFFER:
+            sizes = quick = [self.block_size or 0]
+        else:
+            # A server wakes a second process for each block, so it starts one size up.
+            shortest_s = _SHORTEST_BLOCK_S * (2 if self.source.is_virtual or self.sink.is_virtual else 1)
+            sizes = [n for n in _BLOCK_SIZES if shortest_s <= n / self.rate_hz <= _LONGEST_BLOCK_S]
+            if self.host != Host.ALSA:  # the others know their least, where ALSA's is always 512 frames
+                sizes = [0, *sizes[2:]]
+            quick = [n for n in sizes if n / self.rate_hz <= _MIXER_S]
+        is_exclusive = self.host == Host.WASAPI and not self.shared
+        return [Buffer(n, True) for n in quick if is_exclusive] + [Buffer(n) for n in sizes]
+
+    @property
+    def dropout_advice(self) -> str:
+        if self.host in FIXED_BUFFER:
+            return f"Set a larger buffer in {short_name(self.host)}'s own settings, or close other programs."
+        if self.block_size is not None:
+            return "Leave --block-size out, so that a size is found that runs clean."
+        return "Close other programs, and turn power saving off. `anc doctor` tests each size."

@@ -1,0 +1,143 @@
+"""One stream on a real sound card, through PortAudio, with the processor as its native callback."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from anc_app.dsp.rates import HOP_S
+from anc_app.errors import DeviceLostError, InputError
+from anc_app.realtime.processor import CLOSING_FADE_S, Processor
+from anc_app.rigs import priority
+from anc_app.rigs.card import Buffer, Card
+from anc_app.rigs.card_rates import accepted_rates_hz
+from anc_app.rigs.hosts import Host
+from anc_app.rigs.interfaces import Pair
+from anc_app.rigs.portaudio import close_stream, portaudio, start_stream
+
+_SILENT_CARD_S = 1.0  # with no samples for this long, the card is gone
+FIRST_SAMPLE_S = 2.0  # a device that slept takes a while
+_INVALID_RATE = -9997  # paInvalidSampleRate
+_ALSA_LOW_FRAMES, _ALSA_BLOCKS_AHEAD = 384, 3
+
+# A stream that would not close may yet call back, into memory that must then still be there.
+_abandoned: list[tuple[Any, Processor]] = []
+
+
+class StalledError(DeviceLostError):
+    """The callback is not called."""
+
+    def __init__(self, message: str, waited_s: float) -> None:
+        super().__init__(message)
+        self.waited_s = waited_s
+
+
+class Stream:
+    """It plays from the moment that it is made. A processor may be given to one after another."""
+
+    def __init__(self, card: Card, buffer: Buffer, processor: Processor) -> None:
+        """Raises InputError if the device refuses."""
+        self.card, self.buffer, self._processor, self._lost = card, buffer, processor, False
+        self._first = self._seen = processor.ring.written
+        self._last_sound = 0
+        speakers = [each - 1 for each in card.wiring.speaker_channel]
+        self._callback, self._state = processor.native_callback(
+            card.wiring.microphones, speakers, *card.channels
+        )
+        sounddevice = portaudio()
+        try:
+            self._stream = start_stream(self._open)
+        except sounddevice.PortAudioError as error:
+            raise self._refusal(error) from None
+        self.latencies_s: tuple[float, float] = self._stream.latency  # in and out, by the host's word
+
+    def _open(self) -> Any:
+        card, (block_size, exclusive), sounddevice = self.card, self.buffer, portaudio()
+        latency: str | float = "low"
+        if card.host == Host.ALSA and 0 < _ALSA_BLOCKS_AHEAD * block_size < _ALSA_LOW_FRAMES:
+            latency = _ALSA_BLOCKS_AHEAD * block_size / card.rate_hz  # or small blocks would gain nothing
+        extra = None
+        if card.host == card.sink.host == Host.WASAPI:
+            extra = sounddevice.WasapiSettings(exclusive=exclusive, auto_convert=not exclusive)
+        # The public stream classes wrap the callback in Python, which would take the GIL.
+        stream = sounddevice._StreamBase(
+            "duplex",
+            samplerate=card.rate_hz,
+            blocksize=block_size,
+            device=(card.source.index, card.sink.index),
+            channels=card.channels,
+            dtype="float32",
+            latency=latency,
+            extra_settings=extra,
+            callback=self._callback,
+            userdata=sounddevice._ffi.cast("void *", self._state),
+            wrap_callback=None,
+        )
+        # JACK flags its own losses, and may fall behind the wall clock without any.
+        self._processor.watch_for_gaps(None if card.host == Host.JACK else sum(stream.latency))
+        if card.host == Host.ALSA:
+            priority.ask_alsa(stream)
+        return stream
+
+    def advance(self, first_sample_s: float = FIRST_SAMPLE_S) -> None:
+        """Returns when more samples have passed. Raises DeviceLostError if none do."""
+        has_begun = self._seen > self._first
+        patience_s = _SILENT_CARD_S if has_begun else first_sample_s
+        # Waits are counted, not timed, so that a process that was suspended does not blame the card.
+        for _ in range(round(patience_s / (HOP_S / 2))):
+            time.sleep(HOP_S / 2)
+            if (written := self._processor.ring.written) > self._seen:
+                self._check_input(written)
+                self._seen = written
+                return
+        self._lost = True
+        cause = (
+            "stopped delivering sound. It was unplugged, or its sound server ended. Reconnect it and "
+            "start again."
+        )
+        if not has_begun:
+            cause = f"opened with {self.buffer}, but delivers no sound. " + (
+                "Check that it and its sound server work, with `anc doctor`."
+                if self.card.block_size is None
+                else "A sound server stalls on blocks that are smaller than its own. Leave --block-size out."
+            )
+        raise StalledError(f'The device "{self.card.name}" {cause}', patience_s)
+
+    def _check_input(self, written: int) -> None:
+        """A sound server goes on delivering zeros for a device that has gone. A microphone always hisses."""
+        processor = self._processor
+        if np.ptp(
+            processor.ring.read(max(self._seen - 1, processor.ring.oldest), written).error_peak, axis=1
+        ).any():
+            self._last_sound = written
+        elif self._last_sound and written - self._last_sound > _SILENT_CARD_S * processor.rates.control_hz:
+            raise DeviceLostError(
+                f'The device "{self.card.name}" stopped delivering sound from the error microphone: every '
+                "sample has the same value. It was unplugged or muted. Reconnect it and start again."
+            )
+
+    def close(self) -> bool:
+        """Lets a closing fade play out, if there is one. False if the host would not let go."""
+        ring = self._processor.ring
+        for _ in range(0 if self._lost else round(4 * CLOSING_FADE_S / HOP_S)):
+            if not ring.fade_start <= ring.written < ring.end:
+                break
+            time.sleep(HOP_S)
+        stream, self._stream = self._stream, None
+        if stream is None or close_stream(stream):
+            return True
+        _abandoned.append((stream, self._processor))
+        return False
+
+    def _refusal(self, error: Exception) -> InputError:
+        card = self.card
+        if _INVALID_RATE in error.args:
+            rates = ", ".join(map(str, accepted_rates_hz(Pair(card.source, card.sink))))
+            remedy = f"Give --rate one of: {rates}." if rates else "Set input and output to the same rate."
+            return InputError(f'The device "{card.name}" refuses the rate {card.rate_hz} Hz. {remedy}')
+        remedy = (
+            "Close other programs that use it, or try another --rate or --block-size."
+            if card.source.host == card.sink.host
+            else f"Its input is on {card.source.host} and its output on {card.sink.host}; choose both on one."
+        )
+        return InputError(f'The device "{card.name}" cannot be opened ({error}). {remedy}')

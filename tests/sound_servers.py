@@ -1,0 +1,62 @@
+"""Real hosts between the program and the JACK room. Each makes the room ALSA's default device."""
+
+import shutil
+import subprocess
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+from tests.needs import require
+
+_PATIENCE = 600  # tenths of a second
+_OVER_JACK = """
+pcm.room { type jack
+  playback_ports { 0 room:out0 1 room:out1 }
+  capture_ports { 0 room:in0 1 room:in1 } }
+pcm.!default { type plug slave.pcm room }
+"""
+
+
+def _default_device(room, home, plugin, definition):
+    require(any(Path("/usr/lib").rglob(f"libasound_module_pcm_{plugin}.so")), "libasound2-plugins")
+    (home / ".asoundrc").write_text(definition)
+    room.env |= {"HOME": str(home), "XDG_RUNTIME_DIR": str(home), "XDG_CONFIG_HOME": str(home / "config")}
+
+
+@contextmanager
+def alsa(room, home):
+    _default_device(room, home, "jack", _OVER_JACK)
+    yield
+
+
+@contextmanager
+def pulseaudio(room, home):
+    """The room's clock runs from now on, since the server is connected to its speaker."""
+    require(shutil.which("pulseaudio"), "pulseaudio")
+    require(any(Path("/usr/lib").glob("pulse*/modules/module-jack-sink.so")), "pulseaudio-module-jack")
+    _default_device(room, home, "pulse", "pcm.!default { type pulse }\n")
+    room.env["PULSE_SERVER"] = f"unix:{home}/socket"
+    command = ["pulseaudio", "--daemonize=no", "-n", "--exit-idle-time=-1", "--use-pid-file=no"]
+    for module in (
+        f"native-protocol-unix socket={home}/socket auth-anonymous=1",
+        "jack-sink client_name=sink channels=2 connect=no",
+        "jack-source client_name=source channels=2 connect=no",
+    ):
+        command.append(f"--load=module-{module}")
+    with subprocess.Popen(command, env=room.env, stderr=subprocess.DEVNULL) as server:
+        try:
+            _connect(room, "room:in0", "source:front-left")
+            _connect(room, "room:in1", "source:front-right")
+            _connect(room, "sink:front-right", "room:out1")
+            _connect(room, "sink:front-left", "room:out0")
+            yield
+        finally:
+            server.terminate()
+
+
+def _connect(room, source, sink):
+    for _ in range(_PATIENCE):
+        if not subprocess.run(["jack_connect", source, sink], env=room.env, capture_output=True).returncode:
+            return
+        time.sleep(0.1)
+    raise AssertionError(f"{source} cannot be connected to {sink}")
