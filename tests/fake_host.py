@@ -43,7 +43,12 @@ class FakeHost:
         portaudio.portaudio.cache_clear()
         monkeypatch.setattr(portaudio, "_load", lambda: self)
         monkeypatch.setattr(portaudio, "atexit", SimpleNamespace(register=id, unregister=id))
-        monkeypatch.setattr(stream.priority, "ask_alsa", lambda each: setattr(each, "has_priority", True))
+        monkeypatch.setattr(
+            stream.host_calls, "ask_alsa_for_priority", lambda each: setattr(each, "has_priority", True)
+        )
+        monkeypatch.setattr(
+            stream.host_calls, "fill_wasapi_output", lambda each, seconds: setattr(each, "in_hand_s", seconds)
+        )
         monkeypatch.setattr(card_rates, "sound_server", lambda: None)
         monkeypatch.setattr("anc_app.engine.engine.ThreadPoolExecutor", lambda *_: InTurn())
         monkeypatch.setattr("anc_app.control.length.affordable", lambda *_: 512)
@@ -123,6 +128,7 @@ class _Stream:
         )
         self.latency = (max(blocksize, 8) / RATE_HZ,) * 2
         self.is_running = self.is_closed = self.has_priority = False
+        self.in_hand_s = 0.0
         self._calls, self._clock_s, self.delay = 0, 1000.0, 2 * FRAMES
 
     def start(self):

@@ -3,7 +3,7 @@
 import shutil
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tests.needs import require
@@ -38,13 +38,14 @@ def pulseaudio(room, home):
     room.env["PULSE_SERVER"] = f"unix:{home}/socket"
     command = ["pulseaudio", "--daemonize=no", "-n", "--exit-idle-time=-1", "--use-pid-file=no"]
     for module in (
-        f"native-protocol-unix socket={home}/socket auth-anonymous=1",
         "jack-sink client_name=sink channels=2 connect=no",
         "jack-source client_name=source channels=2 connect=no",
+        f"native-protocol-unix socket={home}/socket auth-anonymous=1",
     ):
         command.append(f"--load=module-{module}")
     with subprocess.Popen(command, env=room.env, stderr=subprocess.DEVNULL) as server:
         try:
+            _wait_for(home / "socket")  # the last module; a connection while they load can hang JACK
             _connect(room, "room:in0", "source:front-left")
             _connect(room, "room:in1", "source:front-right")
             _connect(room, "sink:front-right", "room:out1")
@@ -52,11 +53,18 @@ def pulseaudio(room, home):
             yield
         finally:
             server.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                server.wait(10)
+            server.kill()
+
+
+def _wait_for(socket):
+    for _ in range(_PATIENCE):
+        if socket.exists():
+            return
+        time.sleep(0.1)
+    raise AssertionError("PulseAudio does not start")
 
 
 def _connect(room, source, sink):
-    for _ in range(_PATIENCE):
-        if not subprocess.run(["jack_connect", source, sink], env=room.env, capture_output=True).returncode:
-            return
-        time.sleep(0.1)
-    raise AssertionError(f"{source} cannot be connected to {sink}")
+    subprocess.run(["jack_connect", source, sink], env=room.env, check=True, timeout=60)

@@ -14,7 +14,7 @@ from anc_app import __version__
 from anc_app.cli import options
 from anc_app.cli.devices import described, entry_rows, interface_rows
 from anc_app.errors import InputError, check_range
-from anc_app.rigs import priority
+from anc_app.rigs import host_calls
 from anc_app.rigs.card_rates import real_rate_hz
 from anc_app.rigs.choice import recall
 from anc_app.rigs.devices import SIDES, Device, list_devices
@@ -102,7 +102,7 @@ def _hosts() -> Iterator[str]:
         yield f"{host['name']}: {len(host['devices'])} entries"
         if host["name"] == Host.ALSA:
             yield f"  Sound server: {server.name if (server := sound_server()) else 'none answers pactl'}"
-            yield f"  Real-time priority is {'allowed' if priority.is_allowed() else 'not allowed'}"
+            yield f"  Real-time priority is {'' if host_calls.priority_is_allowed() else 'not '}allowed"
         elif host["name"] == Host.WASAPI and "SD_ENABLE_ASIO" not in os.environ:
             yield "  ASIO is not listed, since SD_ENABLE_ASIO is not set"
 

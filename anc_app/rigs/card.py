@@ -13,7 +13,7 @@ from anc_app.rigs.wiring import Wiring
 _BLOCK_SIZES = [2**n for n in range(4, 14)]
 _SHORTEST_BLOCK_S = 0.001
 _LONGEST_BLOCK_S = 0.1  # a round trip is three or four blocks, and calibration looks for half a second
-_MIXER_S = 0.011  # WASAPI's shared mode works in blocks of 10 ms, so a longer exclusive one gains little
+MIXER_S = 0.011  # WASAPI's shared mode works in blocks of 10 ms, so a longer exclusive one gains little
 
 
 class Buffer(NamedTuple):
@@ -77,7 +77,7 @@ class Card:
             sizes = [n for n in _BLOCK_SIZES if shortest_s <= n / self.rate_hz <= _LONGEST_BLOCK_S]
             if self.host != Host.ALSA:  # the others know their least, where ALSA's is always 512 frames
                 sizes = [0, *sizes[2:]]
-            quick = [n for n in sizes if n / self.rate_hz <= _MIXER_S]
+            quick = [n for n in sizes if n / self.rate_hz <= MIXER_S]
         is_exclusive = self.host == Host.WASAPI and not self.shared
         return [Buffer(n, True) for n in quick if is_exclusive] + [Buffer(n) for n in sizes]
 

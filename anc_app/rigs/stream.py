@@ -8,12 +8,12 @@ import numpy as np
 from anc_app.dsp.rates import HOP_S
 from anc_app.errors import DeviceLostError, InputError
 from anc_app.realtime.processor import CLOSING_FADE_S, Processor
-from anc_app.rigs import priority
-from anc_app.rigs.card import Buffer, Card
+from anc_app.rigs import host_calls
+from anc_app.rigs.card import MIXER_S, Buffer, Card
 from anc_app.rigs.card_rates import accepted_rates_hz
 from anc_app.rigs.hosts import Host
 from anc_app.rigs.interfaces import Pair
-from anc_app.rigs.portaudio import close_stream, portaudio, start_stream
+from anc_app.rigs.portaudio import close_stream, on_its_thread, portaudio, start_stream
 
 _SILENT_CARD_S = 1.0  # with no samples for this long, the card is gone
 FIRST_SAMPLE_S = 2.0  # a device that slept takes a while
@@ -50,12 +50,22 @@ class Stream:
         except sounddevice.PortAudioError as error:
             raise self._refusal(error) from None
         self.latencies_s: tuple[float, float] = self._stream.latency  # in and out, by the host's word
+        if self._in_hand_s:
+            on_its_thread(lambda: host_calls.fill_wasapi_output(self._stream, self._in_hand_s))
+
+    @property
+    def _in_hand_s(self) -> float:
+        """WASAPI's mixer has blocks of its own, so there a block size says how much output is to wait."""
+        is_mixed = self.card.host == self.card.sink.host == Host.WASAPI and not self.buffer.exclusive
+        return is_mixed * self.buffer.block_size / self.card.rate_hz
 
     def _open(self) -> Any:
         card, (block_size, exclusive), sounddevice = self.card, self.buffer, portaudio()
         latency: str | float = "low"
         if card.host == Host.ALSA and 0 < _ALSA_BLOCKS_AHEAD * block_size < _ALSA_LOW_FRAMES:
             latency = _ALSA_BLOCKS_AHEAD * block_size / card.rate_hz  # or small blocks would gain nothing
+        if self._in_hand_s:
+            block_size, latency = 0, self._in_hand_s + 2 * MIXER_S
         extra = None
         if card.host == card.sink.host == Host.WASAPI:
             extra = sounddevice.WasapiSettings(exclusive=exclusive, auto_convert=not exclusive)
@@ -76,7 +86,7 @@ class Stream:
         # JACK flags its own losses, and may fall behind the wall clock without any.
         self._processor.watch_for_gaps(None if card.host == Host.JACK else sum(stream.latency))
         if card.host == Host.ALSA:
-            priority.ask_alsa(stream)
+            host_calls.ask_alsa_for_priority(stream)
         return stream
 
     def advance(self, first_sample_s: float = FIRST_SAMPLE_S) -> None:

@@ -144,6 +144,16 @@ def test_windows_starts_in_exclusive_mode_and_falls_back(anc, fake_host, refused
     assert (summary["host"], summary["exclusive"]) == expected
 
 
+def test_a_shared_stream_that_drops_out_gets_more_output_in_hand(anc, fake_host):
+    host = fake_host(WINDOWS)
+    host.trouble = lambda stream, seconds: "gap" if seconds == 0.5 and not stream.in_hand_s else None
+
+    summary = anc.json(*RUN, "--shared", "--seconds", 3)
+
+    assert [each.in_hand_s for each in host.streams] == [0, summary["block_size"] / RATE_HZ]
+    assert host.streams[1].asked_latency > host.streams[1].in_hand_s > 0
+
+
 def test_a_host_that_was_named_is_not_left(anc, fake_host):
     fake_host(WINDOWS).trouble = lambda stream, _: "refuse" if stream.host == WASAPI else None
 
