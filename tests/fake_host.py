@@ -49,6 +49,7 @@ class FakeHost:
         monkeypatch.setattr(
             stream.host_calls, "fill_wasapi_output", lambda each, seconds: setattr(each, "in_hand_s", seconds)
         )
+        monkeypatch.setattr(stream.host_calls, "quieten_alsa", lambda: None)
         monkeypatch.setattr(card_rates, "sound_server", lambda: None)
         monkeypatch.setattr("anc_app.engine.engine.ThreadPoolExecutor", lambda *_: InTurn())
         monkeypatch.setattr("anc_app.control.length.affordable", lambda *_: 512)
@@ -121,6 +122,8 @@ class _Stream:
         self, host, *, blocksize, device, channels, latency, extra_settings, callback, userdata, **_
     ):
         self._host, self._callback, self._state = host, _CALLBACK(callback), userdata
+        if host.devices[device[0]].host == "ALSA" and latency != "low":
+            blocksize = round(latency * RATE_HZ / 3)
         self.block_size, self.channels, self.asked_latency = blocksize, channels, latency
         self.host, self.exclusive = (
             host.devices[device[0]].host,

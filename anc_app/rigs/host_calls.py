@@ -1,4 +1,4 @@
-"""What ALSA and WASAPI must be told through functions of PortAudio that sounddevice does not declare."""
+"""What ALSA and WASAPI must be told through functions that sounddevice does not declare."""
 
 import ctypes
 import os
@@ -27,6 +27,12 @@ def ask_alsa_for_priority(stream: Any) -> None:
     if priority_is_allowed():
         with suppress(OSError, AttributeError):
             _call("PaAlsa_EnableRealtimeScheduling", stream, 1)
+
+
+def quieten_alsa() -> None:
+    """It would print a line from the audio thread at each dropout. Any harmless C function stops that."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libasound.so.2").snd_lib_error_set_handler(ctypes.CDLL(None).getpid)
 
 
 def fill_wasapi_output(stream: Any, seconds: float) -> None:

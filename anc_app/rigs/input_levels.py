@@ -5,7 +5,9 @@ import numpy as np
 from anc_app.dsp.levels import Level, PeakMeter
 from anc_app.errors import InputError
 from anc_app.realtime.signals import clipping
-from anc_app.rigs.devices import Device
+from anc_app.rigs.card_rates import real_rate_hz
+from anc_app.rigs.devices import Device, list_devices
+from anc_app.rigs.interfaces import Pair
 from anc_app.rigs.portaudio import close_stream, portaudio, start_stream
 
 _BUFFER_S = 0.2
@@ -18,11 +20,12 @@ class InputLevels:
     def __init__(self, device: Device) -> None:
         self._device, sounddevice = device, portaudio()
         self._meters = [PeakMeter() for _ in range(min(device.inputs, MOST_CHANNELS))]
+        self._rate_hz = real_rate_hz(Pair(device, device), list_devices())
         self._levels = [Level()] * len(self._meters)
         try:
             self._stream = start_stream(
                 lambda: sounddevice.InputStream(
-                    device.rate_hz, device=device.index, channels=len(self._meters), latency=_BUFFER_S
+                    self._rate_hz, device=device.index, channels=len(self._meters), latency=_BUFFER_S
                 )
             )
         except sounddevice.PortAudioError as error:
@@ -39,7 +42,7 @@ class InputLevels:
             raise InputError(f"{self._device} stopped delivering sound: {error}.") from None
         if frames:
             self._levels = [
-                meter.follow(samples, bool(clipping(samples).any()), frames / self._device.rate_hz)
+                meter.follow(samples, bool(clipping(samples).any()), frames / self._rate_hz)
                 for meter, samples in zip(self._meters, np.transpose(block), strict=True)
             ]
         return self._levels

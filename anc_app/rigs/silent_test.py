@@ -5,6 +5,7 @@ from anc_app.errors import DeviceLostError, InputError
 from anc_app.realtime.gaps import counted
 from anc_app.realtime.processor import Processor
 from anc_app.rigs.card import Buffer, Card
+from anc_app.rigs.hosts import Host
 from anc_app.rigs.stream import StalledError, Stream
 
 
@@ -28,7 +29,8 @@ def silent_test(card: Card, buffer: Buffer, seconds: float) -> str:
         outcome = "the input goes dead"
     finally:
         is_closed = stream.close()
+    outcome += "; it hangs" * (not is_closed)
+    if card.host == Host.JACK:  # its figures are those of the ports, and may be nonsense
+        return outcome
     in_ms, out_ms = (1000 * each for each in stream.latencies_s)
-    return f"{outcome}; the host states {in_ms:.1f} ms in and {out_ms:.1f} ms out" + "; it hangs" * (
-        not is_closed
-    )
+    return f"{outcome}; the host states {in_ms:.1f} ms in and {out_ms:.1f} ms out"

@@ -18,7 +18,7 @@ from anc_app.rigs.portaudio import close_stream, on_its_thread, portaudio, start
 _SILENT_CARD_S = 1.0  # with no samples for this long, the card is gone
 FIRST_SAMPLE_S = 2.0  # a device that slept takes a while
 _INVALID_RATE = -9997  # paInvalidSampleRate
-_ALSA_LOW_FRAMES, _ALSA_BLOCKS_AHEAD = 384, 3
+_ALSA_BLOCKS_AHEAD = 3
 
 # A stream that would not close may yet call back, into memory that must then still be there.
 _abandoned: list[tuple[Any, Processor]] = []
@@ -62,8 +62,10 @@ class Stream:
     def _open(self) -> Any:
         card, (block_size, exclusive), sounddevice = self.card, self.buffer, portaudio()
         latency: str | float = "low"
-        if card.host == Host.ALSA and 0 < _ALSA_BLOCKS_AHEAD * block_size < _ALSA_LOW_FRAMES:
-            latency = _ALSA_BLOCKS_AHEAD * block_size / card.rate_hz  # or small blocks would gain nothing
+        if card.host == Host.ALSA and block_size:
+            # It takes a third of the latency for its period. Told a size, PortAudio regroups the frames, and
+            # through PulseAudio has then played memory that nobody had filled.
+            block_size, latency = 0, _ALSA_BLOCKS_AHEAD * block_size / card.rate_hz
         if self._in_hand_s:
             block_size, latency = 0, self._in_hand_s + 2 * MIXER_S
         extra = None
@@ -87,6 +89,7 @@ class Stream:
         self._processor.watch_for_gaps(None if card.host == Host.JACK else sum(stream.latency))
         if card.host == Host.ALSA:
             host_calls.ask_alsa_for_priority(stream)
+            host_calls.quieten_alsa()
         return stream
 
     def advance(self, first_sample_s: float = FIRST_SAMPLE_S) -> None:
