@@ -82,6 +82,12 @@ def kernel_using(*modules: ModuleType) -> Callable[[Function], Function]:
     return lambda function: kernel(rename(function))
 
 
+def in_full_scale(samples: NDArray[Any]) -> NDArray[Any]:
+    """int16 and int32 as floats with a full scale of 1. Any other type stays as it is."""
+    is_pcm = samples.dtype.kind == "i" and samples.itemsize in (2, 4)
+    return samples / 2.0 ** (8 * samples.itemsize - 1) if is_pcm else samples
+
+
 def only(channels: Samples) -> Samples:
     """The samples or taps of an array with one channel on each axis. Raises ValueError if it has more.
 

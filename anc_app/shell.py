@@ -11,7 +11,10 @@ def command_line(words: Iterable[object]) -> str:
 
 
 def quoted(word: object) -> str:
-    """cmd.exe keeps single quotes as a part of the word, and PowerShell splits a bare one at a comma."""
-    if os.name != "nt":
-        return shlex.quote(str(word))
-    return str(word) if re.fullmatch(r"[\w+:./\\-]+", str(word)) else f'"{word}"'
+    """In double quotes where those will do, since cmd.exe keeps single ones as a part of the word."""
+    text = str(word)
+    if os.name == "nt":  # PowerShell splits a bare word at a comma
+        return text if re.fullmatch(r"[\w+:./\\@~-]+", text) else f'"{text}"'
+    if re.fullmatch(r"[\w+:./,@%=-]+", text):
+        return text
+    return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from anc_app.rigs.simulated import simulated_rig
 from tests.needs import require
 
 _LONGEST_S = 45
+_OWN_NAME = Path(__file__).with_name("own_jack_name")
 _QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
@@ -123,6 +125,16 @@ class Headrest(Room):
 
 
 @contextmanager
+def one_client_at_a_time():
+    """For those whose names the workers share. tests/own_jack_name says why."""
+    import fcntl
+
+    with Path(__file__).open() as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        yield
+
+
+@contextmanager
 def open_server(rate_hz, period, synchronous=True):
     """Yields the server's process, and the environment in which programs find it."""
     require(shutil.which("jackd") and shutil.which("jack_wait"), "jackd2")
@@ -130,6 +142,7 @@ def open_server(rate_hz, period, synchronous=True):
     # JACK has room for only eight servers, and frees the place of a killed one when its name returns.
     name = f"anc-tests-{os.getpid()}"
     env = {**os.environ, "JACK_DEFAULT_SERVER": name, "JACK_NO_AUDIO_RESERVATION": "1"}
+    env["PYTHONPATH"] = os.pathsep.join(filter(None, [str(_OWN_NAME), env.get("PYTHONPATH")]))
     command = f"jackd -n {name} -r {'-S' if synchronous else ''} -t 5000 -d dummy -r {rate_hz} -p {period}"
     server = subprocess.Popen(command.split(), env=env, **_QUIET)
     try:
@@ -147,7 +160,8 @@ def open_room(rate_hz=48_000, period=128, noise="fan", speaker_output=0, inputs=
         room.server, room.env = stack.enter_context(open_server(rate_hz, period))
         import jack
 
-        client = jack.Client("room", no_start_server=True, servername=room.env["JACK_DEFAULT_SERVER"])
+        with one_client_at_a_time():
+            client = jack.Client("room", no_start_server=True, servername=room.env["JACK_DEFAULT_SERVER"])
         outputs = [client.inports.register(f"out{k}") for k in range(2)]
         sockets = [client.outports.register(f"in{k}") for k in range(max(inputs) + 1)]
 

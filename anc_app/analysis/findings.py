@@ -5,6 +5,7 @@ from collections.abc import Collection
 from anc_app.analysis.channels import Channel, Trouble
 from anc_app.analysis.prediction import Band
 from anc_app.analysis.report import GOOD_DB, MATTERS_DB, SWAPPED_MS, Obstacle, Report
+from anc_app.plant.calibration import LONGEST_LATENCY_S
 from anc_app.plant.inputs import SAME_SIGNAL, clipping_advice, gain_change_advice
 from anc_app.realtime.channels import Mode, Role, Socket
 
@@ -121,6 +122,11 @@ def _lateness(report: Report) -> str | None:
     is_excused = report.converter_cost_db >= MATTERS_DB and margin_ms > -report.converter_ms
     if margin_ms > -_NOTABLE_MS or is_excused or report.swapped or report.same_signal or reach_db >= GOOD_DB:
         return None
+    if report.answer_ms > 1000 * LONGEST_LATENCY_S:
+        return (
+            f"The speaker's path is {report.answer_ms:.0f} ms late, which no sound card is. That is a "
+            "lead-in from the program that measured it. Cut it off, as in FILE:@SECONDS."
+        )
     outlook = (
         "Tones will cancel, but random noise will not"
         if reach_db < _SOME_DB

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _SIMULATING = {"seconds", *(field.name for field in fields(Scenario))}
 _REPLAYING = {"model", *(field.name for field in fields(Wiring))}
-_EITHER = {"reference_channel", "secondary", "feedback", "path_rate_hz"}
+_EITHER = {"reference_channel", "secondary", "feedback", "path_rate_hz", "rate_hz"}
 _CURVES, _TABLE = "curves", "comparison.csv"
 
 

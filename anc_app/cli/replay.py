@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from anc_app.cli import options, schedule
+from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
 
 
 @click.command(short_help="Cancel the noise in a recording, offline.")
@@ -27,6 +28,13 @@ from anc_app.cli import options, schedule
 )
 @options.feedback
 @options.path_rate
+@click.option(
+    "--rate",
+    "rate_hz",
+    type=click.IntRange(LOWEST_FILE_HZ, HIGHEST_FILE_HZ),
+    metavar="HZ",
+    help="The rate of microphones whose file states none.",
+)
 @options.microphones
 @options.controller
 @options.at
@@ -49,7 +57,8 @@ def replay(
     """Cancel the noise in RECORDING, a folder that --record made. Its settings are then the defaults.
 
     Or RECORDING is audio of both microphones with control off, and needs --secondary. Or it is the
-    reference microphone alone, and ERROR_FILE the error microphone.
+    reference microphone alone, and ERROR_FILE the error microphone. Either may be FILE:NAME, in a MAT, NPZ
+    or CSV file.
     """
     from anc_app.cli.display import find_display
     from anc_app.cli.outputs import run_and_write

@@ -68,7 +68,10 @@ def scene_of(given: options.Options, *, with_report: bool, held: Iterable[str] =
         settings.mode == Mode.FEEDBACK and not options.names_inputs(given) and given["error_file"] is None
     )
     return _plain_audio(
-        given, settings, wiring.lone(1) if is_free and is_mono(selector) else wiring, with_report
+        given,
+        settings,
+        wiring.lone(1) if is_free and is_mono(selector, given["rate_hz"]) else wiring,
+        with_report,
     )
 
 
@@ -87,7 +90,11 @@ def _refuse_lookalikes(path: Path) -> None:
 
 
 def _plain_audio(given: options.Options, settings: Settings, wiring: Wiring, with_report: bool) -> Subject:
-    tracks = microphone_tracks(given["recording"], given["error_file"], wiring)
+    tracks = microphone_tracks(given["recording"], given["error_file"], wiring, given["rate_hz"])
+    if given["rate_hz"] not in (None, tracks[0].audio.rate_hz):
+        raise InputError(
+            f"{given['recording']} has its own rate, {tracks[0].audio.rate_hz} Hz. Leave --rate out."
+        )
     # The paths come first, so that a mistake in their names does not wait for a long file.
     paths = _paths(given, tracks[0].audio.rate_hz, wiring.sockets.channels)
     speakers = tuple(range(1, 1 + paths["secondary"].shape[1]))
@@ -105,6 +112,8 @@ def _recorded_run(folder: Path, given: options.Options, with_report: bool, held:
     recording = reader.load(folder)
     if given["error_file"] is not None:
         raise InputError(f"{folder} holds both microphones. Give the recording alone.")
+    if given["rate_hz"] is not None:
+        raise InputError(f"{folder} has its own rate. Leave --rate out.")
     if given["feedback"] is not None:
         raise InputError(f"{folder} has its own feedback path. Leave --feedback out.")
     if "control_rate_hz" in options.typed(Settings):

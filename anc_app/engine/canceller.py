@@ -15,10 +15,8 @@ from anc_app.engine.engine import Engine
 from anc_app.engine.plan import Plan
 from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Settings
 from anc_app.errors import InputError
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, in_full_scale
 from anc_app.realtime.channels import MOST_CHANNELS, Channels, Sockets
-
-_INTEGER_FULL_SCALE = {2: 2.0**15, 4: 2.0**31}  # by the bytes of a signed sample
 
 
 class Canceller:
@@ -127,7 +125,7 @@ class Canceller:
                 f"microphones has the shape {block.shape}. Give (frames, {columns}), references first."
             )
         if block.dtype.kind == "i" and not isinstance(microphones, list | tuple):
-            return block / _INTEGER_FULL_SCALE.get(block.itemsize, 1.0)
+            return in_full_scale(block)
         if not np.abs(block).max(initial=0) <= np.finfo(np.float32).max:
             raise InputError("microphones holds NaN or infinity, or a value near it. Give finite samples.")
         return block

@@ -14,36 +14,56 @@ from anc_app.numerics import Samples
 from anc_app.realtime.channels import Sockets
 from anc_app.rigs.offline import OfflineRig, Reblocker
 from anc_app.rigs.wiring import Wiring
+from anc_app.shell import quoted
+from anc_app.storage.array_audio import ArrayAudio, array_audio
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.files import same_file
 from anc_app.storage.microphones import Microphones, Track
 from anc_app.storage.selectors import Selector
 
 
-def microphone_tracks(recording: Selector, error_file: Selector | None, wiring: Wiring) -> list[Track]:
-    """The reference microphones and then the error ones. Two files count as channels 1 and 2."""
+def microphone_tracks(
+    recording: Selector, error_file: Selector | None, wiring: Wiring, rate_hz: float | None = None
+) -> list[Track]:
+    """The reference microphones and then the error ones. Two files count as channels 1 and 2.
+
+    `rate_hz` is for arrays whose file states none.
+    """
     if error_file is None:
-        source, tracks = str(recording), _tracks(recording)
+        source, tracks = str(recording), _tracks(recording, rate_hz)
         if len(tracks) == 1 and wiring.reference_channel:
             raise InputError(
                 f"{recording} is mono{', and truncated' * tracks[0].audio.truncated}. Give a recording of "
                 "both microphones, or the reference microphone's file and then the error microphone's, or "
-                "cancel its tones with --mode feedback, or try it on a "
-                "simulated rig with `anc simulate --noise`."
+                "cancel its tones with --mode feedback"
+                + (
+                    "."
+                    if isinstance(tracks[0].audio, ArrayAudio)
+                    else ", or try it on a simulated rig with `anc simulate --noise`."
+                )
             )
     else:
-        source, tracks = f"{recording} with {error_file}", [_only_track(recording), _only_track(error_file)]
-        if same_file(recording.file, error_file.file) and tracks[0].channel == tracks[1].channel:
+        source, tracks = (
+            f"{recording} with {error_file}",
+            [_only_track(each, rate_hz) for each in (recording, error_file)],
+        )
+        first, second = (replace(each.audio, path=recording.file) for each in tracks)
+        if same_file(recording.file, error_file.file) and (first, tracks[0].channel) == (
+            second,
+            tracks[1].channel,
+        ):
             raise InputError(f"{recording} is given for both microphones. Give each its own file or channel.")
     wiring.check_inputs(source, len(tracks))
     return [tracks[channel] for channel in wiring.microphones]
 
 
-def is_mono(recording: Selector) -> bool:
-    return len(_tracks(recording)) == 1
+def is_mono(recording: Selector, rate_hz: float | None) -> bool:
+    return len(_tracks(recording, rate_hz)) == 1
 
 
-def _tracks(selector: Selector) -> list[Track]:
+def _tracks(selector: Selector, rate_hz: float | None) -> list[Track]:
+    if (arrays := array_audio(selector, rate_hz)) is not None:
+        return [Track(arrays, channel) for channel in range(arrays.channels)]
     audio = AudioFile.open(selector.file)
     return [
         Track(audio, channel)
@@ -51,11 +71,12 @@ def _tracks(selector: Selector) -> list[Track]:
     ]
 
 
-def _only_track(selector: Selector) -> Track:
-    if len(tracks := _tracks(selector)) > 1:
+def _only_track(selector: Selector, rate_hz: float | None) -> Track:
+    if len(tracks := _tracks(selector, rate_hz)) > 1:
+        first, last = (quoted(f"{selector}:{number}") for number in (1, len(tracks)))
         raise InputError(
             f"{selector} has {len(tracks)} channels, and is to be one microphone. Give one, from "
-            f"{selector}:1 to {selector}:{len(tracks)}."
+            f"{first} to {last}."
         )
     return tracks[0]
 

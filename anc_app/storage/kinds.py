@@ -1,6 +1,7 @@
 """What kind of file this is. Its content says so more reliably than its name."""
 
 import codecs
+import re
 from enum import Enum
 from pathlib import Path
 
@@ -25,7 +26,24 @@ class FileKind(Enum):
     PICKLE = "a Python pickle, which could run code if it were opened"
     GZIP = "compressed with gzip"
     VIDEO = "an MP4, M4A or WebM file"
+    UFF = "in the Universal File Format"
+    ARTA = "an impulse response in ARTA's own format"
+    REW = "a REW measurement file"
+    OCTAVE = "in Octave's binary format"
+    TDMS = "a TDMS file from LabVIEW"
     OTHER = "of an unknown kind"  # audio, if libsndfile knows it
+
+
+REMEDIES = {
+    FileKind.UFF: "Export the impulse response as WAV, CSV or MAT, or convert it with the package pyuff.",
+    FileKind.ARTA: "In ARTA, export it as WAV.",
+    FileKind.REW: "In REW, choose File, Export, Export impulse response as text.",
+    FileKind.OCTAVE: "Save it with `save -v7`, or as text.",
+    FileKind.TDMS: "Have Write To Measurement File save it as text, which is LVM.",
+}
+_MAGIC = {b"PIR\0": FileKind.ARTA, b"Octave-1-": FileKind.OCTAVE, b"TDSm": FileKind.TDMS}
+# A data set begins with -1 and its type. Words follow, as they would not in a column of whole numbers.
+_UFF = re.compile(r"\s*-1\s*\n\s*(?:15|18|55|58b?|82|151|164|1858|24[0-9]{2})\b.*?[A-Za-z]{2}", re.S)
 
 
 def kind_of(path: Path) -> FileKind:
@@ -42,6 +60,12 @@ def kind_of(path: Path) -> FileKind:
         return FileKind.HDF5
     if head[124:128] in _MAT5_MARKS or head.startswith(b"MATLAB 5.0 MAT-file"):
         return FileKind.MAT5
+    if own := next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), None):
+        return own
+    if head.startswith(b"\xac\xed") and b"REW" in head:  # Java's serialised objects
+        return FileKind.REW
+    if _UFF.match(decoded(head)):
+        return FileKind.UFF
     if head.startswith(b"\x1f\x8b"):
         return FileKind.GZIP
     if head[4:8] == b"ftyp" or head.startswith(b"\x1a\x45\xdf\xa3"):

@@ -31,7 +31,7 @@ def load(path: Path) -> Settings:
 def stated(path: Path) -> dict[str, Any]:
     """The fields of `Settings` that the file sets, checked. None is automatic."""
     values: dict[str, Any] = {}
-    for written, value in read_table(path).items():
+    for written, value in ({} if path.is_file() and not path.stat().st_size else read_table(path)).items():
         key = _UNIT.sub("", written.casefold().replace("-", "_"))
         if key not in _FIELDS:
             raise InputError(f"{path} has the unknown key {written}. The keys are: {', '.join(_FIELDS)}.")

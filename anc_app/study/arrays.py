@@ -13,7 +13,7 @@ from anc_app.engine.engine import Engine
 from anc_app.engine.plan import Given, Plan
 from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Settings
 from anc_app.errors import InputError
-from anc_app.numerics import Samples
+from anc_app.numerics import Samples, in_full_scale
 from anc_app.realtime.channels import MOST_CHANNELS, Channels, Sockets
 from anc_app.rigs.offline import OfflineRig, Played, Reblocker
 from anc_app.rigs.plain_audio import may_raise_rate, suited
@@ -45,8 +45,8 @@ def cancel(
     """Runs the whole controller, limiter and guard included, on a scene. The result repeats exactly.
 
     Args:
-        reference: the reference microphone, with 1 as full scale; or several, as (frames, channel).
-            With None, only what repeats is cancelled.
+        reference: the reference microphone, or several as (frames, channel). Full scale is 1, or that of
+            an int16 or int32 array. With None, only what repeats is cancelled.
         disturbance: the error microphone with control off, equally long; or several, likewise.
         secondary: the impulse response from the speaker to the error microphone, latency included; or
             one for each pair, as (error microphone, speaker, tap).
@@ -95,7 +95,8 @@ def cancel(
 
 def _tracks(name: str, signal: ArrayLike) -> Samples:
     """As (channel, frame)."""
-    if (array := np.asarray(signal)).ndim != 2:
+    array = np.asarray(signal) if isinstance(signal, list | tuple) else in_full_scale(np.asarray(signal))
+    if array.ndim != 2:
         return checked_samples(name, array)[None]
     if not 1 <= array.shape[1] <= MOST_CHANNELS:
         raise InputError(

@@ -56,7 +56,8 @@ class Part:
         if self.lag is None:
             return stable_noise(self.samples, self.alpha, rng)
         # From a fixed start, the runs for tuning would be the runs that are reported.
-        return logistic_noise(self.samples, self.lag, rng.uniform(0.1, 0.9))
+        # The map's mean of one half is two thirds of its power, and no sound.
+        return logistic_noise(self.samples, self.lag, rng.uniform(0.1, 0.9)) - 0.5
 
 
 class Heard(NamedTuple):

@@ -180,7 +180,10 @@ def test_no_rate_is_invented_for_signals_in_a_mat_file(anc, files, version, befo
     signals = np.random.default_rng(0).standard_normal((2, 500))
     savemat("x.mat", before | {"x": signals} | after, format=version)
 
-    assert "does not begin with its rate" in anc.refusal("replay", "x.mat", "--secondary", "s.txt")
+    if after:
+        assert anc.json("replay", "x.mat", "--secondary", "s.txt")["rate_hz"] == after["fs"]
+    else:
+        assert "states no sample rate" in anc.refusal("replay", "x.mat", "--secondary", "s.txt")
     assert "does not begin with its rate" in anc.refusal("simulate", "--noise", "x.mat")
 
 

@@ -91,6 +91,6 @@ def test_a_suggested_command_has_the_quotes_of_the_systems_shell(monkeypatch):
     lines = []
     for name in ("posix", "nt"):
         monkeypatch.setattr("anc_app.shell.os", type("os", (), {"name": name}))
-        lines.append(command_line(["--secondary", "my room/s.wav", "1,2"]))
+        lines.append(command_line(["--secondary", "my room/s.wav", "$5", "1,2"]))
 
-    assert lines == ["--secondary 'my room/s.wav' 1,2", '--secondary "my room/s.wav" "1,2"']
+    assert lines == ["""--secondary "my room/s.wav" '$5' 1,2""", '--secondary "my room/s.wav" "$5" "1,2"']

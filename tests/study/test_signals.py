@@ -6,6 +6,7 @@ from scipy import signal
 
 from anc_app import anr_db, logistic_noise, nmsd_db, stable_noise
 from anc_app.study import bound
+from anc_app.study.cancellation import Part
 from anc_app.study.course import Course
 from anc_app.study.identification import Identification
 
@@ -73,3 +74,9 @@ def test_a_course_finds_the_loudest_second_and_the_settling_whatever_the_offset(
     assert course.loudest_second_db() == pytest.approx(20 * np.log10(2))
     assert course.settling_s(40) == pytest.approx(3)
     assert course.settling_s(2) is None
+
+
+def test_the_experiments_logistic_noise_has_no_mean():
+    noise = Part(30_000, lag=3).draw(np.random.default_rng(0))
+
+    assert noise.mean() ** 2 < 1e-3 * noise.var()

@@ -9,14 +9,17 @@ import numpy as np
 
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
+from anc_app.shell import quoted
 from anc_app.storage.paths.contents import EMPTY, NOT_NUMBERS, Contents, Stored
 from anc_app.storage.rate_names import RATE_NAME
+from anc_app.storage.selectors import Selector
 
 ROLES = ("primary", "secondary", "feedback")
 # The endings of a numerator's name, and of its denominator's.
 _FRACTIONS = (("_z", "_p"), ("num", "den"), ("numerator", "denominator"), ("b", "a"))
 _ALL = "all"
 _MOST_LISTED = 12
+_MOST_CHANNELS_SURELY = 16  # a longer axis might as well hold taps
 
 
 class Choice(NamedTuple):
@@ -44,6 +47,10 @@ class Chooser:
         """Those for which exactly one array is named."""
         return [role for role in ROLES if sum(_role(each) == role for each in self._arrays) == 1]
 
+    @property
+    def usable(self) -> list[Stored]:
+        return self._paths
+
     def choose(self, part: str, role: str | None) -> list[Choice]:
         """An impulse response, or a numerator and a denominator."""
         if not part:
@@ -65,16 +72,23 @@ class Chooser:
             raise InputError(f"{self.label(choice)} {choice.stored.fault}. {self.choices()}")
         axes = [length for length in choice.stored.shape if length > 1] or [1]
         words = choice.indexes.split(",") if choice.indexes else []
+        if (known := choice.stored.taps_axis) is not None and len(words) == len(choice.stored.shape) - 1:
+            words = words if _ALL in words else [*words[:known], _ALL, *words[known:]]
         if len(words) == len(choice.stored.shape) > len(axes):  # as MATLAB would index it
             words = [
                 w for w, length in zip(words, choice.stored.shape, strict=True) if (w, length) != ("1", 1)
             ]
         if len(axes) == 1 and words == ["1"]:
             words = []
-        if _ALL not in words and axes.count(max(axes)) == 1:
-            words.insert(axes.index(max(axes)), _ALL)
+        if _ALL not in words and (taps := _taps_axis(choice.stored)) is not None:
+            words.insert(taps, _ALL)
         fits = all(word == _ALL or 1 <= int(word) <= n for word, n in zip(words, axes, strict=False))
-        if fits and len(words) == len(axes) and words.count(_ALL) == 1:
+        if (
+            fits
+            and len(words) == len(axes)
+            and words.count(_ALL) == 1
+            and (known is None or words.index(_ALL) == _taps_axis(choice.stored))
+        ):
             return tuple(slice(None) if word == _ALL else int(word) - 1 for word in words)
         raise InputError(self._channels(choice, axes))
 
@@ -85,6 +99,24 @@ class Chooser:
     def read(self, choice: Choice) -> Samples:
         index = self.index(choice)
         return np.atleast_1d(choice.stored.read().squeeze())[index]
+
+    def delay(self, choice: Choice) -> float:
+        """In samples."""
+        delays = np.broadcast_to(choice.stored.delays, choice.stored.shape).squeeze()
+        return float(np.atleast_1d(delays)[self.index(choice)][0])
+
+    def other_reading(self, choice: Choice) -> str | None:
+        """A warning, if the longest axis was taken for time and another could be that too."""
+        axes = [length for length in choice.stored.shape if length > 1]
+        if choice.stored.taps_axis is not None or _ALL in choice.indexes or len(axes) < 2:
+            return None
+        if (second := sorted(axes)[-2]) <= _MOST_CHANNELS_SURELY:
+            return None
+        words = [_ALL if place == axes.index(second) else "1" for place in range(len(axes))]
+        return (
+            f"{self.label(choice)} was read along its longest axis, as {max(axes)} taps. If it has {second} "
+            f"taps, mark their axis, as in {self._word(Choice(choice.stored, ','.join(words)).part)}."
+        )
 
     def rates_beside(self, choice: Choice) -> dict[str, float]:
         """By name: those in the array's own struct, or else in the nearest around it, or else all."""
@@ -173,8 +205,8 @@ class Chooser:
         shape = f"{self.label(Choice(choice.stored))} has the shape {choice.stored.shape}"
         if len(axes) == 1:
             return f"{shape}, which is one channel. Give {self._word(choice.stored.name)}."
-        ones, taps = ["1"] * (len(axes) - 1), axes.index(max(axes))
-        if axes.count(max(axes)) > 1:
+        ones, taps = ["1"] * (len(axes) - 1), _taps_axis(choice.stored)
+        if taps is None:
             return (
                 f"{shape}, so the taps may run either way. Mark their axis with {_ALL}, as in "
                 f"{word([_ALL, *ones])} or {word([*ones, _ALL])}."
@@ -183,8 +215,15 @@ class Chooser:
 
     def _word(self, part: str) -> str:
         """As it would be typed."""
-        text = f"{self._file}:{part}" if part else str(self._file)
-        return f'"{text}"' if re.search(r"[\s()\[\]&;]", text) else text
+        return quoted(Selector(self._file, part))
+
+
+def _taps_axis(stored: Stored) -> int | None:
+    """Among the axes that are longer than one."""
+    if stored.taps_axis is not None:
+        return sum(length > 1 for length in stored.shape[: stored.taps_axis])
+    axes = [length for length in stored.shape if length > 1] or [1]
+    return axes.index(max(axes)) if axes.count(max(axes)) == 1 else None
 
 
 def _last(stored: Stored) -> str:

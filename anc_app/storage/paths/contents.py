@@ -15,7 +15,7 @@ from anc_app.errors import InputError
 from anc_app.storage.limits import MOST_ARRAYS, MOST_NUMBERS
 
 Array = NDArray[Any]
-NOT_NUMBERS, EMPTY = "does not hold real numbers", "is empty"
+NOT_NUMBERS, EMPTY = "does not hold real numbers", "has no numbers"
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,10 @@ class Stored:
     read: Callable[[], Array]
     number: str = ""  # of a column, which can be picked by that too
     fault: str = ""  # why it is no path: it completes "NAME in FILE"
+    # What only a format with rules of its own can tell.
+    taps_axis: int | None = None
+    delays: Array | float = 0.0  # of the first number, in samples; for each channel, or for all
+    matrix: "Stored | None" = None  # the same as (microphone, speaker, tap), with the delays in it
 
     @classmethod
     def of(cls, name: str, array: Array, number: str = "") -> "Stored":
@@ -50,8 +54,10 @@ class Contents:
     noun: str = "array"  # or column, row or channel
     rate_hz: float | None = None  # where the format has a place for it; otherwise an array may hold it
     rate_from: str = "file"
-    first_tap: int = 0  # the time of each array's first number, in samples
+    likely_rates_hz: dict[str, float] = field(default_factory=dict)  # if it tells too little, by reading
+    first_tap: float = 0  # the time of each array's first number, in samples
     warnings: list[str] = field(default_factory=list)
+    if_early: str = "Export it with its true delay, or without its times."  # its remedy for taps before zero
 
 
 def fault_of(dtype_kind: str, shape: tuple[int, ...]) -> str:

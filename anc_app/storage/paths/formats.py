@@ -8,14 +8,15 @@ import numpy as np
 
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
+from anc_app.shell import quoted
 from anc_app.storage import calibrations
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.files import check_readable
-from anc_app.storage.kinds import FileKind, kind_of
+from anc_app.storage.kinds import REMEDIES, FileKind, kind_of
 from anc_app.storage.paths.contents import Contents, Stored
 from anc_app.storage.paths.mat_files import mat4_contents, mat5_contents
 from anc_app.storage.paths.numpy_files import npy_contents, npz_contents
-from anc_app.storage.paths.text.tables import table_contents
+from anc_app.storage.paths.programs.recognising import text_contents
 from anc_app.storage.recordings.layout import CALIBRATIONS
 from anc_app.storage.taps import is_matrix
 
@@ -25,7 +26,7 @@ def contents_of(path: Path) -> Contents:
     if os.path.isdir(path) and (saved := sorted(path.glob(CALIBRATIONS))):  # noqa: PTH112
         raise InputError(
             f"{path} is a recording's folder, whose paths are in its calibration. Give "
-            f"{' or '.join(map(str, saved))}."
+            f"{' or '.join(map(quoted, saved))}."
         )
     check_readable(path)
     match kind := kind_of(path):
@@ -47,12 +48,12 @@ def contents_of(path: Path) -> Contents:
                 ) from None
             return hdf5_contents(path)
         case FileKind.TEXT:
-            return table_contents(path)
+            return text_contents(path)
         case FileKind.JSON:
             return _calibration_contents(path)
         case FileKind.OTHER:
             return _audio_contents(path)
-    raise InputError(f"{path} is {kind.value}. Save the path as WAV, CSV, NPY or MAT.")
+    raise InputError(f"{path} is {kind.value}. {REMEDIES.get(kind, 'Save it as WAV, CSV, NPY or MAT.')}")
 
 
 def _calibration_contents(path: Path) -> Contents:

@@ -21,6 +21,7 @@ from anc_app.storage.paths.contents import (
     matlab_fault,
     parsing,
 )
+from anc_app.storage.paths.programs import sofa
 
 
 def hdf5_contents(path: Path) -> Contents:
@@ -35,12 +36,17 @@ def hdf5_contents(path: Path) -> Contents:
                 waiting += list(_members(path, f"{name}.", item))[::-1]
             else:
                 arrays.append(_stored(path, name, item))
-    return Contents(arrays)
+        conventions, data_type = _text(file, "Conventions"), _text(file, "DataType")
+    return sofa.contents(path, data_type, arrays) if conventions == "SOFA" else Contents(arrays)
+
+
+def _text(item: Any, attribute: str) -> str:
+    value = np.ravel(item.attrs.get(attribute, ""))[:1].tolist() or [""]
+    return value[0].decode() if isinstance(value[0], bytes) else str(value[0])
 
 
 def _matlab_class(item: Any) -> str:
-    name = item.attrs.get("MATLAB_class", "")
-    return name.decode() if isinstance(name, bytes) else str(name)
+    return _text(item, "MATLAB_class")
 
 
 def _has_members(item: Any) -> bool:

@@ -1,21 +1,22 @@
 """The one reader of impulse responses, from any kind of file. docs/files.md describes them."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from anc_app.errors import InputError, check_range
-from anc_app.numerics import Samples, padded
+from anc_app.errors import InputError
+from anc_app.numerics import Samples
 from anc_app.realtime.channels import MOST_CHANNELS
+from anc_app.shell import quoted
 from anc_app.storage.exports import WEIGHTS
-from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
 from anc_app.storage.paths.choosing import Choice, Chooser
 from anc_app.storage.paths.formats import contents_of
 from anc_app.storage.paths.matrices import ALL, all_channels, with_pairs_joined
+from anc_app.storage.paths.rates import stated_or_given
 from anc_app.storage.paths.resampling import resampled
+from anc_app.storage.paths.timing import delayed, from_time_zero, lead_in_warning, split_cut
 from anc_app.storage.selectors import Selector
 from anc_app.storage.taps import (
     check_gain,
@@ -26,8 +27,6 @@ from anc_app.storage.taps import (
     is_matrix,
     is_steady,
 )
-
-_BEFORE_ZERO = 0.01  # the share of a path's energy that may lie at negative times, and be left out
 
 
 class Fallback(NamedTuple):
@@ -44,6 +43,7 @@ class Response:
     source: Selector  # with the part that was taken, where there was a choice
     rate_from: str  # "file", "times", "option" or "audio"
     warnings: tuple[str, ...] = ()
+    is_calibration: bool = False  # its delay was measured, and is no lead-in
     is_weights: bool = False  # by its name, a control filter that this program exported
 
     @property
@@ -67,7 +67,8 @@ class Response:
                 "impulse response. It is probably a recording of a sound"
             )
         else:
-            return []
+            lead_in = lead_in_warning(self.taps, self.rate_hz, self.source)
+            return [lead_in] if lead_in and not self.is_calibration else []
         return [f"{self.source} {found}. The result then says nothing about your rig. {remedy}"]
 
     def at(self, rate_hz: float) -> Samples:
@@ -91,10 +92,9 @@ def read_paths(selector: Selector, role: str, fallback: Fallback, microphones: i
 def read_roles(selector: Selector, fallback: Fallback) -> dict[str, Response]:
     """Every path of a file that names them for their roles. Otherwise the one, under the name "path"."""
     file = _PathFile(selector.file, fallback)
-    if selector.part or not file.chooser.roles:
-        role = selector.part if selector.part in file.chooser.roles else "path"
-        return {role: file.responses(selector.part, None)}
-    return {role: file.responses("", role) for role in file.chooser.roles}
+    if (name := file.split(selector.part)[0]) or not file.chooser.roles:
+        return {name if name in file.chooser.roles else "path": file.responses(selector.part, None)}
+    return {role: file.responses(selector.part, role) for role in file.chooser.roles}
 
 
 def read_rig(
@@ -135,8 +135,13 @@ class _PathFile:
         self._path, self._fallback, self._contents = path, fallback, with_pairs_joined(contents_of(path))
         self.chooser = Chooser(path, self._contents)
 
-    def responses(self, part: str, role: str | None, microphones: int | None = None) -> Response:
+    def split(self, part: str) -> tuple[str, float]:
+        """The part, and the seconds to cut off. A name may have an @ of its own."""
+        return (part, 0.0) if any(each.name == part for each in self._contents.arrays) else split_cut(part)
+
+    def responses(self, whole_part: str, role: str | None, microphones: int | None = None) -> Response:
         """A matrix if the choice is one, and else a single path."""
+        part, cut_s = self.split(whole_part)
         are_columns = len(self._contents.arrays) > 1 and all(each.number for each in self._contents.arrays)
         if are_columns and part == ALL:
             choice = Choice(all_channels(self._path, self._contents, microphones or 1))
@@ -144,19 +149,23 @@ class _PathFile:
             raise InputError(
                 f"{self._path} has {len(self._contents.arrays)} {self._contents.noun}s. If they are the "
                 "paths to the first microphone from each speaker, then to the second, and so on, give "
-                f"{self._path}:{ALL}."
+                f"{quoted(Selector(self._path, ALL))}."
             )
         else:
             choice = self.chooser.choose(part, role)[0]
+        name = choice.part
+        if choice.stored.matrix is not None and not choice.indexes:
+            choice = Choice(choice.stored.matrix)
         shape, label = choice.stored.shape, self.chooser.label(choice)
         if (
             choice.indexes
             or choice.stored.fault
             or not is_matrix(shape)
+            or choice.stored.taps_axis is not None
             or microphones not in (None, shape[0])
         ):
             if (microphones or 1) == 1:
-                return self.response(part, role)
+                return self.response(whole_part, role)
             found = choice.stored.fault or ("is one path" if choice.indexes else f"has the shape {shape}")
             raise InputError(
                 f"{label} {found}, and there are {microphones} microphones. Give one array of "
@@ -164,56 +173,49 @@ class _PathFile:
             )
         warnings = list(self._contents.warnings)
         rate_hz, rate_from = self._rate(choice, warnings)
-        check_length(label, shape[2] + max(self._contents.first_tap, 0), rate_hz)
+        check_length(label, shape[2], rate_hz)
         check_gain(label, paths := checked_paths(label, choice.stored.read()))
-        source = Selector(self._path, choice.part if len(self._contents.arrays) > 1 else "")
-        paths = self._from_time_zero(paths, warnings)
-        return Response(paths, rate_hz, source, rate_from, tuple(warnings), choice.stored.name == WEIGHTS)
+        source = self._source(name if len(self._contents.arrays) > 1 else "", cut_s)
+        paths = self._from_time_zero(paths, 0.0, cut_s, rate_hz, warnings)
+        return Response(paths, rate_hz, source, rate_from, tuple(warnings), *self._kind(choice))
 
-    def response(self, part: str, role: str | None) -> Response:
+    def response(self, whole_part: str, role: str | None) -> Response:
+        part, cut_s = self.split(whole_part)
         choices = self.chooser.choose(part, role)
         lengths = [self.chooser.length(choice) for choice in choices]
         had_choice = part or len(self._contents.arrays) > 1
-        source = Selector(self._path, "/".join(choice.part for choice in choices) if had_choice else "")
-        warnings = list(self._contents.warnings)
+        source = self._source("/".join(choice.part for choice in choices) if had_choice else "", cut_s)
+        warnings = [*self._contents.warnings, *filter(None, map(self.chooser.other_reading, choices))]
         rate_hz, rate_from = self._rate(choices[0], warnings)
         arrays = []
         for choice, length in zip(choices, lengths, strict=True):
             label = self.chooser.label(choice)
-            check_length(label, length + max(self._contents.first_tap, 0), rate_hz)
+            check_length(label, length, rate_hz)
             arrays.append(checked_taps(label, self.chooser.read(choice)))
             check_gain(label, arrays[-1])
         if len(arrays) == 2:
             taps = impulse_response(str(source), arrays[0], arrays[1], rate_hz)
             check_gain(str(source), taps)
+            taps = self._cut(taps, cut_s, rate_hz)
         else:
-            taps = self._from_time_zero(arrays[0], warnings)
+            taps = self._from_time_zero(arrays[0], self.chooser.delay(choices[0]), cut_s, rate_hz, warnings)
             if below := self.chooser.denominator_of(choices[0].stored):
+                both = quoted(Selector(self._path, f"{choices[0].part}/{below}"))
                 warnings.append(
-                    f"{source} was read as an impulse response. If it is a numerator, give {source}/{below}."
+                    f"{source} was read as an impulse response. If it is a numerator, give {both}."
                 )
-        is_weights = choices[0].stored.name == WEIGHTS
-        return Response(taps, rate_hz, source, rate_from, tuple(warnings), is_weights)
+        return Response(taps, rate_hz, source, rate_from, tuple(warnings), *self._kind(choices[0]))
+
+    def _source(self, part: str, cut_s: float) -> Selector:
+        return Selector(self._path, f"{part}@{cut_s:g}" if cut_s else part)
+
+    def _kind(self, choice: Choice) -> tuple[bool, bool]:
+        return self._contents.noun == "path", choice.stored.name == WEIGHTS
 
     def _rate(self, choice: Choice, warnings: list[str]) -> tuple[float, str]:
         given_hz, audio_hz = self._fallback
-        in_header = self._contents.rate_hz
-        stated = self.chooser.rates_beside(choice) if in_header is None else {"The rate": in_header}
-        values = set(stated.values())
-        if len(values) == 1 and LOWEST_FILE_HZ <= (own_hz := min(values)) <= HIGHEST_FILE_HZ:
-            if given_hz is not None and not math.isclose(given_hz, own_hz, rel_tol=1e-4):
-                warnings.append(f"--path-rate was not used for {self._path}, which states {own_hz:g} Hz.")
-            return own_hz, self._contents.rate_from
-        if given_hz is not None:
-            return given_hz, "option"
-        if len(values) > 1:
-            listed = ", ".join(f"{name} is {value:g}" for name, value in stated.items())
-            raise InputError(f"{self._path} states several rates: {listed}. Choose with --path-rate.")
-        for name, value in stated.items():
-            try:
-                check_range(f"{name} in {self._path}", value, LOWEST_FILE_HZ, HIGHEST_FILE_HZ)
-            except InputError as error:
-                raise InputError(f"{error} --path-rate can give it, in Hz.") from None
+        if found := stated_or_given(self._path, self._contents, choice, "--path-rate", given_hz, warnings):
+            return found
         if audio_hz is None:
             raise InputError(
                 f"{self._path} has no sample_rate, and there is no audio to take one from. Give the path's "
@@ -221,16 +223,20 @@ class _PathFile:
             )
         return audio_hz, "audio"
 
-    def _from_time_zero(self, taps: Samples, warnings: list[str]) -> Samples:
-        """Keeps the delay that an index or a time column states."""
-        first = self._contents.first_tap
-        if first > 0:
-            warnings.append(f"{self._path} begins at tap {first}, so as many zeros were put before it.")
-        elif first < 0:
-            if (share := np.sum(taps[..., :-first] ** 2) / np.sum(taps**2)) > _BEFORE_ZERO:
-                raise InputError(
-                    f"{self._path} has {share:.0%} of its energy before time zero, which no speaker can do. "
-                    "Export it with its true delay, or without its times."
-                )
-            warnings.append(f"{self._path} has {-first} taps before time zero, which were left out.")
-        return padded(taps[..., max(-first, 0) :], max(first, 0))
+    def _from_time_zero(
+        self, taps: Samples, delay: float, cut_s: float, rate_hz: float, warnings: list[str]
+    ) -> Samples:
+        """Keeps the delay that the file states."""
+        start = self._contents.first_tap + delay
+        check_length(str(self._path), taps.shape[-1] + round(start), rate_hz)
+        if round(start) > 0:
+            warnings.append(f"{self._path} begins at tap {start:g}, so as many zeros were put before it.")
+        elif round(start) < 0:
+            warnings.append(f"{self._path} has {-round(start)} taps before time zero, which were left out.")
+        early = "has {} of its energy before time zero, which no speaker can do."
+        taps = from_time_zero(*delayed(taps, start), str(self._path), f"{early} {self._contents.if_early}")
+        return self._cut(taps, cut_s, rate_hz)
+
+    def _cut(self, taps: Samples, cut_s: float, rate_hz: float) -> Samples:
+        early = f"has {{}} of its energy before {cut_s:g} s, so that is no lead-in. Cut less after the @."
+        return from_time_zero(taps, -round(cut_s * rate_hz), str(self._path), early)

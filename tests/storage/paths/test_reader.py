@@ -209,7 +209,7 @@ UNUSABLE = {
     "pickled Python objects": lambda name: np.save(name, np.array([Trap()])),
     "is a Python pickle": lambda name: Path(name).write_bytes(pickle.dumps(Trap())),
     "complex numbers": lambda name: np.save(name, 1j * TAPS),
-    "is empty": lambda name: np.save(name, np.zeros(0)),
+    "has no numbers": lambda name: np.save(name, np.zeros(0)),
     "no acoustic path's": lambda name: np.save(name, 1e200 * TAPS),
     "too long for an impulse response": lambda name: np.save(name, np.ones(80_001)),
     "workbook": lambda name: archive(name, "[Content_Types].xml", ""),

@@ -8,7 +8,6 @@ from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.storage.paths.text.cells import (
     NUMBER,
-    compacted,
     find_separator,
     number_in,
     split,
@@ -32,7 +31,8 @@ class Grid:
 
 
 def parse_grid(path: Path, text: str) -> Grid:
-    data, words, prose = sort_lines(compacted(path, text))
+    """The text is `compacted`."""
+    data, words, prose = sort_lines(text)
     if not data:
         return _labelled_rows(path, words, prose)
     _check_strays(path, data, words)

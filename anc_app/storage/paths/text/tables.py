@@ -9,12 +9,11 @@ import numpy as np
 
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
-from anc_app.storage.limits import HIGHEST_FILE_HZ, LARGEST_TEXT_BYTES, LOWEST_FILE_HZ, MOST_CHANNELS
+from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ, MOST_CHANNELS
 from anc_app.storage.paths.contents import Contents, Stored
 from anc_app.storage.paths.text.grids import Grid, parse_grid
 from anc_app.storage.paths.text.lines import Line
 from anc_app.storage.paths.text.stated_rates import stated_rate_hz
-from anc_app.storage.text_files import read_text
 
 _UNIT = r"(?:[ _/]*[(\[]?(?:in )?(?P<unit>[a-zµμ]+)[)\]]?)?"
 _TIME = re.compile(rf"(?:time|zeit|temps|tiempo|t(?![a-z])){_UNIT}|(?P<bare>seconds|secs?|ms)", re.I)
@@ -22,7 +21,7 @@ _INDEX = re.compile(r"index|idx|n|k|i|lag|nr?o?\.?|(?:tap|sample)[ _]?(?:index|n
 _FREQUENCY = re.compile(r"freq.*|f(?:[ _]*[(\[]?k?hz[)\]]?)|k?hz", re.I)
 _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6}
 _SECONDS |= {"milliseconds": 1e-3, "microseconds": 1e-6, "µs": 1e-6, "μs": 1e-6}
-_USUAL_HZ = np.outer([1000, 1378.125, 1500, 1600, 1250], 2 ** np.arange(10)).ravel()
+USUAL_HZ = np.outer([1000, 1378.125, 1500, 1600, 1250], 2 ** np.arange(10)).ravel()
 _AGREEMENT = 1e-3
 
 
@@ -37,10 +36,7 @@ class _Axis(NamedTuple):
     rate_hz: float | None
 
 
-def table_contents(path: Path) -> Contents:
-    text = read_text(path, LARGEST_TEXT_BYTES, "Save the path alone, or as WAV or NPY.")
-    if len(re.findall(r"^# name: ", text, re.M)) > 1:
-        raise InputError(f"{path} holds several variables in Octave's text format. Save it with `save -v7`.")
+def table_contents(path: Path, text: str) -> Contents:
     grid = parse_grid(path, text)
     noun, series = _series(path, grid)
     contents = Contents([], noun, _stated_rate(path, grid.prose), warnings=grid.warnings)
@@ -158,7 +154,7 @@ def _rounded(rate_hz: float, times: Samples) -> float:
     """The usual or the whole rate that the times stand for, as far as their digits can tell."""
     scatter = np.abs(times - np.linspace(times[0], times[-1], len(times))).max()
     doubt_hz = rate_hz * max(2 * scatter / (times[-1] - times[0]), 1e-7)
-    for neat_hz in (_USUAL_HZ[np.argmin(np.abs(_USUAL_HZ - rate_hz))], round(rate_hz)):
+    for neat_hz in (USUAL_HZ[np.argmin(np.abs(USUAL_HZ - rate_hz))], round(rate_hz)):
         if abs(neat_hz - rate_hz) <= doubt_hz:
             return float(neat_hz)
     return rate_hz

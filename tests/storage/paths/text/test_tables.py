@@ -6,7 +6,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from anc_app.errors import InputError
-from anc_app.storage.paths.text import cells, tables
+from anc_app.storage.paths.programs import recognising
+from anc_app.storage.paths.text import cells
 
 TAPS = [0, 0.5, -0.25, 0.125]
 in_one_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=60)
@@ -107,7 +108,7 @@ REFUSALS = {
     "energy before time zero": "t,h\n-0.001,1\n0,1\n0.001,1",
     "but its times give 1000 Hz": "# fs = 4000\nt,h\n0,1\n0.001,1\n0.002,1",
     "states the rates 4000 and 8000": "# fs = 4000\n# fs = 8000\n0.5",
-    "h is empty": "n,h\n0,\n1,\n2,",
+    "h has no numbers": "n,h\n0,\n1,\n2,",
     "and no taps": "n\n0\n1\n2",
     "holds no numbers": "index,value\n",
     "Octave": "# name: fs\n4000\n# name: S\n0.1\n0.2",
@@ -122,7 +123,7 @@ def test_a_damaged_or_ambiguous_text_is_refused_with_the_cause(read, cause):
 def test_a_text_past_a_limit_is_refused(read, monkeypatch):
     monkeypatch.setattr(cells, "MOST_CELLS", 100)
     assert "more than 100 cells" in read.refusal(read.saved("0.1," * 60 + "\n0.1" * 60))
-    monkeypatch.setattr(tables, "LARGEST_TEXT_BYTES", 100)
+    monkeypatch.setattr(recognising, "LARGEST_TEXT_BYTES", 100)
     assert "too large" in read.refusal("h.txt")
 
 
