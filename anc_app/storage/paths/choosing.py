@@ -69,7 +69,8 @@ class Chooser:
     def index(self, choice: Choice) -> tuple[int | slice, ...]:
         """Into the array without its axes of length one. The taps lie along the longest, unless told."""
         if choice.stored.fault:
-            raise InputError(f"{self.label(choice)} {choice.stored.fault}. {self.choices()}")
+            which = f"The {self._noun} {choice.part} in {self._file}" if choice.part else self._file
+            raise InputError(f"{which} {choice.stored.fault}. {self.choices()}")
         axes = [length for length in choice.stored.shape if length > 1] or [1]
         words = choice.indexes.split(",") if choice.indexes else []
         if (known := choice.stored.taps_axis) is not None and len(words) == len(choice.stored.shape) - 1:
