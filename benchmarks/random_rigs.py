@@ -100,6 +100,8 @@ def play(
     engine.observe(lambda turn: reports.extend(filter(None, [turn.snapshot.report])))
     session.run(engine, rig)
     assert rig.truth is not None
+    if not reports:
+        raise InputError("The first try was refused, and the second did not end in time.")
     final_db = engine.summary(rig.truth)["report"]["predicted_reduction_db"]
     return Run(
         np.array(hops[: round(seconds / HOP_S)]).T,
