@@ -34,6 +34,7 @@ def measure() -> None:
         "Every error beyond c": _rejecting(),
         "A sound, then digital silence": _falling_silent(),
     }
-    table.heading(f"TbMCG at {_TAPS} taps", "Microseconds a sample")
-    for name, time in zip(cases, microseconds(list(cases.values())), strict=True):
-        table.row(name, table.figure(time))
+    (_, long_us), *others = zip(cases, microseconds(list(cases.values())), strict=True)
+    table.heading(f"TbMCG at {_TAPS} taps", f"Time, as a multiple of that in calls of {_LONG}")
+    for name, time in others:
+        table.row(name, table.figure(time / long_us))
