@@ -2,7 +2,7 @@
 
 import pytest
 
-import start
+start = pytest.importorskip("start", reason="an embedded Python has no venv", exc_type=ModuleNotFoundError)
 
 
 def set_up(lacks_locked=(), lacks_any=()):

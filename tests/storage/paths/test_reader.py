@@ -19,6 +19,7 @@ from scipy import signal
 from scipy.io import savemat
 
 from anc_app.errors import InputError
+from anc_app.shell import quoted
 from anc_app.storage.paths.resampling import resampled
 from anc_app.storage.selectors import Selector
 
@@ -101,7 +102,7 @@ def test_an_array_of_more_axes_takes_a_number_for_each(read):
     np.save("cube.npy", cube)
     np.save("square.npy", cube[0, :, :3])
 
-    assert "from cube.npy:1,1 to cube.npy:2,3" in read.refusal("cube.npy")
+    assert f"from {quoted('cube.npy:1,1')} to {quoted('cube.npy:2,3')}" in read.refusal("cube.npy")
     assert read("cube.npy:2,3").taps.tolist() == cube[1, 2].tolist()
     assert "square.npy:all,1 or square.npy:1,all" in read.refusal("square.npy:1")
     assert read("square.npy:all,2").taps.tolist() == cube[0, :, 1].tolist()
