@@ -104,7 +104,7 @@ def test_an_array_of_more_axes_takes_a_number_for_each(read):
 
     assert f"from {quoted('cube.npy:1,1')} to {quoted('cube.npy:2,3')}" in read.refusal("cube.npy")
     assert read("cube.npy:2,3").taps.tolist() == cube[1, 2].tolist()
-    assert "square.npy:all,1 or square.npy:1,all" in read.refusal("square.npy:1")
+    assert f"{quoted('square.npy:all,1')} or {quoted('square.npy:1,all')}" in read.refusal("square.npy:1")
     assert read("square.npy:all,2").taps.tolist() == cube[0, :, 1].tolist()
 
 
