@@ -29,7 +29,7 @@ def act():
     for window in (w for w in app.topLevelWidgets() if w.isVisible()):
         if isinstance(window, chooser.Chooser):
             if "room" not in window.source.currentText():
-                window.source.setCurrentText("room (JACK Audio Connection Kit)")
+                window.source.setCurrentText("room (JACK)")
             elif window.meters[1].level.peak_dbfs > -40:
                 window.start.click()
         elif isinstance(window, Window) and window.headline.figure.text()[0].isdigit():
