@@ -11,7 +11,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -96,6 +96,9 @@ class Room:
             try:
                 yield process
             finally:
+                process.terminate()  # the server waits 50 s for a client that is killed within a cycle
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(5)
                 process.kill()
 
     def start(self, *words, cwd=None):
