@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 from anc_app.control.scale import SlowLevel
+from anc_app.dsp.averages import Average
 from anc_app.dsp.rates import HOP_S
 from anc_app.numerics import TINY_POWER, Samples, power
 
 _PAUSE = 1e-4  # a reference with this share of its usual power carries nothing
 _USUAL_RISE_DB_PER_S, _USUAL_FALL_DB_PER_S = 10.0, 0.1
+_PAST_S = 2.0  # no hop counts for more than all the others of so long
 _SWELL, _MISLEADS = 2.0, 1.5
 _CLIPPED_WEIGHT = 0.05  # not zero: where every hop clips, learning is what will end the clipping
 
@@ -27,7 +29,7 @@ class AdaptationGate:
     def __init__(self) -> None:
         self._loud_reference = SlowLevel(_USUAL_RISE_DB_PER_S, _USUAL_FALL_DB_PER_S)
         self._usual_input = SlowLevel(_USUAL_RISE_DB_PER_S, _USUAL_RISE_DB_PER_S)
-        self._settling_s = 0.0
+        self._past, self._settling_s = Average(_PAST_S, 0.0), 0.0
 
     def settle(self, seconds: float) -> None:
         """Believes every level for so long. Weights that rest on a few samples mislead on any noise."""
@@ -40,11 +42,15 @@ class AdaptationGate:
             return 0.0
         if self._settling_s > 0:
             self._settling_s -= HOP_S
-            self._usual_input.value = 0.0
+            self._usual_input.value, self._past.value = 0.0, max(self._past.value, now)
+        # The loading grows with a spike before that has reached the error microphone. If it then clips, its
+        # samples are rejected, and the loading would hold the weights down for seconds.
+        counted = min(now, self._past.value * _PAST_S / HOP_S)
+        self._past.add(counted)
         # A knock on the reference microphone is loud there, and cancelling it only adds noise. Being
         # loud, it would outweigh seconds of true noise.
         level = power(block.inputs)
         swells = level > _SWELL * self._usual_input.follow(level, HOP_S)
         if swells and power(errors) > _MISLEADS * power(block.desired):
             return 0.0
-        return _CLIPPED_WEIGHT if block.clipped else 1.0
+        return counted / now * (_CLIPPED_WEIGHT if block.clipped else 1.0)
