@@ -225,4 +225,7 @@ class _Estimate:
             each[..., steady] for each in whitened_by_reference(self.drive, self.raw[j], self._rate_hz)
         )
         at_reference = drift.leftover_ppm(apply_paths(self.feedback[[j]], probe)[0], heard, calm)
-        return at_reference if drift.is_sure(at_reference[0] - at_error[0], at_reference[1]) else at_error
+        # A faint feedback path that was smeared by the drift shows none, and must not overrule a sharper one.
+        is_witness = drift.is_sure(*at_reference) or at_reference[1] < at_error[1]
+        disagrees = drift.is_sure(at_reference[0] - at_error[0], at_reference[1])
+        return at_reference if is_witness and disagrees else at_error
