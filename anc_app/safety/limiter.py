@@ -50,6 +50,8 @@ class AdaptiveLimiter:
             self._usual = self._reference.samples.copy()
         if judgement.helps:
             self._left_s = 0.0
+        # A rig that cannot cancel this noise never helps, and can howl all the same.
+        if self._left_s <= 0 and played_s and (judgement.helps or not judgement.lost_control):
             self._calm_peak = math.sqrt(self._calm.follow(float(hop.drive_peaks.max()) ** 2, HOP_S))
         if is_lost := judgement.lost_control and may_howl:
             self._left_s = max(self._left_s, _AFTER_LOSS_S)

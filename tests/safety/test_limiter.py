@@ -48,6 +48,12 @@ def test_a_drive_that_climbs_once_control_is_lost_is_stopped_near_its_usual_peak
     assert levels(AdaptiveLimiter(1, 4), [(1, CALM)] * 200 + climb)[200:].max() < 0.025  # of 0.28
 
 
+def test_a_howl_that_swells_before_it_is_heard_is_stopped_there_too_on_a_rig_that_never_helped():
+    swell = [(2**hop, CALM) for hop in range(6)]
+
+    assert levels(AdaptiveLimiter(1, 4), [(1, CALM)] * 200 + swell + [(64, LOST)])[-1] < 0.02
+
+
 def test_a_drive_that_jumps_under_control_is_left_alone():
     assert levels(AdaptiveLimiter(1, 4), [(1, CALM)] * 200 + [(50, CALM)] * 30).min() == math.inf
 
