@@ -13,6 +13,7 @@ from anc_app.plant.model import PlantModel
 from anc_app.realtime.channels import Mode
 from anc_app.realtime.processor import Parameters
 from anc_app.realtime.signals import Signals
+from anc_app.safety.backfire import BackfireDetector
 from anc_app.safety.baseline import Stretch
 from anc_app.safety.dead_reference import DeadReferenceDetector
 from anc_app.safety.gain_change import GainDetector
@@ -38,6 +39,7 @@ class ControlResult(NamedTuple):
     doubt: str | None  # why the plant model seems stale, for the user
     reference_is_dead: bool = False
     is_passing: bool = False  # a sound that says nothing of the rig
+    rang: Samples | None = None  # the bands in which weights that were learned afresh set a loop ringing
 
 
 class ControlLoop:
@@ -51,7 +53,7 @@ class ControlLoop:
             model, rates, taps, settings.algorithm, past[-1].end if past else model.sample
         )
         self._guard, self._action = Guard(model, rates), Action.HUSH
-        self._dead = DeadReferenceDetector()
+        self._dead, self._backfire = DeadReferenceDetector(), BackfireDetector(rates.control_hz)
         self._watch(taps)
         self._warm_up(past, settings, min(_WARM_UP_HOPS, len(past) // 2))
         if not model.uncertainty.any():  # it was not measured
@@ -100,8 +102,18 @@ class ControlLoop:
             self._warm_up(past, settings, _RELEARNED_HOPS * learning)
         c, rejected_share, _, is_passing = self._update
         is_dead = self._dead.is_dead(hop, self.model, power(estimates.disturbance))
+        rang = self._backfire.harmed(hop, estimates, judgement, afresh=changed and self.model.has_loop)
         return ControlResult(
-            estimates, controller.weights, c, rejected_share, judgement, changed, doubt, is_dead, is_passing
+            estimates,
+            controller.weights,
+            c,
+            rejected_share,
+            judgement,
+            changed,
+            doubt,
+            is_dead,
+            is_passing,
+            rang,
         )
 
     def relearn(self, given_up: Samples | None = None) -> None:
@@ -129,6 +141,15 @@ class ControlLoop:
         off = self._warm_up(past, settings, _RELEARNED_HOPS * learn)
         self._guard = Guard(model, self._rates)
         self._action = self._guard.drive(off).action if is_playing and off.errors else Action.HUSH
+
+    def lengthen(self, taps: int, past: Sequence[Signals], settings: Settings) -> None:
+        """The model is no newer than before, so the guard keeps the levels that it has heard."""
+        self._controller.replace_model(self.model, taps, keep_weights=True)
+        mismatch = self._mismatch
+        self._watch(taps)
+        self._mismatch.take_usual_of(mismatch)
+        self._warm_up(past, settings, _RELEARNED_HOPS)
+        self._guard.weights_jumped()
 
     def confirm_model(self) -> None:
         """It was measured again, and found to be right."""

@@ -299,6 +299,14 @@ class Supervisor:
         if (finding := judgement.finding) is not None:
             remedy = self._recovery.after_finding(finding, judgement.findings, has_loop=loop.model.has_loop)
             yield from self._remedy(loop, finding, remedy)
+        elif result.rang is not None:
+            why = "Learning afresh made the residual leap."
+            if self._recovery.after_ringing(result.rang) is Remedy.TRACK:
+                yield from self._track(why, holding=False)
+            else:
+                loop.distrust_loop(result.rang)
+                loop.relearn(self._recovery.given_up)
+                yield self._event(EventKind.RELEARN, f"{why} Trying again with more care.")
         elif result.doubt is not None and self._plan.can_probe:
             yield from self._track(result.doubt, holding=judgement.helps)
 
@@ -324,7 +332,7 @@ class Supervisor:
         self.report = self._reviewer.follow(hop, result, loop.model, earlier, self.settings)
         if (taps := self.report.prediction.taps) > loop.weights.shape[-1] and self.calibration:
             self.taps, text = taps, f"The filter now has {taps} taps, with which it can cancel more."
-            self.replace_model(loop.model)
+            loop.lengthen(taps, self._past, self.settings)
             yield CalibratedEvent(self.seconds, EventKind.LENGTHENED, text, self.calibration, taps, held=True)
         if self.report.differs_from(earlier):
             yield self._event(EventKind.REVISED, self.report.verdict)

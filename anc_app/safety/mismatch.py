@@ -65,6 +65,9 @@ class MismatchDetector:
         self._usual = self._usual * (np.inf if wholly else _EXCESS)
         self.interrupt()
 
+    def take_usual_of(self, other: "MismatchDetector") -> None:
+        self._usual = other._usual
+
     def is_stale(self, hop: Signals, estimates: Estimates, controller: Controller) -> bool:
         self._error.add(hop.error)
         self._drive.add(hop.drive)

@@ -76,11 +76,16 @@ def concluded(
     if fault is None:
         return None
     during, after = (density(each).mean(axis=0) for each in (on[0], np.hstack(off.errors)))
+    harmed = harmed_bands(during, after * 10 ** (reference_fell_db / 10), rate_hz)
+    return Finding(fault, excess_db, harmed, after, _louder_by(*on), fed_back)
+
+
+def harmed_bands(during: Samples, otherwise: Samples, rate_hz: float) -> Samples:
+    """One where the first density is clearly the louder, and else zero."""
     hz = np.fft.rfftfreq(GRID, 1 / rate_hz)
     bands = (_BANDS_AN_OCTAVE * np.log2(1 + hz / (_BANDS_AN_OCTAVE * _NARROWEST_HZ))).astype(int)
-    loud, calm = np.bincount(bands, during), np.bincount(bands, after) * 10 ** (reference_fell_db / 10)
-    harmed = (loud > _WORSE * calm) & (loud > _MATTERS * loud.sum())
-    return Finding(fault, excess_db, harmed[bands].astype(float), after, _louder_by(*on), fed_back)
+    loud, calm = np.bincount(bands, during), np.bincount(bands, otherwise)
+    return ((loud > _WORSE * calm) & (loud > _MATTERS * loud.sum()))[bands].astype(float)
 
 
 def _louder_by(error: Samples, anti_noise: Samples) -> float:

@@ -31,7 +31,7 @@ class Remedy(Enum):
 
 class Recovery:
     def __init__(self, *, can_probe: bool) -> None:
-        self._can_probe, self._probes = can_probe, 0
+        self._can_probe, self._probes, self._rings = can_probe, 0, 0
         self.given_up: Samples = np.zeros(GRID // 2 + 1)
         self._harmed: Samples = self.given_up
         self.last_harmed: Samples = self.given_up
@@ -62,6 +62,11 @@ class Recovery:
         if findings >= most or finding.noise @ (1 - self.given_up) < _LEAST_LEFT * finding.noise.sum():
             return Remedy.STOP
         return Remedy.GIVE_UP_BANDS if finding.harmed.any() else Remedy.RELEARN
+
+    def after_ringing(self, harmed: Samples) -> Remedy:
+        """Damping costs the least. If the loop rings again, its model may be stale."""
+        self.last_harmed, self._rings = harmed, self._rings + 1
+        return Remedy.TRACK if self._can_probe and self._rings % 2 == 0 else Remedy.DAMP
 
     def after_failure(self) -> Remedy:
         """A probe that the user did not ask for has failed."""

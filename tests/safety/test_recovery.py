@@ -24,3 +24,10 @@ def test_a_damped_loop_is_doubted_more_in_that_band_alone():
     model = PlantModel.of(np.ones((1, 1, 1)), 4000, np.ones((1, 1, 2)), uncertainty=np.full((2, 1, 1), 0.01))
 
     np.testing.assert_allclose(loop_doubt(model.warier(BAND))[0], 0.01 + 0.03 * BAND)
+
+
+@pytest.mark.parametrize(("can_probe", "second"), [(True, Remedy.TRACK), (False, Remedy.DAMP)])
+def test_a_loop_that_rings_is_damped_and_then_measured(can_probe, second):
+    recovery = Recovery(can_probe=can_probe)
+
+    assert [recovery.after_ringing(BAND) for _ in range(2)] == [Remedy.DAMP, second]

@@ -1,0 +1,52 @@
+"""Rigs that each need one protection. The seeds are those of the benchmark's random draw."""
+
+import numpy as np
+import pytest
+
+from anc_app.dsp.rates import HOP_S
+from anc_app.engine.commands import Toggle
+from anc_app.engine.states import Switch
+from benchmarks.random_rigs import draw, play
+from tests.stepper import Stepper
+
+
+def played(seed, seconds, *schedule):
+    return play(*draw(seed)[:2], schedule, seconds)
+
+
+def reductions_db(run, start_s):
+    """Of each whole second from then on."""
+    hops = run.energies[:, round(start_s / HOP_S) :]
+    before, after = hops.reshape(2, -1, round(1 / HOP_S)).sum(axis=2)
+    return 10 * np.log10(before / after)
+
+
+def test_a_filter_that_grows_under_a_stale_model_does_not_blind_the_guard():
+    stepper = Stepper()
+    stepper.play(2)
+    stepper.play(3, "amplifier=-10")  # the estimated disturbance is now 10 dB too loud
+    supervisor = stepper.engine._supervisor
+
+    supervisor.loop.lengthen(256, supervisor._past, supervisor.settings)
+    stepper.play(0.5)
+
+    heard = stepper.track("disturbance", 0.5).var()
+    assert 10 * np.log10(supervisor.loop._guard._levels.off / heard) == pytest.approx(0, abs=3)
+    assert len(stepper.weights) == 256
+
+
+def test_a_loop_that_rings_after_each_fresh_start_is_damped():
+    assert reductions_db(played(982, 12), 9).min() > 20
+
+
+def test_a_spike_that_clips_the_error_microphone_does_not_hold_the_weights_down():
+    spiked, after = reductions_db(played(846, 17), 14)[[0, 2]]
+
+    assert spiked < 10
+    assert after > 35
+
+
+def test_a_faint_feedback_path_does_not_hide_the_drift():
+    run = played(823, 18, (0.0, Toggle(Switch.MUTE, True)), (11.5, Toggle(Switch.MUTE, False)))
+
+    assert run.end.calibration.model.drift_ppm == pytest.approx(draw(823)[0].drift_ppm, abs=3)
