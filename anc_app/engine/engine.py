@@ -155,7 +155,7 @@ class Engine:
 
     @property
     def dropouts(self) -> int:
-        return self.ring.dropouts + self._supervisor.slips
+        return self.ring.dropouts + self._supervisor.dropouts.slips
 
     def measure_anew(self, wait_s: float = 0.0, *, new_stream: bool = False) -> None:
         """Fades a probe out, and begins its measurement again with what arrives `wait_s` from now."""
@@ -173,7 +173,7 @@ class Engine:
     def advise(self, *, quicker: str | None, against_dropouts: str) -> None:
         """Gives the messages what only the rig knows: how to shorten its round trip, and to steady it."""
         self._quicker = quicker
-        self._supervisor.dropouts = self._supervisor.dropouts._replace(advice=against_dropouts)
+        self._supervisor.dropouts.advice = against_dropouts
 
     def note(self, kind: EventKind, text: str) -> None:
         """Adds an event that happened outside the engine."""
@@ -203,7 +203,7 @@ class Engine:
         for command in due:
             self._obey(command)
         late = self.ring.written - self._taken > _LATE_S * self.rates.control_hz
-        supervisor.dropouts = supervisor.dropouts._replace(number=self.ring.dropouts)
+        supervisor.dropouts.flagged = self.ring.dropouts
         result, news = supervisor.process(hop, late=late)
         self.processor.send(supervisor.parameters)
         if due:

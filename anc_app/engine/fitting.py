@@ -46,8 +46,24 @@ class Refused(NamedTuple):
 
 
 class Dropouts(NamedTuple):
-    number: int = 0  # during the probe
-    advice: str = "Give the sound card a larger buffer, or close other programs."
+    number: int  # during the probe
+    advice: str
+
+
+class DropoutCount:
+    """Over a whole run."""
+
+    def __init__(self) -> None:
+        self.flagged = self._before_probe = 0  # as the callback has counted them
+        self.slips = 0  # which only the microphones showed
+        self.advice = "Give the sound card a larger buffer, or close other programs."
+
+    def begin_probe(self) -> None:
+        self._before_probe = self.flagged
+
+    @property
+    def of_probe(self) -> Dropouts:
+        return Dropouts(self.flagged - self._before_probe, self.advice)
 
 
 class Fitting:

@@ -6,15 +6,14 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import assert_never
 
-from anc_app.adaptive import MAX_TAPS
-from anc_app.control import length
 from anc_app.dsp.rates import Rates
 from anc_app.engine.activities import Activity, Calibrated, Stopped, is_controlling, loop_of, parameters_of
 from anc_app.engine.commands import Calibrate, EngineCommand, Reset, Toggle, Tune
 from anc_app.engine.control_loop import ControlLoop, ControlResult
 from anc_app.engine.events import CalibratedEvent, Event, EventKind, News, Reason, Stop, StopEvent
-from anc_app.engine.fitting import Dropouts, Fitting, Refused
+from anc_app.engine.fitting import DropoutCount, Fitting, Refused
 from anc_app.engine.plan import Given, Measured, Plan, Recorded
+from anc_app.engine.preparation import Preparation
 from anc_app.engine.replay_schedule import ReplaySchedule, Waiting
 from anc_app.engine.review import Reviewer
 from anc_app.engine.settings import Settings
@@ -40,20 +39,15 @@ class Supervisor:
     """Lives on the learner's thread. Each method returns, or yields, what happened in it."""
 
     def __init__(self, rates: Rates, settings: Settings, plan: Plan, worker: Executor) -> None:
-        self._rates, self._plan, self._worker, self.settings = rates, plan, worker, settings
-        self._most_taps = MAX_TAPS
-        if plan.real_time:
-            self._most_taps = length.affordable(
-                settings, rates.control_hz, plan.sockets.channels.routed(settings.mode)
-            )
+        self._rates, self._plan, self.settings = rates, plan, settings
+        self._prepare = Preparation(rates, settings, plan, worker)
         self._recovery = recovery.Recovery(can_probe=self._plan.can_probe)
         self._replay = ReplaySchedule(plan.paths.stages if isinstance(plan.paths, Recorded) else ())
-        self._reviewer = Reviewer(rates, plan.sockets, self._most_taps, worker)
+        self._reviewer = Reviewer(rates, plan.sockets, self._prepare.most_taps, worker)
         self._past: deque[Signals] = deque(maxlen=_PAST_HOPS)  # raw, since the paths were last unknown
         self._controlled_from = self.sample = 0  # the end of the last hop
         self.switches = FIRST_SWITCHES
-        self.dropouts = Dropouts()  # that the callback has counted in the whole run
-        self.slips = self._dropouts_before_probe = 0  # only the microphones showed a slip
+        self.dropouts = DropoutCount()
         # The run's findings so far.
         self.taps = settings.taps
         self.calibration: Calibration | None = None
@@ -64,12 +58,13 @@ class Supervisor:
         self._activity: Activity
         match plan.paths:
             case Measured(saved, may_be_lone):
-                self.phase, self._activity = (
-                    Phase.LISTENING,
-                    Listening(replace(self._asked(saved), may_be_lone=may_be_lone)),
-                )
+                attempt = replace(self._prepare.asked(settings, saved), may_be_lone=may_be_lone)
+                self.phase, self._activity = Phase.LISTENING, Listening(attempt)
             case Given() as given:
-                self.phase, self._activity = Phase.CONTROLLING, self._given_loop(given)
+                self.phase, self._activity = (
+                    Phase.CONTROLLING,
+                    self._new_loop(*self._prepare.given(self.settings, given)),
+                )
             case Recorded(stages):
                 self.phase, self._activity, self.taps = Phase.WAITING, Waiting(stages[0]), stages[0].taps
 
@@ -185,10 +180,10 @@ class Supervisor:
         self._recovery = recovery.Recovery(can_probe=self._plan.can_probe)
         match self._plan.paths:
             case Measured():
-                yield from self._listen(self._asked(None))
+                yield from self._listen(self._prepare.asked(self.settings, None))
             case Given() as given:
                 yield from self._drop_filter()
-                yield self._go(Trigger.RESUME, self._given_loop(given))
+                yield self._go(Trigger.RESUME, self._new_loop(*self._prepare.given(self.settings, given)))
             case Recorded():
                 yield from self._await()
 
@@ -210,7 +205,7 @@ class Supervisor:
     def _measure(self, hop: Signals, late: bool) -> Iterator[News]:
         activity = self._activity
         if isinstance(activity, Listening):
-            self._dropouts_before_probe = self.dropouts.number
+            self.dropouts.begin_probe()
         if isinstance(activity, Listening | Ramping | Probing) and Switch.MUTE not in self.switches:
             try:
                 following = activity.process(hop, late=late)
@@ -219,13 +214,16 @@ class Supervisor:
             except InputError as refusal:
                 yield from self._refused(Refused(refusal, None), asked_for=activity.attempt.asked_for)
             else:
-                if following is not None:
+                if isinstance(following, Probed):
+                    dropouts = self.dropouts.of_probe
                     yield self._go(
-                        Trigger.DONE, self._fitting(following) if isinstance(following, Probed) else following
+                        Trigger.DONE, self._prepare.fitting(self.settings, following, self.taps, dropouts)
                     )
+                elif following is not None:
+                    yield self._go(Trigger.DONE, following)
         elif isinstance(activity, Fitting) and (outcome := activity.process()) is not None:
             if isinstance(outcome, Refused):
-                self.slips += outcome.has_slipped and self.dropouts.number == self._dropouts_before_probe
+                self.dropouts.slips += outcome.has_slipped and not self.dropouts.of_probe.number
                 yield from self._refused(outcome, asked_for=activity.attempt.asked_for)
             else:
                 found, self.report = outcome
@@ -235,16 +233,6 @@ class Supervisor:
             yield from self._adopt(
                 activity.stage.calibration, activity.stage.taps, "Took the recorded calibration."
             )
-
-    def _fitting(self, probed: Probed) -> Fitting:
-        # The few quiet seconds of a probe that nobody asked for are no ground for another length.
-        settings = (
-            self.settings
-            if probed.attempt.asked_for
-            else replace(self.settings, taps=self.taps, mode=str(probed.attempt.mode))
-        )
-        dropouts = self.dropouts._replace(number=self.dropouts.number - self._dropouts_before_probe)
-        return Fitting(probed, settings, self._most_taps, dropouts, self._worker)
 
     def _refused(self, refused: Refused, *, asked_for: bool) -> Iterator[News]:
         if refused.second_try is not None:
@@ -266,17 +254,6 @@ class Supervisor:
         else:
             yield self._go(Trigger.DONE, self._new_loop(found.model, taps))
         yield CalibratedEvent(self.seconds, EventKind.CALIBRATED, text, found, taps)
-
-    def _given_loop(self, given: Given) -> ControlLoop:
-        rates = self._rates
-        paths, feedback = rates.as_controlled(given.secondary), given.feedback
-        feedback = None if feedback is None else rates.as_controlled(feedback)
-        model = PlantModel.of(
-            paths, rates.control_hz, feedback, references=len(self._plan.sockets.references)
-        )
-        return self._new_loop(
-            model.in_mode(self.settings.mode), length.for_path(paths, rates.control_hz, self.settings)
-        )
 
     def _new_loop(self, model: PlantModel, taps: int) -> ControlLoop:
         self.taps, self._controlled_from = taps, self.sample
@@ -369,14 +346,7 @@ class Supervisor:
 
     def _unasked(self, wait_s: float) -> Attempt:
         assert self._calibrated is not None
-        attempt = Attempt.unasked(
-            self._rates, self._plan.sockets, self.settings.limit, self._calibrated, wait_s
-        )
-        return replace(attempt, mode=self._calibrated.model.mode)
-
-    def _asked(self, saved: Calibration | None) -> Attempt:
-        attempt = Attempt.first(self._rates, self._plan.sockets, self.settings.limit, saved)
-        return replace(attempt, mode=self.settings.mode)
+        return self._prepare.unasked(self.settings, self._calibrated, wait_s)
 
     def _track(self, why: str, *, holding: bool) -> Iterator[News]:
         yield self._event(EventKind.MEASURE_AGAIN, f"{why} Listening for what has changed.")
@@ -386,10 +356,7 @@ class Supervisor:
         loop, earlier = self.loop, self.calibration
         assert loop is not None
         assert earlier is not None
-        attempt = self._unasked(0.0).under_control(earlier.model.secondary)
-        # Where the error microphone is a reference, held weights would answer the probe, and hide the path.
-        holding &= earlier.model.mode is Mode.FEEDFORWARD
-        return Tracking(loop, earlier, attempt, self._worker, holding=holding)
+        return self._prepare.tracking(loop, earlier, self._unasked(0.0), holding=holding)
 
     def _follow(self, tracking: Tracking, hop: Signals, result: ControlResult, late: bool) -> Iterator[News]:
         if Switch.MUTE in self.switches:
