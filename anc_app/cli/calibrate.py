@@ -8,6 +8,7 @@ import click
 from anc_app.cli import options
 from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
+from anc_app.storage.files import check_new
 
 
 @click.command(short_help="Measure the speaker's path, and save it.")
@@ -37,10 +38,8 @@ def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> Non
         raise InputError(f"--out {out} is a folder. Give a file's name, such as {out / 'duct.json'}.")
     if out is not None and out.suffix.lower() == ".png":
         raise InputError(f"--out {out} is the name that the picture will have. End it in .json instead.")
-    if out is not None and out.exists() and not force:
-        raise InputError(
-            f"{out} exists already. Choose another name with --out, or overwrite it with --force."
-        )
+    if out is not None:
+        check_new(out, force=force, option="--out")
 
     from anc_app.cli import lone, running
     from anc_app.cli.card import chosen_card, run_on

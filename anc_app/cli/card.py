@@ -18,9 +18,8 @@ from anc_app.rigs.card import Card
 from anc_app.rigs.card_rates import real_rate_hz
 from anc_app.rigs.choice import Choice, recall, remember
 from anc_app.rigs.devices import SIDES, Device, list_devices
-from anc_app.rigs.hosts import Host
 from anc_app.rigs.interfaces import Pair, interface_of, interfaces, offered
-from anc_app.rigs.naming import pairs_for, slower_pairs
+from anc_app.rigs.naming import pairs_for, slower_pairs, system_default
 from anc_app.rigs.quicker import quicker_way
 from anc_app.rigs.sound_card import SoundCard
 from anc_app.rigs.wiring import Wiring
@@ -90,7 +89,8 @@ def _remembered(options: Options, devices: list[Device]) -> Choice | None:
 
 def _likeliest(options: Options, devices: list[Device]) -> Choice:
     if suitable := [each.pairs[0] for each in interfaces(devices) if each.suitable]:
-        source, sink = max(suitable, key=lambda each: _has_the_default(each.source, devices))
+        default = system_default(devices, "input")
+        source, sink = max(suitable, key=lambda each: default in interface_of(each.source, devices).devices)
     else:
         sources, sinks = (offered(devices, side) for side in SIDES)
         source = max(sources, key=lambda d: (min(d.inputs, 2), d.is_hosts_default("input")))
@@ -99,12 +99,6 @@ def _likeliest(options: Options, devices: list[Device]) -> Choice:
     return Choice(
         source, sink, wiring.lone(1) if source.inputs == 1 and not names_inputs(options) else wiring
     )
-
-
-def _has_the_default(source: Device, devices: list[Device]) -> bool:
-    """ASIO's own default is only its first driver."""
-    own = interface_of(source, devices).devices
-    return any(d.default_input or (d.host_default_input and d.host == Host.WASAPI) for d in own)
 
 
 def _asked(options: Options, devices: list[Device], display: Display) -> Choice:

@@ -24,7 +24,7 @@ from anc_app.rigs.naming import pairs_for
 from anc_app.rigs.portaudio import portaudio
 from anc_app.rigs.sound_server import sound_server
 from anc_app.rigs.wiring import Wiring
-from anc_app.storage.files import check_writable, replacing
+from anc_app.storage.files import check_new, check_writable, replacing
 from anc_app.view.privacy import anonymous
 from anc_app.view.text import plain, say, table
 
@@ -48,11 +48,8 @@ def doctor(seconds: float, out: Path | None, force: bool, **given: Any) -> None:
     """
     check_range("--seconds", seconds, 0.5, 600)
     if out is not None:
-        if out.is_file() and not force:
-            raise InputError(
-                f"{out} exists already. Choose another name with --out, or overwrite it with --force."
-            )
         check_writable(out)
+        check_new(out, force=force, option="--out")
     lines = []
     for line in _report(given, seconds):
         lines.append(anonymous(plain(line)))

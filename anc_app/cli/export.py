@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from anc_app.cli import options
-from anc_app.errors import InputError
+from anc_app.storage.files import check_new
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
 from anc_app.storage.selectors import Selector
 from anc_app.view.text import say
@@ -46,8 +46,7 @@ def export(
     inputs = Inputs(paths=read_roles(source, Fallback(path_rate_hz)), acoustic=False)
     inputs.protect("The export", file)
     exports.check_target(file)
-    if file.exists() and not force:
-        raise InputError(f"{file} exists already. Choose another name, or overwrite it with --force.")
+    check_new(file, force=force)
     rate_hz = rate_hz or max(each.rate_hz for each in inputs.paths.values())
     exports.export({role: each.at(rate_hz) for role, each in inputs.paths.items()}, rate_hz, file)
 

@@ -7,7 +7,7 @@ from anc_app.analysis.summary import Summary
 from anc_app.engine.engine import Engine
 from anc_app.errors import InputError
 from anc_app.storage import exports
-from anc_app.storage.files import same_file
+from anc_app.storage.files import check_new, same_file
 
 
 def check_target(target: Path | None, in_use: Iterable[Path], *, force: bool) -> None:
@@ -18,11 +18,7 @@ def check_target(target: Path | None, in_use: Iterable[Path], *, force: bool) ->
         if same_file(target, path):
             raise InputError(f"--export-weights would overwrite {path}, which this run uses. Choose another.")
     exports.check_target(target)
-    if target.exists() and not force:
-        raise InputError(
-            f"{target} exists already. Choose another name with --export-weights, "
-            "or overwrite it with --force."
-        )
+    check_new(target, force=force, option="--export-weights")
 
 
 def exported(summary: Summary, engine: Engine, target: Path | None) -> Summary:

@@ -77,10 +77,6 @@ class Socket(NamedTuple):
         )
         return kind if self.is_alone else f"{kind} on {side} {self.number}"
 
-    @property
-    def label(self) -> str:
-        return str(self.role) if self.is_alone else f"{self.role} {self.number}"
-
 
 class Sockets(NamedTuple):
     """The number by which the user knows each channel."""

@@ -25,6 +25,13 @@ def slower_pairs(devices: list[Device], pair: Pair) -> list[Pair]:
     return [each for each in _on_one_host(*twins) if each != pair and slowness(each.source.host) >= quickest]
 
 
+def system_default(devices: list[Device], side: Side) -> Device | None:
+    """That of Windows is MME's alias for what WASAPI lists by its name. ASIO's is only its first driver."""
+    return _hosts_default(devices, Host.WASAPI, side) or next(
+        (d for d in devices if d.is_default(side)), None
+    )
+
+
 def _on_one_host(sources: list[Device], sinks: list[Device]) -> list[Pair]:
     """PortAudio cannot open a stream across two hosts, and ASIO loads one driver at a time."""
     pairs = (Pair(one, other) for one in sources for other in sinks if one.host == other.host)
@@ -38,11 +45,7 @@ def _hosts_default(devices: list[Device], host: str, side: Side) -> Device | Non
 def _candidates(devices: list[Device], wanted: str | None, side: Side) -> list[Device]:
     """An index, or a name with a host after it, leaves no choice of host."""
     if wanted is None:
-        # The default of Windows is MME's alias for what WASAPI lists by its name.
-        default = _hosts_default(devices, Host.WASAPI, side) or next(
-            (d for d in devices if d.is_default(side)), None
-        )
-        if default is None:
+        if (default := system_default(devices, side)) is None:
             raise _missing(f"There is no default {side} device", devices)
         return interface_of(default, devices).twins(default, side)
     if wanted.isdecimal() and int(wanted) < len(devices):

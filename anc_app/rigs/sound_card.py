@@ -33,8 +33,8 @@ class SoundCard:
         self,
         card: Card,
         engine: Engine,
-        first: Buffer | None = None,
-        quicker: Callable[[Card, Buffer], str | None] = lambda *_: None,
+        first: Buffer | None,
+        quicker: Callable[[Card, Buffer], str | None],
     ) -> None:
         """Buffers before `first` are known to drop out. `quicker` says how to shorten a round trip."""
         self._card, self._engine, self._quicker, self.rate_hz = card, engine, quicker, card.rate_hz

@@ -56,7 +56,7 @@ def array_audio(selector: Selector, given_hz: float | None) -> ArrayAudio | None
                 return None
     chooser, warnings = Chooser(path, contents), list(contents.warnings)
     choices = _choices(path, selector.part, chooser)
-    if not (found := stated_or_given(path, contents, choices[0], "--rate", given_hz, warnings)):
+    if not (found := stated_or_given(chooser, choices[0], "--rate", given_hz, warnings)):
         raise InputError(f"{path} states no sample rate. Give it with --rate.")
     if abs((rate_hz := found[0]) - round(rate_hz)) > 1e-4 * rate_hz:
         warnings.append(f"The rate of {path}, {rate_hz:g} Hz, was rounded to a whole number.")

@@ -67,6 +67,13 @@ def check_writable(path: Path) -> None:
     check_free(path)
 
 
+def check_new(path: Path, *, force: bool, option: str | None = None) -> None:
+    """`option` is the one that named it."""
+    if path.exists() and not force:
+        how = f" with {option}" if option else ""
+        raise InputError(f"{path} exists already. Choose another name{how}, or overwrite it with --force.")
+
+
 def check_free(*paths: Path) -> None:
     """Refuses files that exist and could not be replaced. Windows replaces none that a program has open."""
     for path in paths:

@@ -35,7 +35,7 @@ class Choice(NamedTuple):
 
 class Chooser:
     def __init__(self, file: Path, contents: Contents) -> None:
-        self._file, self._noun, self._arrays = file, contents.noun, contents.arrays
+        self.path, self.contents, self._noun, self._arrays = file, contents, contents.noun, contents.arrays
         self._names = {each.name.casefold(): each.name for each in self._arrays}
         self._rates = list(filter(_is_rate, self._arrays))
         usable = [a for a in self._arrays if not a.fault and not _is_rate(a)]
@@ -59,17 +59,15 @@ class Chooser:
             found = [choice for each in parts if (choice := self._named(each, role))]
             if len(found) == len(parts):
                 return found
-        raise InputError(f"{self._file} has no {self._noun} {part}. {self.choices()}")
+        raise InputError(f"{self.path} has no {self._noun} {part}. {self.choices()}")
 
     def label(self, choice: Choice) -> str:
-        return (
-            f"{choice.part} in {self._file}" if len(self._arrays) > 1 or choice.indexes else str(self._file)
-        )
+        return f"{choice.part} in {self.path}" if len(self._arrays) > 1 or choice.indexes else str(self.path)
 
     def index(self, choice: Choice) -> tuple[int | slice, ...]:
         """Into the array without its axes of length one. The taps lie along the longest, unless told."""
         if choice.stored.fault:
-            which = f"The {self._noun} {choice.part} in {self._file}" if choice.part else self._file
+            which = f"The {self._noun} {choice.part} in {self.path}" if choice.part else self.path
             raise InputError(f"{which} {choice.stored.fault}. {self.choices()}")
         axes = [length for length in choice.stored.shape if length > 1] or [1]
         words = choice.indexes.split(",") if choice.indexes else []
@@ -156,7 +154,7 @@ class Chooser:
             return named[0]
         if not self._paths:
             faults = _listed(f"{a.name or 'it'} {a.fault}" for a in self._arrays if a.fault)
-            raise InputError(f"{self._file} holds no path{f': {faults}' * bool(faults)}. {self.choices()}")
+            raise InputError(f"{self.path} holds no path{f': {faults}' * bool(faults)}. {self.choices()}")
         if len(self._paths) > 1:
             numbered = all(each.name == each.number for each in self._paths)
             if numbered and len(self._paths) > 2:
@@ -164,11 +162,11 @@ class Chooser:
                 choices = f"Give one, from {first} to {last}."
             else:
                 choices = self.choices()
-            raise InputError(f"{self._file} has {len(self._paths)} {self._noun}s. {choices}")
+            raise InputError(f"{self.path} has {len(self._paths)} {self._noun}s. {choices}")
         only = self._paths[0]
         if role and _role(only):
             raise InputError(
-                f"{self._file} has no {role} path, only {only.name}. If that is meant, give "
+                f"{self.path} has no {role} path, only {only.name}. If that is meant, give "
                 f"{self._word(only.name)}."
             )
         # What cannot be read might be the path, and the one that can be read something else.
@@ -216,7 +214,7 @@ class Chooser:
 
     def _word(self, part: str) -> str:
         """As it would be typed."""
-        return quoted(Selector(self._file, part))
+        return quoted(Selector(self.path, part))
 
 
 def _taps_axis(stored: Stored) -> int | None:

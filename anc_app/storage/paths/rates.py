@@ -1,19 +1,18 @@
 """The rate of an array: the one that its file states, or else the one that an option gives."""
 
 import math
-from pathlib import Path
 
 from anc_app.errors import InputError, check_range
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
 from anc_app.storage.paths.choosing import Choice, Chooser
-from anc_app.storage.paths.contents import Contents
 
 
 def stated_or_given(
-    path: Path, contents: Contents, choice: Choice, option: str, given_hz: float | None, warnings: list[str]
+    chooser: Chooser, choice: Choice, option: str, given_hz: float | None, warnings: list[str]
 ) -> tuple[float, str] | None:
     """With where it came from. None if there is neither."""
-    stated = contents.likely_rates_hz or Chooser(path, contents).rates_beside(choice)
+    path, contents = chooser.path, chooser.contents
+    stated = contents.likely_rates_hz or chooser.rates_beside(choice)
     if contents.rate_hz is not None:
         stated = {"The rate": contents.rate_hz}
     values = set(stated.values())

@@ -214,7 +214,7 @@ class _PathFile:
 
     def _rate(self, choice: Choice, warnings: list[str]) -> tuple[float, str]:
         given_hz, audio_hz = self._fallback
-        if found := stated_or_given(self._path, self._contents, choice, "--path-rate", given_hz, warnings):
+        if found := stated_or_given(self.chooser, choice, "--path-rate", given_hz, warnings):
             return found
         if audio_hz is None:
             raise InputError(
