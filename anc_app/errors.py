@@ -10,7 +10,9 @@ class DeviceLostError(Exception):
 
 
 def check_range(name: str, value: float, low: float, high: float, *, above: bool = False) -> None:
-    """Refuses NaN and any value outside low..high. With `above`, `low` itself is refused too."""
+    """Refuses text, NaN and any value outside low..high. With `above`, `low` itself is refused too."""
+    if not hasattr(value, "__float__"):
+        raise InputError(f"{name} is {value!r}. Give a number.")
     if not (low < value <= high or (value == low and not above)):
         allowed = f"above {low:g}" if above else f"of at least {low:g}"
         if high != float("inf"):

@@ -41,3 +41,17 @@ def test_an_import_loads_nothing_heavy_that_it_does_not_need(statement, unwanted
 
     assert "anc_app.engine.settings" in loaded
     assert not unwanted & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "words"),
+    [
+        ("taps", "auto", "--taps is 'auto'. Give a number."),
+        ("c", "auto", "--c is 'auto'. Give a number."),
+        ("eta", None, "--eta is None. Give a number."),
+        ("taps", 64.5, "Give a whole number."),
+    ],
+)
+def test_a_setting_of_the_wrong_kind_is_refused_by_name(field, value, words):
+    with pytest.raises(ValueError, match=words):
+        anc_app.Settings(**{field: value})

@@ -37,6 +37,9 @@ class Settings:
     def __post_init__(self) -> None:
         if self.taps is not None:
             check_range("--taps", self.taps, 1, MAX_TAPS)
+            if self.taps != int(self.taps):
+                raise InputError(f"--taps is {self.taps}. Give a whole number.")
+            object.__setattr__(self, "taps", int(self.taps))
         check_range("--c-scales", self.c_scales, 1, 100)
         check_range("--eta", self.eta, 0, 1, above=True)
         check_range("--limit", self.limit, 0, 1, above=True)
