@@ -46,7 +46,7 @@ class _Commands(click.Group):
 )
 @click.version_option(__version__, prog_name="anc")
 def anc() -> None:
-    """Active noise control with two microphones and a speaker. Start with `anc simulate`."""
+    """Active noise control with a speaker and microphones. Start with `anc simulate`."""
 
 
 def main() -> None:

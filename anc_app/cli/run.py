@@ -16,7 +16,9 @@ from anc_app.realtime.channels import Mode
 @click.command(short_help="Calibrate a sound card, then cancel the noise.")
 @options.card
 @click.option(
-    "--calibration", type=options.FILE, help="A saved calibration. Only its delay is measured again."
+    "--calibration",
+    type=options.FILE,
+    help="A saved calibration. Only its delay, gain and sign are measured again.",
 )
 @click.option("--seconds", type=float, help="End after this long, calibration included.")
 @options.controller
