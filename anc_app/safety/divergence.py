@@ -28,6 +28,11 @@ _FUTILE, _FUTILE_S = 10 ** (6 / 10), 1.0
 HELPS = 10 ** (-6 / 10)  # of the baseline
 
 
+def is_held(hop: Signals, limit: float) -> bool:
+    """The drive presses on this limit, as no lone spike does."""
+    return bool(np.mean(hop.drive_peaks > _AT_LIMIT * limit, axis=1).max() > _HELD)
+
+
 class DivergenceDetector:
     """The error microphone is louder than with the speaker off, and not as a bang or a voice makes it."""
 
@@ -62,20 +67,20 @@ class DivergenceDetector:
         is_louder = excess_db > _EXCESS_DB and levels.error > _INAUDIBLE * self._loudest_off
         if self._lasting.add(is_louder) >= _LASTING_S:
             return True
-        is_held = bool(np.mean(hop.drive_peaks > _AT_LIMIT * limit, axis=1).max() > _HELD)
+        held = is_held(hop, limit)
         may_howl = (
-            howl_db > (_EXCESS_DB if is_held else _HOWL_DB) and levels.error > _INAUDIBLE * self._loudest_off
+            howl_db > (_EXCESS_DB if held else _HOWL_DB) and levels.error > _INAUDIBLE * self._loudest_off
         )
         reference, last_reference = power(estimates.reference), self._last_reference
         self._last_reference = reference
-        is_ours = is_held or levels.anti_noise > min(_OURS * levels.error, _SWOLLEN * levels.usual_off)
+        is_ours = held or levels.anti_noise > min(_OURS * levels.error, _SWOLLEN * levels.usual_off)
         if not (is_louder or may_howl) or (self._foretells and not is_ours):
             self._evidence = 0.0
-        elif (is_held or power(hop.error) > _DYING * levels.error) and reference > _DYING * last_reference:
+        elif (held or power(hop.error) > _DYING * levels.error) and reference > _DYING * last_reference:
             in_step, at_best = self._likeness()
             has_grown = any(now > _GROWN * then for now, then in zip(effort, self._working, strict=True))
             # A swell that a short filter leaves is alike too, but never in step: the learner would remove it.
-            if may_howl and (is_held or in_step > _ALIKE or at_best > _SAME):
+            if may_howl and (held or in_step > _ALIKE or at_best > _SAME):
                 self._evidence += HOP_S * min(max(excess_db, howl_db), _LOUD_DB) / _IF_ALIKE
             elif is_louder and at_best > _ALIKE:
                 self._evidence += HOP_S * min(excess_db, _LOUD_DB) / _IF_ALIKE

@@ -15,6 +15,7 @@ from anc_app.dsp.rates import HOP_S
 from anc_app.dsp.robust import robust_variance
 from anc_app.numerics import Samples
 from anc_app.realtime.signals import Signals
+from anc_app.safety.divergence import is_held
 from anc_app.safety.guard import Judgement
 
 _HOPS = 8  # of the reference, on which the usual peak is measured
@@ -33,6 +34,7 @@ class AdaptiveLimiter:
         # A howl may swell for half a second before it is heard, since the weights cancel it too.
         self._calm, self._calm_peak = SlowLevel(_RISE_DB_PER_S, _RISE_DB_PER_S / 3), math.inf
         self._closed_s = self._left_s = 0.0
+        self._has_helped = False
         self.level = self._most = math.inf
 
     def distrust(self) -> None:
@@ -49,11 +51,15 @@ class AdaptiveLimiter:
         if self._left_s <= 0 or not (may_howl and played_s):
             self._usual = self._reference.samples.copy()
         if judgement.helps:
-            self._left_s = 0.0
-        # A rig that cannot cancel this noise never helps, and can howl all the same.
-        if self._left_s <= 0 and played_s and (judgement.helps or not judgement.lost_control):
+            self._left_s, self._has_helped = 0.0, True
+        # A rig that cannot cancel this noise never helps, and can howl all the same. On others, what is
+        # played without helping is the hiss of a pause, and no measure for the noise's return.
+        is_usual = not (self._has_helped or judgement.lost_control) and self._left_s <= 0 and played_s > 0
+        if judgement.helps or is_usual:
             self._calm_peak = math.sqrt(self._calm.follow(float(hop.drive_peaks.max()) ** 2, HOP_S))
-        if is_lost := judgement.lost_control and may_howl:
+        is_lost = judgement.lost_control and may_howl
+        # A howl that is held well is not heard, and would be back the moment that it was let go.
+        if is_lost or (may_howl and not judgement.helps and is_held(hop, self.level)):
             self._left_s = max(self._left_s, _AFTER_LOSS_S)
         if self._left_s <= 0:
             self.level, self._closed_s, self._most = math.inf, 0.0, math.inf

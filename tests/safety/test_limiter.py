@@ -54,6 +54,16 @@ def test_a_howl_that_swells_before_it_is_heard_is_stopped_there_too_on_a_rig_tha
     assert levels(AdaptiveLimiter(1, 4), [(1, CALM)] * 200 + swell + [(64, LOST)])[-1] < 0.02
 
 
+def test_a_pause_does_not_lower_the_limit_of_a_rig_that_has_helped():
+    helped, pause = [(1, CALM._replace(helps=True))] * 20, [(1e-3, CALM)] * 1000
+    limiter = AdaptiveLimiter(1, 4)
+    levels(limiter, helped)
+    for factor, judgement in pause:
+        limiter.follow(WEIGHTS, Signals.of(TONE, TONE, factor * TONE), judgement, may_howl=True)
+
+    assert levels(limiter, [(1, LOST)])[0] > 0.01
+
+
 def test_a_drive_that_jumps_under_control_is_left_alone():
     assert levels(AdaptiveLimiter(1, 4), [(1, CALM)] * 200 + [(50, CALM)] * 30).min() == math.inf
 
@@ -62,6 +72,16 @@ def test_a_loss_that_ends_by_itself_frees_the_drive():
     assert (
         levels(AdaptiveLimiter(1, 4), [(1, CALM)] * 20 + [(3, LOST)] * 5 + [(1, CALM)] * 20)[-1] == math.inf
     )
+
+
+def test_a_drive_that_still_presses_on_the_limit_is_let_go_only_slowly():
+    limiter = AdaptiveLimiter(1, 4)
+    levels(limiter, [(1, CALM)] * 20 + [(1, LOST)])
+
+    for _ in range(50):
+        limiter.follow(WEIGHTS, Signals.of(TONE, TONE, np.sign(TONE) * limiter.level), CALM, may_howl=True)
+
+    assert limiter.level == pytest.approx(2 * 0.013, rel=0.1)
 
 
 def test_a_backlog_in_which_nothing_played_does_not_use_up_the_soft_start():
