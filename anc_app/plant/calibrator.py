@@ -17,7 +17,7 @@ from anc_app.plant.calibration import LONGEST_LATENCY_S, Calibration
 from anc_app.plant.feedback import find_feedback
 from anc_app.plant.identification import ProbeRecord
 from anc_app.plant.noise_model import NoiseModel
-from anc_app.plant.probe import Echo, find_echo
+from anc_app.plant.probe import SURE, Echo, find_echo
 from anc_app.plant.working import Working
 from anc_app.realtime.channels import Mode, Sockets
 from anc_app.realtime.processor import START_UP_S
@@ -25,6 +25,7 @@ from anc_app.realtime.signals import Signals
 
 _LISTEN_S, _BRIEFLY_S = 0.8, 0.5
 _FEEDBACK_CHECK_S, _MEASURE_S, _MEASURE_DELAY_S = 0.7, 2.8, 1.2
+_CHECKS = 4  # for feedback, which a faint probe may take that many times as long to show
 _A_REFERENCE_S, _A_SPEAKER = 0.15, 0.8  # each further one adds so much listening, or this share of probing
 _HINT = 4.2  # standard deviations that suggest feedback; a false alarm only makes the probe louder
 
@@ -221,8 +222,11 @@ class Probing:
         self._working = Working(attempt.sockets.channels, noise.references, speakers)
         check_s, steady_s = (0.0, _MEASURE_DELAY_S) if attempt.saved else (_FEEDBACK_CHECK_S, _MEASURE_S)
         self._steady_s = steady_s * (1 + _A_SPEAKER * (len(speakers) - 1))
+        self._steady_hops = _hops(self._steady_s + max(self.echo_lags) / attempt.rates.control_hz)
         self._check_at = self._start + _hops(check_s)
-        self._stop = self._check_at + _hops(self._steady_s + max(self.echo_lags) / attempt.rates.control_hz)
+        self._stop = self._check_at + self._steady_hops
+        self._checks = 0 if attempt.saved else _CHECKS if attempt.asked_for else 1
+        self._checked = 0
 
     @property
     def progress(self) -> float:
@@ -230,7 +234,7 @@ class Probing:
 
     def process(self, hop: Signals, *, late: bool) -> Probed | None:
         self._heard.append(hop)
-        if len(self._heard) == self._check_at and not late:
+        if self._checked < self._checks and len(self._heard) >= self._check_at and not late:
             self._mind_feedback()
         if len(self._heard) < self._stop:
             return None
@@ -243,8 +247,14 @@ class Probing:
         """If a reference microphone hears the probe, that path needs it as loud as it may be."""
         heard, rate_hz = Signals.joined(self._heard), self.attempt.rates.control_hz
         lags, working = max(self.echo_lags) + self.noise.lags.stop, self._working.signals(heard)
-        if any(find_feedback(working.probe, each, rate_hz, lags, _HINT) for each in working.raw_reference):
-            gains = _gains(_find_echoes(heard, self.noise, rate_hz))  # by now they are better known
-            gains = np.where((gains > 0) & (self._gains > 0), gains, self._gains)
-            loud = np.minimum(_levels(self.noise.most_power, gains), self.attempt.loudest)
+        sure = SURE if self._checked else _HINT  # a late false alarm would cost time too
+        self._checked, self._check_at = self._checked + 1, len(self._heard) + _hops(_FEEDBACK_CHECK_S)
+        if not any(find_feedback(working.probe, each, rate_hz, lags, sure) for each in working.raw_reference):
+            return
+        gains = _gains(_find_echoes(heard, self.noise, rate_hz))  # by now they are better known
+        gains = np.where((gains > 0) & (self._gains > 0), gains, self._gains)
+        loud = np.minimum(_levels(self.noise.most_power, gains), self.attempt.loudest)
+        self._checks = 0
+        if self._checked == 1 or (loud > _RAMP_STEP * self.probe_level).any():
+            self._stop = len(self._heard) + self._steady_hops
             self.probe_level = np.maximum(self.probe_level, loud)

@@ -3,8 +3,10 @@ import pytest
 from scipy import interpolate
 
 from anc_app.analysis.findings import findings
+from anc_app.engine.states import Phase
 from anc_app.errors import InputError
 from tests.bench import LATENCY, RATE, RMS, Scene, at, bangs, between, delayed, duct, noise
+from tests.stepper import Stepper
 
 SECONDARY = duct()[1]
 FLIGHT_MS = 1000 * 0.5 / 343  # the duct's speaker is half a metre from its error microphone
@@ -170,3 +172,29 @@ def test_a_noise_that_swells_is_not_taken_for_gain_control():
     found = Scene.of(noise("fan", 9) * np.where(between(0, 3, 9), 0.5, 2)).calibrate()
 
     assert findings(found.report) == ()
+
+
+def test_feedback_that_shows_late_is_measured_with_a_loud_probe_for_the_whole_time():
+    scene = Scene.of(seconds=10)
+
+    none = scene.calibrate()
+    faint, plain = (scene.but(feedback=delayed(gain * SECONDARY, 36)).calibrate() for gain in (0.05, 0.2))
+
+    assert faint.calibration.probe_dbfs == pytest.approx(plain.calibration.probe_dbfs, abs=2)
+    assert faint.calibration.probe_dbfs > none.calibration.probe_dbfs + 10
+    assert faint.seconds > plain.seconds + 0.6
+    assert none.seconds == pytest.approx(plain.seconds, abs=0.1)
+
+
+def test_a_backlog_puts_the_check_for_feedback_off_and_does_not_skip_it():
+    probes_dbfs = []
+    for stall_s in (0, 1.2):
+        stepper = Stepper(calibrate=True, scenario={"ideal": False, "rate_hz": 4000})
+        while stepper.engine.snapshot.phase is not Phase.PROBING:
+            stepper.play(0.02)
+        stepper.play(0.6)
+        stepper.stall(stall_s)
+        stepper.play(4.5)
+        probes_dbfs.append(stepper.engine.snapshot.calibration.probe_dbfs)
+
+    assert probes_dbfs[1] == pytest.approx(probes_dbfs[0], abs=1)
