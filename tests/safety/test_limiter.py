@@ -84,6 +84,14 @@ def test_a_drive_that_still_presses_on_the_limit_is_let_go_only_slowly():
     assert limiter.level == pytest.approx(2 * 0.013, rel=0.1)
 
 
+def test_the_zeros_before_a_run_are_no_part_of_the_usual_level():
+    limiter = AdaptiveLimiter(1, 4)
+    limiter.distrust()
+    levels(limiter, [(1, CALM)], plays=False)
+
+    assert levels(limiter, [(1, CALM)] * 10).min() > 0.01
+
+
 def test_a_backlog_in_which_nothing_played_does_not_use_up_the_soft_start():
     limiter = AdaptiveLimiter(1, 4)
     limiter.distrust()
