@@ -35,17 +35,17 @@ class Choice(NamedTuple):
 
 class Chooser:
     def __init__(self, file: Path, contents: Contents) -> None:
-        self.path, self.contents, self._noun, self._arrays = file, contents, contents.noun, contents.arrays
-        self._names = {each.name.casefold(): each.name for each in self._arrays}
-        self._rates = list(filter(_is_rate, self._arrays))
-        usable = [a for a in self._arrays if not a.fault and not _is_rate(a)]
+        self.path, self.contents = file, contents
+        self._names = {each.name.casefold(): each.name for each in contents.arrays}
+        self._rates = list(filter(_is_rate, contents.arrays))
+        usable = [a for a in contents.arrays if not a.fault and not _is_rate(a)]
         # Beside a longer array, a lone number is some setting, unless its name says otherwise.
         self._paths = [a for a in usable if a.size > 1 or _role(a)] or usable
 
     @property
     def roles(self) -> list[str]:
         """Those for which exactly one array is named."""
-        return [role for role in ROLES if sum(_role(each) == role for each in self._arrays) == 1]
+        return [role for role in ROLES if sum(_role(each) == role for each in self.contents.arrays) == 1]
 
     @property
     def usable(self) -> list[Stored]:
@@ -59,15 +59,19 @@ class Chooser:
             found = [choice for each in parts if (choice := self._named(each, role))]
             if len(found) == len(parts):
                 return found
-        raise InputError(f"{self.path} has no {self._noun} {part}. {self.choices()}")
+        raise InputError(f"{self.path} has no {self.contents.noun} {part}. {self.choices()}")
 
     def label(self, choice: Choice) -> str:
-        return f"{choice.part} in {self.path}" if len(self._arrays) > 1 or choice.indexes else str(self.path)
+        return (
+            f"{choice.part} in {self.path}"
+            if len(self.contents.arrays) > 1 or choice.indexes
+            else str(self.path)
+        )
 
     def index(self, choice: Choice) -> tuple[int | slice, ...]:
         """Into the array without its axes of length one. The taps lie along the longest, unless told."""
         if choice.stored.fault:
-            which = f"The {self._noun} {choice.part} in {self.path}" if choice.part else self.path
+            which = f"The {self.contents.noun} {choice.part} in {self.path}" if choice.part else self.path
             raise InputError(f"{which} {choice.stored.fault}. {self.choices()}")
         axes = [length for length in choice.stored.shape if length > 1] or [1]
         words = choice.indexes.split(",") if choice.indexes else []
@@ -149,11 +153,11 @@ class Chooser:
         return f"Give {'one of: ' * (len(listed) > 1)}{_listed(listed)}."
 
     def _obvious(self, role: str | None) -> Stored:
-        named = [each for each in self._arrays if role and _role(each) == role]
+        named = [each for each in self.contents.arrays if role and _role(each) == role]
         if len(named) == 1:
             return named[0]
         if not self._paths:
-            faults = _listed(f"{a.name or 'it'} {a.fault}" for a in self._arrays if a.fault)
+            faults = _listed(f"{a.name or 'it'} {a.fault}" for a in self.contents.arrays if a.fault)
             raise InputError(f"{self.path} holds no path{f': {faults}' * bool(faults)}. {self.choices()}")
         if len(self._paths) > 1:
             numbered = all(each.name == each.number for each in self._paths)
@@ -162,7 +166,7 @@ class Chooser:
                 choices = f"Give one, from {first} to {last}."
             else:
                 choices = self.choices()
-            raise InputError(f"{self.path} has {len(self._paths)} {self._noun}s. {choices}")
+            raise InputError(f"{self.path} has {len(self._paths)} {self.contents.noun}s. {choices}")
         only = self._paths[0]
         if role and _role(only):
             raise InputError(
@@ -171,7 +175,7 @@ class Chooser:
             )
         # What cannot be read might be the path, and the one that can be read something else.
         harmless = ("", NOT_NUMBERS) if only.number else ("", NOT_NUMBERS, EMPTY)
-        if doubts := [each for each in self._arrays if each.fault not in harmless]:
+        if doubts := [each for each in self.contents.arrays if each.fault not in harmless]:
             raise InputError(f"{self.label(Choice(doubts[0]))} {doubts[0].fault}. {self.choices()}")
         return only
 
@@ -183,15 +187,15 @@ class Chooser:
             return None
         if name:
             stored = self._called(name)
-        elif not any(each.number for each in self._arrays):
+        elif not any(each.number for each in self.contents.arrays):
             stored = self._obvious(role)
         return None if stored is None else Choice(stored, indexes)
 
     def _called(self, name: str) -> Stored | None:
         for matches in (
-            [each for each in self._arrays if each.number == name],
-            [each for each in self._arrays if each.name == name],
-            [each for each in self._arrays if each.name.casefold() == name.strip().casefold()],
+            [each for each in self.contents.arrays if each.number == name],
+            [each for each in self.contents.arrays if each.name == name],
+            [each for each in self.contents.arrays if each.name.casefold() == name.strip().casefold()],
         ):
             if name and len(matches) == 1:
                 return matches[0]
