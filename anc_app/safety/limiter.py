@@ -28,9 +28,9 @@ _LOWEST = 1e-9
 
 class AdaptiveLimiter:
     def __init__(self, taps: int, hop: int, references: int = 1) -> None:
-        self._reference, self._hop = DelayLine(taps + _HOPS * hop, (references,)), hop
+        self._reference, self._taps, self._hop = DelayLine(taps + _HOPS * hop, (references,)), taps, hop
         self._usual: Samples = np.zeros(0)  # the reference, from before a howl could be in it
-        self._filled = self._usual_filled = 0  # a run that is given its path starts with zeros before these
+        self._filled = 0  # a run that is given its path starts with zeros before so many samples
         # A howl may swell for half a second before it is heard, since the weights cancel it too.
         self._calm, self._calm_peak = SlowLevel(_RISE_DB_PER_S, _RISE_DB_PER_S / 3), math.inf
         self._closed_s = self._left_s = 0.0
@@ -49,7 +49,7 @@ class AdaptiveLimiter:
         """Sets `level` for these weights. Time counts only while the speaker plays, and not in a backlog."""
         played_s = HOP_S * bool(hop.drive.any())
         if self._left_s <= 0 or not (may_howl and played_s):
-            self._usual, self._usual_filled = self._reference.samples.copy(), self._filled
+            self._usual = self._reference.samples[:, -self._taps - self._filled :].copy()
         if judgement.helps:
             self._left_s, self._has_helped = 0.0, True
         # A rig that cannot cancel this noise never helps, and can howl all the same. On others, what is
@@ -65,7 +65,7 @@ class AdaptiveLimiter:
             self.level, self._closed_s, self._most = math.inf, 0.0, math.inf
             return
         self._left_s, self._closed_s = self._left_s - played_s, self._closed_s + played_s
-        drive = apply_paths(weights, self._usual)[:, -self._usual_filled :]
+        drive = apply_paths(weights, self._usual)[:, self._taps :]
         peak = min(
             _HEADROOM * float(np.abs(drive).max()), _CREST * math.sqrt(max(map(robust_variance, drive)))
         )
