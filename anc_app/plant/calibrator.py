@@ -25,9 +25,11 @@ from anc_app.realtime.signals import Signals
 
 _LISTEN_S, _BRIEFLY_S = 0.8, 0.5
 _FEEDBACK_CHECK_S, _MEASURE_S, _MEASURE_DELAY_S = 0.7, 2.8, 1.2
-_CHECKS = 4  # for feedback, which a faint probe may take that many times as long to show
 _A_REFERENCE_S, _A_SPEAKER = 0.15, 0.8  # each further one adds so much listening, or this share of probing
-_HINT = 4.2  # standard deviations that suggest feedback; a false alarm only makes the probe louder
+# The standard deviations that count as feedback at each check; a faint probe is slow to show it. A false
+# alarm at the first only makes the probe louder, and a later one costs time too.
+_HINT = 4.2
+_CHECKS = _HINT, SURE, SURE, SURE
 
 _FIRST_LEVEL = 10 ** (-78 / 20)
 _LOUDEST_PROBE = 0.2  # its RMS, as a share of the limit
@@ -216,25 +218,22 @@ class Probing:
         level: Samples,
     ) -> None:
         self.attempt, self.noise, self._heard, self._gains = attempt, noise, heard, _gains(echoes)
-        self.probe_level, self._start = level, len(heard)
+        self.probe_level = level
         self.echo_lags = tuple(each.lag for each in echoes if each is not None)  # of the speakers that work
         speakers = tuple(np.flatnonzero(self._gains).tolist())
         self._working = Working(attempt.sockets.channels, noise.references, speakers)
         check_s, steady_s = (0.0, _MEASURE_DELAY_S) if attempt.saved else (_FEEDBACK_CHECK_S, _MEASURE_S)
         self._steady_s = steady_s * (1 + _A_SPEAKER * (len(speakers) - 1))
         self._steady_hops = _hops(self._steady_s + max(self.echo_lags) / attempt.rates.control_hz)
-        self._check_at = self._start + _hops(check_s)
+        self._check_at = len(heard) + _hops(check_s)
         self._stop = self._check_at + self._steady_hops
-        self._checks = 0 if attempt.saved else _CHECKS if attempt.asked_for else 1
-        self._checked = 0
-
-    @property
-    def progress(self) -> float:
-        return float(np.interp(len(self._heard), (self._start, self._stop), _PROGRESS[1:]))
+        self._checks = deque(() if attempt.saved else _CHECKS if attempt.asked_for else _CHECKS[:1])
+        self.progress = _PROGRESS[1]
 
     def process(self, hop: Signals, *, late: bool) -> Probed | None:
+        self.progress += (_PROGRESS[2] - self.progress) / max(1, self._stop - len(self._heard))
         self._heard.append(hop)
-        if self._checked < self._checks and len(self._heard) >= self._check_at and not late:
+        if self._checks and len(self._heard) >= self._check_at and not late:
             self._mind_feedback()
         if len(self._heard) < self._stop:
             return None
@@ -247,14 +246,13 @@ class Probing:
         """If a reference microphone hears the probe, that path needs it as loud as it may be."""
         heard, rate_hz = Signals.joined(self._heard), self.attempt.rates.control_hz
         lags, working = max(self.echo_lags) + self.noise.lags.stop, self._working.signals(heard)
-        sure = SURE if self._checked else _HINT  # a late false alarm would cost time too
-        self._checked, self._check_at = self._checked + 1, len(self._heard) + _hops(_FEEDBACK_CHECK_S)
+        sure, self._check_at = self._checks.popleft(), len(self._heard) + _hops(_FEEDBACK_CHECK_S)
         if not any(find_feedback(working.probe, each, rate_hz, lags, sure) for each in working.raw_reference):
             return
         gains = _gains(_find_echoes(heard, self.noise, rate_hz))  # by now they are better known
         gains = np.where((gains > 0) & (self._gains > 0), gains, self._gains)
         loud = np.minimum(_levels(self.noise.most_power, gains), self.attempt.loudest)
-        self._checks = 0
-        if self._checked == 1 or (loud > _RAMP_STEP * self.probe_level).any():
+        self._checks.clear()
+        if sure == _HINT or (loud > _RAMP_STEP * self.probe_level).any():
             self._stop = len(self._heard) + self._steady_hops
             self.probe_level = np.maximum(self.probe_level, loud)
