@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from anc_app.control.controller import Controller, Estimates
 from anc_app.control.learner import Update
 from anc_app.dsp.rates import HOP_S, Rates
@@ -54,6 +56,7 @@ class ControlLoop:
         )
         self._guard, self._action = Guard(model, rates), Action.HUSH
         self._dead, self._backfire = DeadReferenceDetector(), BackfireDetector(rates.control_hz)
+        self._mismatch = MismatchDetector(rates, taps, model.channels)
         self._watch(taps)
         self._warm_up(past, settings, min(_WARM_UP_HOPS, len(past) // 2))
         if not model.uncertainty.any():  # it was not measured
@@ -102,7 +105,9 @@ class ControlLoop:
             self._warm_up(past, settings, _RELEARNED_HOPS * learning)
         c, rejected_share, _, is_passing = self._update
         is_dead = self._dead.is_dead(hop, self.model, power(estimates.disturbance))
-        rang = self._backfire.harmed(hop, estimates, judgement, afresh=changed and self.model.has_loop)
+        rang = (
+            self._backfire.harmed(hop, estimates, judgement, afresh=changed) if self.model.has_loop else None
+        )
         return ControlResult(
             estimates,
             controller.weights,
@@ -130,26 +135,22 @@ class ControlLoop:
     ) -> None:
         """Learns again from `past`, for which the model must hold.
 
-        Weights that are playing are kept to begin with, and play on with no gap.
+        Weights that are playing are kept to begin with, and play on with no gap. Paths that are the same as
+        before are no news, and the levels that have been heard stay.
         """
-        is_playing = self._action.drives
+        is_playing, is_news = self._action.drives, not np.array_equal(model.paths, self.model.paths)
         if taps != self._controller.taps:
             self._watch(taps)
+            self._mismatch.resize(taps)
         self._controller.replace_model(model, taps, keep_weights=is_playing or not learn)
-        self._mismatch.relax(wholly=False)
         self._gain.forget()
         off = self._warm_up(past, settings, _RELEARNED_HOPS * learn)
+        if not is_news:
+            self._guard.weights_jumped()
+            return
+        self._mismatch.relax(wholly=False)
         self._guard = Guard(model, self._rates)
         self._action = self._guard.drive(off).action if is_playing and off.errors else Action.HUSH
-
-    def lengthen(self, taps: int, past: Sequence[Signals], settings: Settings) -> None:
-        """The model is no newer than before, so the guard keeps the levels that it has heard."""
-        self._controller.replace_model(self.model, taps, keep_weights=True)
-        mismatch = self._mismatch
-        self._watch(taps)
-        self._mismatch.take_usual_of(mismatch)
-        self._warm_up(past, settings, _RELEARNED_HOPS)
-        self._guard.weights_jumped()
 
     def confirm_model(self) -> None:
         """It was measured again, and found to be right."""
@@ -159,10 +160,7 @@ class ControlLoop:
     def _watch(self, taps: int) -> None:
         rates, channels = self._rates, self.model.channels
         self._limiter = AdaptiveLimiter(taps, rates.hop, channels.references)
-        self._mismatch, self._gain = (
-            MismatchDetector(rates, taps, channels),
-            GainDetector(rates, taps, channels),
-        )
+        self._gain = GainDetector(rates, taps, channels)
 
     def _doubt(self, hop: Signals, estimates: Estimates, judgement: Judgement, *, learn: bool) -> str | None:
         if judgement.is_misled and learn:

@@ -274,16 +274,10 @@ class Supervisor:
                 EventKind.MUTE_TEST, "Turned the speaker off for a moment, to hear whether it helps."
             )
         if (finding := judgement.finding) is not None:
-            remedy = self._recovery.after_finding(finding, judgement.findings, has_loop=loop.model.has_loop)
-            yield from self._remedy(loop, finding, remedy)
+            yield from self._answer(loop, finding, judgement.findings)
         elif result.rang is not None:
-            why = "Learning afresh made the residual leap."
-            if self._recovery.after_ringing(result.rang) is Remedy.TRACK:
-                yield from self._track(why, holding=False)
-            else:
-                loop.distrust_loop(result.rang)
-                loop.relearn(self._recovery.given_up)
-                yield self._event(EventKind.RELEARN, f"{why} Trying again with more care.")
+            remedy = self._recovery.after_ringing(result.rang)
+            yield from self._remedy(loop, remedy, "The new weights made the residual leap.")
         elif result.doubt is not None and self._plan.can_probe:
             yield from self._track(result.doubt, holding=judgement.helps)
 
@@ -309,34 +303,37 @@ class Supervisor:
         self.report = self._reviewer.follow(hop, result, loop.model, earlier, self.settings)
         if (taps := self.report.prediction.taps) > loop.weights.shape[-1] and self.calibration:
             self.taps, text = taps, f"The filter now has {taps} taps, with which it can cancel more."
-            loop.lengthen(taps, self._past, self.settings)
+            self.replace_model(loop.model)
             yield CalibratedEvent(self.seconds, EventKind.LENGTHENED, text, self.calibration, taps, held=True)
         if self.report.differs_from(earlier):
             yield self._event(EventKind.REVISED, self.report.verdict)
 
-    def _remedy(self, loop: ControlLoop, finding: Finding, remedy: Remedy) -> Iterator[News]:
+    def _answer(self, loop: ControlLoop, finding: Finding, findings: int) -> Iterator[News]:
+        remedy = self._recovery.after_finding(finding, findings, has_loop=loop.model.has_loop)
         why = f"{recovery.what_was_heard(finding)}."
         if remedy is Remedy.STOP:
             reason = (
                 Reason.SPEAKER_NOT_HEARD if finding.fault is Fault.FUTILE else Reason.SPEAKER_MADE_IT_LOUDER
             )
             yield from self.halt(reason, recovery.last_word(finding, measured_again=self._plan.can_probe))
-        elif remedy is Remedy.TRACK:
+            return
+        if remedy is Remedy.RESCALE:
+            self.replace_model(loop.model.louder(finding.louder_by))
+            why += f" Its model seems {ratio_db(finding.louder_by**2):.0f} dB too faint, and is turned up."
+        if remedy is Remedy.GIVE_UP_BANDS:
+            bands = recovery.which_bands(self._recovery.given_up, self._rates.control_hz)
+            why += f" The model seems wrong from {bands}, which is now left alone."
+        yield from self._remedy(loop, remedy, why)
+
+    def _remedy(self, loop: ControlLoop, remedy: Remedy, why: str) -> Iterator[News]:
+        if remedy is Remedy.TRACK:
             yield from self._track(why, holding=False)
         elif remedy is Remedy.CALIBRATE:
             yield from self._calibrate_again(why)
         else:
-            if remedy is Remedy.RESCALE:
-                self.replace_model(loop.model.louder(finding.louder_by))
-                why += (
-                    f" Its model seems {ratio_db(finding.louder_by**2):.0f} dB too faint, and is turned up."
-                )
             if remedy is Remedy.DAMP:
-                loop.distrust_loop(finding.harmed)
+                loop.distrust_loop(self._recovery.last_harmed)
             loop.relearn(self._recovery.given_up)
-            if remedy is Remedy.GIVE_UP_BANDS:
-                bands = recovery.which_bands(self._recovery.given_up, self._rates.control_hz)
-                why += f" The model seems wrong from {bands}, which is now left alone."
             yield self._event(EventKind.RELEARN, f"{why} Learning afresh.")
             yield from self._unfreeze()
 

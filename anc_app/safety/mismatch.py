@@ -35,13 +35,10 @@ _SAMPLES_PER_TAP, _WHITENER_S = 8, 0.004
 
 class MismatchDetector:
     def __init__(self, rates: Rates, taps: int, channels: Channels) -> None:
-        self._turn, self._rate_hz = _TURN_HOPS * rates.hop, rates.control_hz
+        self._turn, self._rate_hz, self._channels = _TURN_HOPS * rates.hop, rates.control_hz, channels
         length = _TURNS * self._turn
         self._error, self._drive = (DelayLine(length, (n,)) for n in (channels.errors, channels.speakers))
         self._inputs = DelayLine(length, (channels.errors, channels.filters))
-        self._reference = DelayLine(length + taps, (channels.references,))
-        self._calm_weights: Samples = np.zeros((channels.speakers, channels.references, 1))
-        self._lags = range(min(taps, length // _SAMPLES_PER_TAP // channels.references))
         hz = np.fft.rfftfreq(self._turn, 1 / rates.control_hz)
         self._edges = np.flatnonzero(
             np.diff(np.log2(np.maximum(2 * hz / _LOWEST_EDGE_HZ, 1)) // 1, prepend=-1)
@@ -52,7 +49,16 @@ class MismatchDetector:
         self._excesses: deque[float] = deque(maxlen=_TURNS)
         # The error's power in each octave, relative to the reference's.
         self._usual: Samples = np.full(len(self._edges), np.inf)
-        self._hops, self._raised_turns, self._calm_reference = 0, 0, np.inf
+        self.resize(taps)
+
+    def resize(self, taps: int) -> None:
+        """For a control filter of this length. The usual levels stay."""
+        length, (references, speakers, _) = _TURNS * self._turn, self._channels
+        self._reference = DelayLine(length + taps, (references,))
+        self._lags = range(min(taps, length // _SAMPLES_PER_TAP // references))
+        self._calm_weights: Samples = np.zeros((speakers, references, 1))
+        self._calm_reference = np.inf
+        self.interrupt()
 
     def interrupt(self) -> None:
         """The last hops were not those of a learner at work."""
@@ -64,9 +70,6 @@ class MismatchDetector:
         """The paths have been measured. If they were as before, the present level is the usual one."""
         self._usual = self._usual * (np.inf if wholly else _EXCESS)
         self.interrupt()
-
-    def take_usual_of(self, other: "MismatchDetector") -> None:
-        self._usual = other._usual
 
     def is_stale(self, hop: Signals, estimates: Estimates, controller: Controller) -> bool:
         self._error.add(hop.error)

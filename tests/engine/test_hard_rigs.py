@@ -27,7 +27,8 @@ def test_a_filter_that_grows_under_a_stale_model_does_not_blind_the_guard():
     stepper.play(3, "amplifier=-10")  # the estimated disturbance is now 10 dB too loud
     supervisor = stepper.engine._supervisor
 
-    supervisor.loop.lengthen(256, supervisor._past, supervisor.settings)
+    supervisor.taps = 256
+    supervisor.replace_model(supervisor.loop.model)
     stepper.play(0.5)
 
     heard = stepper.track("disturbance", 0.5).var()
