@@ -5,6 +5,7 @@ from scipy import interpolate
 from anc_app.analysis.findings import findings
 from anc_app.engine.states import Phase
 from anc_app.errors import InputError
+from anc_app.plant.calibrator import Probing
 from tests.bench import LATENCY, RATE, RMS, Scene, at, bangs, between, delayed, duct, noise
 from tests.stepper import Stepper
 
@@ -184,6 +185,20 @@ def test_feedback_that_shows_late_is_measured_with_a_loud_probe_for_the_whole_ti
     assert faint.calibration.probe_dbfs > none.calibration.probe_dbfs + 10
     assert faint.seconds > plain.seconds + 0.6
     assert none.seconds == pytest.approx(plain.seconds, abs=0.1)
+
+
+def test_the_progress_never_steps_back_when_feedback_shows_late(monkeypatch):
+    shown, process = [], Probing.process
+    monkeypatch.setattr(
+        Probing,
+        "process",
+        lambda self, *hop, **late: shown.append(self.progress) or process(self, *hop, **late),
+    )
+
+    Scene.of(seconds=10).but(feedback=delayed(0.05 * SECONDARY, 36)).calibrate()
+
+    assert np.diff(shown).min() > 0
+    assert (shown[0], shown[-1]) == pytest.approx((0.4, 0.95), abs=0.01)
 
 
 def test_a_backlog_puts_the_check_for_feedback_off_and_does_not_skip_it():
