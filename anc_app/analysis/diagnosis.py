@@ -11,7 +11,7 @@ from anc_app.analysis.constrained import Constraints
 from anc_app.analysis.prediction import predict_attenuation
 from anc_app.analysis.report import MATTERS_DB, Report
 from anc_app.control.drift import reserve
-from anc_app.control.length import candidates, for_path
+from anc_app.control.length import candidates, for_path, sharp
 from anc_app.control.settings import ControlSettings
 from anc_app.dsp.fir import apply_paths, chained, filtered_references
 from anc_app.dsp.impulse_responses import first_arrivals_s
@@ -32,7 +32,6 @@ from anc_app.realtime.signals import Signals
 
 _DRIFT_DEGREE, _ROUGH_STEPS = 3, 10
 _SHORTEST_S, _LONGEST_S = 1.5, 3.0
-_SHARP_S = 0.12  # a shorter filter would pass much of a voice with the tones
 _MOST_STRETCHED = 2  # several references need more samples, where there are more
 RECORDING_S = _LONGEST_S + 1  # the first second settles the removal of DC
 
@@ -151,7 +150,7 @@ def _of_paths(
         sounds = sounds[:, quiet]
     sounds = _without_drift(sounds[:, -round(_LONGEST_S * rate_hz * min(len(routing), _MOST_STRETCHED)) :])
     if model.mode is not Mode.FEEDFORWARD:
-        lengths = [each for each in lengths if each >= _SHARP_S * rate_hz] or lengths[-1:]
+        lengths = sharp(lengths, rate_hz)
     reference, noise = sounds[routing], sounds[model.references :]
     prediction = predict_attenuation(
         reference,
@@ -227,7 +226,7 @@ def diagnose_recording(
     It is for the length that the path suggests, unless it is to choose `any_length`.
     """
     path, rate_hz = rates.as_controlled(secondary), rates.card_hz
-    taps = for_path(path, rates.control_hz, settings)
+    taps = for_path(path, rates.control_hz, settings, len(sockets.references))
     if microphones.shape[1] < max(_SHORTEST_S * rate_hz, 4 * taps * rates.factor):
         return None
     ears = Processor(

@@ -5,7 +5,7 @@ slowly after a change.
 """
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from anc_app.realtime.channels import ONE_OF_EACH, Channels, Mode
 
 _LONGEST_TAPS, _LONGEST_S = 2048, 0.26  # whichever is longer
 _WORTH_DB = 1.0
+_SHARP_S = 0.12
 _RINGS, _RUNG_OUT = 8, 0.999  # a path's inverse rings for far longer than the path
 _SHARE_OF_CORE, _SHARE_FOR_SPEAKERS, _KEEPS_UP = 0.25, 0.4, 0.9
 _LAST_RESORTS, _TRIED = (128, 64), 320
@@ -61,9 +62,16 @@ def shortest_good(reductions_db: Mapping[int, float]) -> int:
     return min(taps for taps, reduction_db in reductions_db.items() if reduction_db >= best_db - _WORTH_DB)
 
 
-def for_path(secondary: Samples, rate_hz: float, settings: ControlSettings) -> int:
+def sharp(lengths: Sequence[int], rate_hz: float) -> Sequence[int]:
+    """Where an error microphone is a reference, shorter filters would pass much of a voice with the tones."""
+    return [each for each in lengths if each >= _SHARP_S * rate_hz] or lengths[-1:]
+
+
+def for_path(secondary: Samples, rate_hz: float, settings: ControlSettings, references: int = 1) -> int:
     """For a controller that starts at once, and so knows nothing of the noise."""
-    lengths = candidates(settings, rate_hz)
+    lengths: Sequence[int] = candidates(settings, rate_hz)
+    if not references or settings.mode in (Mode.FEEDBACK, Mode.HYBRID):
+        lengths = sharp(lengths, rate_hz)
     first = int(secondary.any(axis=(0, 1)).argmax())
     wanted = _RINGS * ringing_s(secondary[..., first:], rate_hz, _RUNG_OUT) * rate_hz
     return next((taps for taps in lengths if taps >= wanted), lengths[-1])

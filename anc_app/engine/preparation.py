@@ -53,4 +53,6 @@ class Preparation:
         paths = rates.as_controlled(given.secondary)
         feedback = None if given.feedback is None else rates.as_controlled(given.feedback)
         model = PlantModel.of(paths, rates.control_hz, feedback, references=len(self._sockets.references))
-        return model.in_mode(settings.mode), length.for_path(paths, rates.control_hz, settings)
+        return model.in_mode(settings.mode), length.for_path(
+            paths, rates.control_hz, settings, model.references
+        )

@@ -138,7 +138,7 @@ def _automatic_length(recording: Recording, secondary: Samples, settings: Settin
     """By the predicted reduction, as a run chooses. With too little noise for that, by the path alone."""
     if (report := _report(recording, secondary, settings)) is not None:
         return report.prediction.taps
-    return length.for_path(secondary, recording.audio.rate_hz, settings)
+    return length.for_path(secondary, recording.audio.rate_hz, settings, len(recording.sockets.references))
 
 
 def _report(recording: Recording, secondary: Samples, settings: Settings) -> Report | None:

@@ -39,6 +39,13 @@ def test_a_given_path_gets_a_length_by_its_ringing_and_not_its_delay(ringing, ta
     assert length.for_path(path[None, None], RATE, Settings()) == taps
 
 
+@pytest.mark.parametrize(("mode", "references"), [("auto", 0), ("feedback", 1), ("hybrid", 1)])
+def test_a_given_path_gets_a_filter_that_is_sharp_enough_to_foretell_tones(mode, references):
+    taps = length.for_path(np.ones((1, 1, 1)), RATE, Settings(mode=mode), references)
+
+    assert 0.12 <= taps / RATE < 0.24
+
+
 def test_a_given_length_and_an_algorithm_with_no_block_solver_leave_no_choice():
     assert length.candidates(Settings(taps=100), 8000) == [100]
     assert length.candidates(Settings(algorithm="fxrls"), 8000) == [256]
