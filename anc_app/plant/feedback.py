@@ -14,6 +14,7 @@ from anc_app.dsp.least_squares import REGULAR, Regressor, fit, predict
 from anc_app.dsp.robust import calm_weights
 from anc_app.dsp.shrinkage import tap_variance
 from anc_app.dsp.spectra import GRID, density, power_gains, prediction_error_filter, regridded, smoothed
+from anc_app.dsp.tones import has_tones
 from anc_app.numerics import TINY_POWER, Samples, padded, power, stacked
 from anc_app.plant.probe import SURE, find_echo
 
@@ -34,9 +35,15 @@ def whitened_by_reference(
     drive: Samples, reference: Samples, rate_hz: float, floor: float = 0.0
 ) -> tuple[Samples, Samples, Samples]:
     """Both signals through the reference's whitener, and weights that leave its start and bangs out."""
-    whitener = prediction_error_filter(reference, round(_WHITENER_S * rate_hz), floor)
-    probe, heard = (scipy.signal.lfilter(whitener, 1, each) for each in (drive, reference))
-    weights = calm_weights(heard, rate_hz)
+    return _whitened_by(reference, drive, reference, rate_hz, floor)
+
+
+def _whitened_by(
+    noise: Samples, drive: Samples, reference: Samples, rate_hz: float, floor: float = 0.0
+) -> tuple[Samples, Samples, Samples]:
+    whitener = prediction_error_filter(noise, round(_WHITENER_S * rate_hz), floor)
+    probe, heard, white = (scipy.signal.lfilter(whitener, 1, each) for each in (drive, reference, noise))
+    weights = calm_weights(white, rate_hz)
     weights[: len(whitener)] = 0
     return probe, heard, weights
 
@@ -54,12 +61,20 @@ def measure_feedback(
     drive: Samples, reference: Samples, rate_hz: float, lags: list[int]
 ) -> tuple[Samples, Samples]:
     """Each speaker's path, and the power of its likely error by frequency."""
-    probe, heard, weights = whitened_by_reference(drive, reference, rate_hz)
     span = range(max(1, min(lags) - round(_BEFORE_S * rate_hz)), max(lags) + round(_SPAN_S * rate_hz))
-    weights[: span.stop] = 0
-    (taps,) = fit(heard, [Regressor(probe, span)], weights)
-    left = heard - predict(Regressor(probe, span), taps)
-    variance = tap_variance(probe * np.sqrt(weights), left * np.sqrt(weights), weights.sum() - taps.size)
+
+    def fitted(noise: Samples, start: list[Samples] | None) -> tuple[Samples, Samples, Samples]:
+        probe, heard, weights = _whitened_by(noise, drive, reference, rate_hz)
+        weights[: span.stop] = 0
+        (taps,) = fit(heard, [Regressor(probe, span)], weights, start=start)
+        left, root = heard - predict(Regressor(probe, span), taps), np.sqrt(weights)
+        return taps, tap_variance(probe * root, left * root, weights.sum() - taps.size), left[span.stop :]
+
+    taps, variance, left = fitted(reference, None)
+    # A whitener takes tones down only to the probe that is heard beside them, and what remains would ring in
+    # the path. Without the probe they can be taken out. A room's own tail is no such remainder.
+    if has_tones(left[None], rate_hz):
+        taps, variance, _ = fitted(reference - predict(Regressor(drive, span), taps), [taps])
     paths, doubts = zip(*map(_cleaned, taps, variance), strict=True)
     return padded(stacked(paths), span.start), np.array(doubts)
 

@@ -36,8 +36,16 @@ def test_a_filter_that_grows_under_a_stale_model_does_not_blind_the_guard():
     assert len(stepper.weights) == 256
 
 
-def test_a_loop_that_rings_after_each_fresh_start_is_damped():
-    assert reductions_db(played(982, 12), 9).min() > 20
+def test_a_hum_leaves_no_ring_in_the_feedback_path():
+    assert reductions_db(played(982, 12), 7).min() > 50
+
+
+def test_a_loop_that_rings_after_each_fresh_start_is_damped(monkeypatch):
+    monkeypatch.setattr("anc_app.plant.feedback.has_tones", lambda *_: False)  # the ring stays in the path
+    run = played(982, 20)
+
+    assert any("made the residual leap" in event.text for event in run.end.events)
+    assert reductions_db(run, 14).min() > 20  # rounding decides whether it takes a probe too, until 12 s
 
 
 def test_a_spike_that_clips_the_error_microphone_does_not_hold_the_weights_down():
