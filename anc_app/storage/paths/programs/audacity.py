@@ -1,4 +1,4 @@
-"""Audacity's Sample Data Export."""
+"""Audacity's Sample Data Export. Its header is in the user's language, or left out."""
 
 import re
 from pathlib import Path
@@ -8,27 +8,45 @@ import numpy as np
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
 from anc_app.storage.paths.contents import Contents, Stored
-from anc_app.storage.paths.text.cells import find_separator, split, to_numbers
-from anc_app.storage.paths.text.lines import Line, begins_as_number, quoted
+from anc_app.storage.paths.programs.audacity_layouts import REMEDY, channels_of
 
-_RATE = re.compile(r"Sample Rate: ([0-9]{1,9}) Hz\.\s+Sample values on (\w+) scale", re.I)
-SIGNATURE = re.compile(rf"{_RATE.pattern}|<title>Sample Data Export|^\[-inf\]|[\t,]\[-inf\]", re.I | re.M)
-_REMEDY = "In Sample Data Export, choose the scale Linear, the format Sample List and the header Standard."
+_ENGLISH = r"Sample Rate: [0-9]{1,9} Hz\.\s+Sample values on"
+_RATE = re.compile(r": ?([0-9]{1,9}) (?:Hz|Гц|हर्ट्ज)[.。।]", re.I)
+# In any language, a sentence follows the rate, and an empty line precedes numbers with five decimals.
+_TRANSLATED = (
+    rf"^(?!sample rate)[^\W\d_][^:\n]{{1,40}}{_RATE.pattern} ?\S.*\n(?:.*\n){{0,9}} ?\n ?"
+    r"(?:[0-9.]+\t)?-?[0-9]+\.[0-9]{5}[\t,\n]"
+)
+_ONE_COLUMN = r"^Left (?:and right channels on alternate lines|channel first then right channel)\."
+_PAGE = r"<title>Sample Data Export|\"Sample Data Export by"
+_SILENCE_IN_DB = r"(?:^|[\t,])(?:\[(?:-[^\s0-9\]]{1,12}|⧞)\]|\(负无限大\))"  # "[-inf]", and its translations
+SIGNATURE = re.compile("|".join((_ENGLISH, _TRANSLATED, _ONE_COLUMN, _PAGE, _SILENCE_IN_DB)), re.I | re.M)
+_LENGTH = re.compile(r"processed: ([0-9]{1,9}) s|: ?\"?([0-9]{1,9}) [^0-9\n]{1,20}[0-9]+\.[0-9]", re.I)
 _DEFAULT_LIMIT = 100
 _COARSE = 0.01  # it writes five decimals
 
 
 def contents(path: Path, text: str) -> Contents:
-    if "<title>" in text:
-        raise InputError(f"{path} is a web page from Audacity. {_REMEDY}")
-    if (header := _RATE.search(text)) is None or header[2].casefold() != "linear":
-        raise InputError(f"{path} is Audacity's export in dB, which has lost the samples' signs. {_REMEDY}")
-    channels = _channels(path, text, text.count("\n", 0, header.end()) + 1)
+    if re.search(_PAGE, text):
+        raise InputError(f"{path} is a web page from Audacity. {REMEDY}")
+    in_db = InputError(f"{path} is Audacity's export in dB, which has lost the samples' signs. {REMEDY}")
+    if re.search(f"{_SILENCE_IN_DB}|values on dB scale", text, re.I | re.M):
+        raise in_db
+    if (rate := _RATE.search(text)) is None:
+        raise InputError(
+            f"{path} is Audacity's export of two channels in one column, with no header. {REMEDY}"
+        )
+    stated = _LENGTH.search(text, rate.end())
+    length = int(stated[1] or stated[2]) if stated else None
+    channels = channels_of(path, text, text.count("\n", 0, rate.end()) + 1, float(rate[1]), length)
+    if not re.search("values on linear scale", text, re.I) and np.median(channels[0]) < -1:
+        raise in_db
     lengths = {len(each) for each in channels}
-    stated = re.search(r"Length processed: ([0-9]{1,9}) samples", text, re.I)
-    if len(lengths | ({int(stated[1])} if stated else set())) > 1 or len(channels) > 2:
+    if len(lengths | ({length} if stated else set())) > 1 or len(channels) > 2:
         raise InputError(f"{path} has not as many samples as Audacity's header says. Export it again.")
     warnings = []
+    if len(channels) == 1 and not (stated or "\t" in text or re.search(_ENGLISH, text, re.I)):
+        warnings.append(f"{path} was read as one channel, and may be two on alternate lines. {REMEDY}")
     if lengths == {_DEFAULT_LIMIT}:
         warnings.append(
             f"{path} has just the {_DEFAULT_LIMIT} samples to which Audacity limits it by default."
@@ -36,52 +54,26 @@ def contents(path: Path, text: str) -> Contents:
     if 0 < max(np.abs(each).max() for each in channels) < _COARSE:
         warnings.append(f"{path} is so faint that Audacity's five decimals are coarse. A float WAV is exact.")
     arrays = [Stored.of(str(n), each, str(n)) for n, each in enumerate(channels, 1)]
-    return Contents(arrays, "channel", float(header[1]), warnings=warnings)
+    return Contents(arrays, "channel", float(rate[1]), warnings=warnings)
 
 
-def refuse_decibels(path: Path, table: Contents) -> None:
-    """For an export with no header, or with one in another language."""
+def refuse_headerless(path: Path, table: Contents) -> None:
+    """By default it writes no header, so only the numbers can give it away."""
     columns = [each.read() for each in table.arrays if each.size > 8]
-    if columns and all(each.max() <= 0 and -200 < np.median(each) < -20 for each in columns):
+    values = [each for each in columns if not _counts(each)]
+    if values and all(each.max() <= 0 and -200 < np.median(each) < -6 for each in values):
         raise InputError(
-            f"{path} has only negative numbers, around {np.median(columns[0]):.0f}. They look like levels in "
-            f"dB, as Audacity exports by default, and not like samples. {_REMEDY} If they are samples, save "
+            f"{path} has only negative numbers, around {np.median(values[0]):.0f}. They look like levels in "
+            f"dB, as Audacity exports by default, and not like samples. {REMEDY} If they are samples, save "
             "them as NPY."
+        )
+    if len(columns) == 2 and _counts(first := columns[0]) and np.array_equal(first[0::2], first[1::2]):
+        raise InputError(
+            f"{path} has each index or time twice, as Audacity writes two channels in one column. {REMEDY}"
         )
 
 
-def _channels(path: Path, text: str, header_line: int) -> list[Samples]:
-    lines = [Line(n, re.sub("[LR]: ", "", each).strip()) for n, each in enumerate(text.split("\n"), 1)]
-    filled = [each for each in lines[header_line:] if each.text.strip(',;\t"') and not _is_heading(each.text)]
-    if not (data := [each for each in filled if begins_as_number(each.text)]):
-        raise InputError(f"{path} has Audacity's header, and no numbers. Export it again.")
-    for number, words in filled:
-        if number > data[0].number and not begins_as_number(words):
-            raise InputError(
-                f"Line {number} of {path} holds {quoted(words)} among the samples. Export it again."
-            )
-    separator = find_separator(path, data, [])
-    table = to_numbers(path, data, [split(each.text, separator) for each in data])
-    if np.isnan(table).any():
-        raise InputError(f"{path} has lines of different lengths, as Audacity writes none. Export it again.")
-    layout, width = text[: text.find(data[0].text, text.find("Hz"))].casefold(), table.shape[1]
-    if "row per channel" in layout:
-        return list(table)
-    if "column per channel" in layout:
-        return list(table.T)
-    if "on same line" in layout and width in (2, 4):  # each may follow its own index or time
-        return list(table.T[width // 2 - 1 :: width // 2])
-    if width > 2:
-        raise InputError(f"{path} has {width} columns, which its header does not explain. {_REMEDY}")
-    values = table[:, -1]
-    if "alternate lines" in layout:
-        return [values[0::2], values[1::2]]
-    if "channel first" in layout:
-        return list(np.array_split(values, 2))
-    if "(stereo)" in layout:
-        raise InputError(f"{path} is stereo, and does not say how its channels are laid out. {_REMEDY}")
-    return [values]
-
-
-def _is_heading(line: str) -> bool:
-    return bool(re.match(r"(Left|Right) Channel\.", line, re.I))
+def _counts(column: Samples) -> bool:
+    """As an index or a time does, which may start again for the second channel."""
+    steps = np.diff(column)
+    return bool(column[0] in (0, 1) and np.count_nonzero(steps < 0) < 2 and np.mean(steps > 0) > 0.4)

@@ -19,5 +19,5 @@ def text_contents(path: Path) -> Contents:
             return program.contents(path, text)
     arta.refuse_its_text(path, text)
     contents = table_contents(path, text)
-    audacity.refuse_decibels(path, contents)
+    audacity.refuse_headerless(path, contents)
     return contents

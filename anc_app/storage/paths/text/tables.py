@@ -52,6 +52,11 @@ def table_contents(path: Path, text: str) -> Contents:
     inside = [line.number for line in grid.prose if grid.lines[0] < line.number < grid.lines[-1]]
     if inside and noun == "column":  # it may as well be the heading of a second path
         contents.warnings.append(f"{path} was read as one table, across the comment in line {inside[0]}.")
+    elif noun == "column" and (gap := _gap_between_halves(grid.lines)):
+        contents.warnings.append(
+            f"{path} was read as one table, across the empty line {gap}. If its halves are two paths, save "
+            "each alone."
+        )
     titles = [each.title.casefold() for each in series]
     arrays = [
         Stored.of(
@@ -60,6 +65,11 @@ def table_contents(path: Path, text: str) -> Contents:
         for title, number, values in series
     ]
     return replace(contents, arrays=arrays)
+
+
+def _gap_between_halves(lines: list[int]) -> int | None:
+    gaps = np.flatnonzero(np.diff(lines) > 1)
+    return lines[gaps[0]] + 1 if len(gaps) == 1 and 2 * (gaps[0] + 1) == len(lines) > 2 else None
 
 
 def _series(path: Path, grid: Grid) -> tuple[str, list[_Series]]:
