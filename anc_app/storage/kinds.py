@@ -42,8 +42,8 @@ REMEDIES = {
     FileKind.TDMS: "Have Write To Measurement File save it as text, which is LVM.",
 }
 _MAGIC = {b"PIR\0": FileKind.ARTA, b"Octave-1-": FileKind.OCTAVE, b"TDSm": FileKind.TDMS}
-# A data set begins with -1 and its type. Words follow, as they would not in a column of whole numbers.
-_UFF = re.compile(r"\s*-1\s*\n\s*(?:15|18|55|58b?|82|151|164|1858|24[0-9]{2})\b.*?[A-Za-z]{2}", re.S)
+# A data set begins with -1 and its type. Words or exponents follow, unlike in a column of whole numbers.
+_UFF = re.compile(r"\s*-1\s*\n\s*(?:15|18|55|58b?|82|151|164|1858|24[0-9]{2})\b.*?[A-Za-z][A-Za-z+-]", re.S)
 
 
 def kind_of(path: Path) -> FileKind:

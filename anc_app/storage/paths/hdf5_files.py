@@ -41,7 +41,9 @@ def hdf5_contents(path: Path) -> Contents:
 
 
 def _text(item: Any, attribute: str) -> str:
-    value = np.ravel(item.attrs.get(attribute, ""))[:1].tolist() or [""]
+    if attribute not in item.attrs:  # `get` would take a damaged attribute for a missing one
+        return ""
+    value = np.ravel(item.attrs[attribute])[:1].tolist() or [""]
     return value[0].decode() if isinstance(value[0], bytes) else str(value[0])
 
 

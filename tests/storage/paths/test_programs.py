@@ -214,6 +214,7 @@ REFUSED = {
     "no closing brace": "float h[] = {1.0, 2.0,",
     "Universal File Format": "    -1\n    58\nsecondary\nNONE\n 1.0 2.0\n    -1\n",
     "Universal File Format.*WAV": b"    -1\r\n    58b     1     2\r\nNONE\r\n\0\0\x80?",
+    "Universal File Format.*pyuff": "    -1\n    15\n  1  0  0  0  1.53000E+00  0.00000E+00\n    -1\n",
     "ARTA's own format": b"PIR\0\0\1\0\0",
     "ARTA and MLSSA": f'   0\n0.125\n 10\n{lines(BOTH)}"take"\n',
     "REW measurement file": b"\xac\xed\0\5t\0\x1cREW Measurement Data File V2",
@@ -302,3 +303,14 @@ def test_sofas_receivers_are_the_microphones(sofa, data_type):
 def test_a_sofa_file_with_no_impulse_responses_or_two_rates_is_refused(sofa, more, cause):
     with pytest.raises(InputError, match=cause):
         taps_of(sofa(np.ones((2, 1, 5)), [[0]], **more), "1")
+
+
+def test_a_sofa_file_with_damaged_attributes_is_not_read_as_plain_arrays(tmp_path):
+    path = tmp_path / "head.sofa"
+    with h5py.File(path, "w", libver="latest") as file:  # so many attributes get a block of their own
+        file.attrs.update({f"Remark{n}": n for n in range(12)}, Conventions=np.bytes_("SOFA"))
+        file["Data.IR"] = np.ones((20, 2, 5))
+    path.write_bytes(path.read_bytes().replace(b"Remark7", b"Remark?"))
+
+    with pytest.raises(InputError, match="is truncated or damaged"):
+        taps_of(path, "Data.IR:1,1")
