@@ -172,3 +172,9 @@ def test_words_that_do_not_part_two_halves_are_damage(read):
 
     with pytest.raises(InputError, match=r'Line 11 .* "oops" among the samples'):
         read("\n".join(lines))
+
+
+def test_empty_lines_cost_no_sample(read):
+    text = export(ENGLISH, "minimal", TAPS[:1], SAME_LINE, "list").replace("\n", "\n\n")
+
+    assert read(text).taps.tolist() == TAPS[0].tolist()

@@ -11,6 +11,7 @@ from anc_app.storage.paths.text.cells import find_separator, split, to_numbers
 from anc_app.storage.paths.text.lines import Line, begins_as_number, quoted
 
 REMEDY = "In Sample Data Export, choose the scale Linear and the header Standard, and export to a .txt file."
+_SAMPLE = re.compile(r"[.,][0-9]{5}|,.*,")
 _ROUNDING_S = 1.1e-5  # of a time with five decimals
 
 
@@ -45,7 +46,7 @@ def _data(path: Path, text: str, rate_line: int) -> tuple[list[Line], int]:
     lines = [Line(n, re.sub("[LR]: ", "", each).strip()) for n, each in enumerate(text.split("\n"), 1)]
     filled = [each for each in lines[rate_line:] if each.text.strip(',;\t"')]
     data = [each for each in filled if begins_as_number(each.text)]
-    if len(data) > 1 and not lines[data[0].number].text and data[0].text.count(",") < 4:
+    if len(data) > 1 and not lines[data[0].number].text and not _SAMPLE.search(data[0].text):
         del data[0]  # the optional header text, which an empty line follows
     if not data:
         raise InputError(f"{path} has Audacity's header, and no numbers. Export it again.")
