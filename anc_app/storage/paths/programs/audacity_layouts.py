@@ -17,12 +17,14 @@ _ROUNDING_S = 1.1e-5  # of a time with five decimals
 
 def channels_of(path: Path, text: str, rate_line: int, rate_hz: float, length: int | None) -> list[Samples]:
     """`length` is that of each channel, if the header states it."""
-    data, halves = _data(path, text, rate_line)
+    written = text.split("\n")
+    data, halves = _data(path, written, rate_line)
+    header = "\n".join(written[: data[0].number - 1]).casefold()
     separator = find_separator(path, data, [])
     table = to_numbers(path, data, [split(each.text, separator) for each in data])
     if np.isnan(table).any():
         raise InputError(f"{path} has lines of different lengths, as Audacity writes none. Export it again.")
-    header, (rows, width) = "\n".join(text.split("\n")[: data[0].number - 1]).casefold(), table.shape
+    rows, width = table.shape
     if "row per channel" in header or (rows <= 2 and width > 4):
         return list(table)
     if width == 4 and np.array_equal(table[:, 0], table[:, 2]):  # each channel follows its own index
@@ -41,9 +43,9 @@ def channels_of(path: Path, text: str, rate_line: int, rate_hz: float, length: i
     return [values[0::2], values[1::2]] if length and rows == 2 * length else [values]
 
 
-def _data(path: Path, text: str, rate_line: int) -> tuple[list[Line], int]:
+def _data(path: Path, written: list[str], rate_line: int) -> tuple[list[Line], int]:
     """The lines of numbers, and how many precede the second channel's heading, if there is one."""
-    lines = [Line(n, re.sub("[LR]: ", "", each).strip()) for n, each in enumerate(text.split("\n"), 1)]
+    lines = [Line(n, re.sub("[LR]: ", "", each).strip()) for n, each in enumerate(written, 1)]
     filled = [each for each in lines[rate_line:] if each.text.strip(',;\t"')]
     data = [each for each in filled if begins_as_number(each.text)]
     if len(data) > 1 and not lines[data[0].number].text and not _SAMPLE.search(data[0].text):
