@@ -19,8 +19,8 @@ from anc_app.engine.plan import Plan
 from anc_app.engine.settings import Settings
 from anc_app.numerics import power
 from anc_app.rigs.offline import Played
-from anc_app.rigs.scenario import DEFAULT_RATE_HZ, Scenario
-from anc_app.rigs.simulated import simulated_rig
+from anc_app.rigs.simulator.rig import simulated_rig
+from anc_app.rigs.simulator.scenario import DEFAULT_RATE_HZ, Scenario
 
 _ROWS = 6
 _SETTLED_S = 20  # after the start, and after each change; the rest of that minute is measured

@@ -31,11 +31,11 @@ from anc_app.engine.states import Switch
 from anc_app.errors import InputError
 from anc_app.numerics import Samples, power, ratio_db
 from anc_app.realtime.channels import Mode
-from anc_app.rigs.acoustics import Duct, Layout, Room
-from anc_app.rigs.geometry import Physical
-from anc_app.rigs.output_chain import slips_every_s
-from anc_app.rigs.scenario import DEFAULT_RATE_HZ, NOISES, Scenario
-from anc_app.rigs.simulated import SimulatedRig
+from anc_app.rigs.simulator.acoustics import Duct, Layout, Room
+from anc_app.rigs.simulator.geometry import Physical
+from anc_app.rigs.simulator.output_chain import slips_every_s
+from anc_app.rigs.simulator.rig import SimulatedRig
+from anc_app.rigs.simulator.scenario import DEFAULT_RATE_HZ, NOISES, Scenario
 
 CHANGES = ("move", "slip", "drift", "gain")
 CHANGE_S, RECOVERY_S, JUDGED_S = 11.0, 10.0, 2.0

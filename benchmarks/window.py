@@ -23,8 +23,8 @@ from anc_app.engine.plan import Plan
 from anc_app.engine.scope import Scope
 from anc_app.engine.settings import Settings
 from anc_app.rigs.pacing import Pacer
-from anc_app.rigs.scenario import Scenario
-from anc_app.rigs.simulated import simulated_rig
+from anc_app.rigs.simulator.rig import simulated_rig
+from anc_app.rigs.simulator.scenario import Scenario
 from anc_app.view.window import animation, theme
 from anc_app.view.window.main import Window
 

@@ -19,10 +19,10 @@ from anc_app.engine.plan import Given, Measured, Plan
 from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
 from anc_app.numerics import Samples, only
-from anc_app.rigs import noises
 from anc_app.rigs.air import Feedback
 from anc_app.rigs.offline import OfflineRig, Played, Reblocker
-from anc_app.rigs.scenario import NOISES
+from anc_app.rigs.simulator import noises
+from anc_app.rigs.simulator.scenario import NOISES
 
 RATE_HZ = 4000
 CONTROL_S, CALIBRATION_S = 6, 7

@@ -11,9 +11,9 @@ from anc_app.engine import session
 from anc_app.engine.engine import Engine
 from anc_app.engine.plan import Given, Measured, Plan
 from anc_app.engine.settings import Settings
-from anc_app.rigs import acoustics, noises
 from anc_app.rigs.air import Feedback
 from anc_app.rigs.offline import Reblocker
+from anc_app.rigs.simulator import acoustics, noises
 
 RATE = 4000
 TAPS = 128

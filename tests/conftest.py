@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from hypothesis import settings
 
 from anc_app.cli.main import anc as commands
-from anc_app.rigs.portaudio import portaudio
+from anc_app.rigs.sound_card.portaudio import portaudio
 from tests.fake_host import FakeHost
 from tests.jack_room import open_room
 

@@ -12,7 +12,8 @@ from scipy import signal
 
 from anc_app.dsp.fir import FirFilter
 from anc_app.engine.fitting import InTurn
-from anc_app.rigs import card_rates, portaudio, sound_card, stream
+from anc_app.rigs.sound_card import card_rates, portaudio, stream
+from anc_app.rigs.sound_card import rig as sound_card
 
 RATE_HZ, FRAMES = 8000, 80
 _POINTER = ctypes.c_void_p

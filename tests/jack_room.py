@@ -18,10 +18,10 @@ import numpy as np
 
 from anc_app.dsp.fir import FirFilter, FirMatrix
 from anc_app.numerics import stacked
-from anc_app.rigs import acoustics, noises
 from anc_app.rigs.offline import Reblocker
-from anc_app.rigs.scenario import Scenario
-from anc_app.rigs.simulated import simulated_rig
+from anc_app.rigs.simulator import acoustics, noises
+from anc_app.rigs.simulator.rig import simulated_rig
+from anc_app.rigs.simulator.scenario import Scenario
 from tests.needs import require
 
 _LONGEST_S = 45

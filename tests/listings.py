@@ -1,6 +1,6 @@
 """What PortAudio lists on typical systems. The names follow each host's own form, and are made up."""
 
-from anc_app.rigs.devices import Device
+from anc_app.rigs.sound_card.devices import Device
 
 MME, DIRECTSOUND, WASAPI, WDM_KS = "MME", "Windows DirectSound", "Windows WASAPI", "Windows WDM-KS"
 JACK = "JACK Audio Connection Kit"

@@ -8,8 +8,8 @@ from anc_app.engine.engine import Engine
 from anc_app.engine.plan import Given, Measured, Plan
 from anc_app.engine.scope import Scope
 from anc_app.engine.settings import Settings
-from anc_app.rigs.scenario import Scenario
-from anc_app.rigs.simulated import simulated_rig
+from anc_app.rigs.simulator.rig import simulated_rig
+from anc_app.rigs.simulator.scenario import Scenario
 
 
 class Stepper:

@@ -45,7 +45,7 @@ def calibrate(out: Path | None, force: bool, as_json: bool, **given: Any) -> Non
     from anc_app.cli.card import chosen_card, run_on
     from anc_app.engine.engine import Engine
     from anc_app.engine.plan import Measured, Plan
-    from anc_app.rigs.card import Card
+    from anc_app.rigs.sound_card.card import Card
     from anc_app.storage import calibrations
     from anc_app.storage.files import check_folder, check_free
     from anc_app.view.rig_picture import draw_calibration

@@ -13,15 +13,15 @@ from anc_app.cli.display import Display
 from anc_app.cli.options import Options, build, names_inputs, typed
 from anc_app.engine.engine import Engine
 from anc_app.errors import InputError
-from anc_app.rigs.buffer_memory import recall_buffer, remember_buffer
-from anc_app.rigs.card import Card
-from anc_app.rigs.card_rates import real_rate_hz
-from anc_app.rigs.choice import Choice, recall, remember
-from anc_app.rigs.devices import SIDES, Device, list_devices
-from anc_app.rigs.interfaces import Pair, interface_of, interfaces, offered
-from anc_app.rigs.naming import pairs_for, slower_pairs, system_default
-from anc_app.rigs.quicker import quicker_way
-from anc_app.rigs.sound_card import SoundCard
+from anc_app.rigs.sound_card.buffer_memory import recall_buffer, remember_buffer
+from anc_app.rigs.sound_card.card import Card
+from anc_app.rigs.sound_card.card_rates import real_rate_hz
+from anc_app.rigs.sound_card.choice import Choice, recall, remember
+from anc_app.rigs.sound_card.devices import SIDES, Device, list_devices
+from anc_app.rigs.sound_card.interfaces import Pair, interface_of, interfaces, offered
+from anc_app.rigs.sound_card.naming import pairs_for, slower_pairs, system_default
+from anc_app.rigs.sound_card.quicker import quicker_way
+from anc_app.rigs.sound_card.rig import SoundCard
 from anc_app.rigs.wiring import Wiring
 from anc_app.view.text import say
 

@@ -13,7 +13,7 @@ from anc_app.cli import batch, options, schedule
 from anc_app.cli.simulate import simulate
 from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
-from anc_app.rigs.scenario import Scenario
+from anc_app.rigs.simulator.scenario import Scenario
 from anc_app.rigs.wiring import Wiring
 from anc_app.storage.selectors import Selector
 from anc_app.study import sweep
@@ -141,7 +141,7 @@ def _check_mode(recording: Selector | None) -> None:
 def _scene(given: options.Options, swept: sweep.Sweeps) -> "Subject":
     from anc_app.cli.inputs import of_simulation
     from anc_app.cli.replay_scenes import Subject, recorded_folder, scene_of
-    from anc_app.rigs.simulated import measured_paths
+    from anc_app.rigs.simulator.rig import measured_paths
     from anc_app.study.sources import Simulated
 
     recording, secondary = given["recording"], given["secondary"]

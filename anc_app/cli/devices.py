@@ -7,10 +7,10 @@ from typing import Any
 import click
 
 from anc_app.cli import options
-from anc_app.rigs.card_rates import real_rate_hz
-from anc_app.rigs.devices import SIDES, Device, list_devices
-from anc_app.rigs.hosts import short_name
-from anc_app.rigs.interfaces import Interface, Pair, interface_of, interfaces
+from anc_app.rigs.sound_card.card_rates import real_rate_hz
+from anc_app.rigs.sound_card.devices import SIDES, Device, list_devices
+from anc_app.rigs.sound_card.hosts import short_name
+from anc_app.rigs.sound_card.interfaces import Interface, Pair, interface_of, interfaces
 from anc_app.view.text import plain, print_table, say
 
 _SUITABLE = {True: "yes", False: "no", None: "unknown"}

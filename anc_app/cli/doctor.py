@@ -14,22 +14,22 @@ from anc_app import __version__
 from anc_app.cli import options
 from anc_app.cli.devices import described, entry_rows, interface_rows
 from anc_app.errors import InputError, check_range
-from anc_app.rigs import host_calls
-from anc_app.rigs.card_rates import real_rate_hz
-from anc_app.rigs.choice import recall
-from anc_app.rigs.devices import SIDES, Device, list_devices
-from anc_app.rigs.hosts import Host, short_name
-from anc_app.rigs.interfaces import Pair, interfaces
-from anc_app.rigs.naming import pairs_for
-from anc_app.rigs.portaudio import portaudio
-from anc_app.rigs.sound_server import sound_server
+from anc_app.rigs.sound_card import host_calls
+from anc_app.rigs.sound_card.card_rates import real_rate_hz
+from anc_app.rigs.sound_card.choice import recall
+from anc_app.rigs.sound_card.devices import SIDES, Device, list_devices
+from anc_app.rigs.sound_card.hosts import Host, short_name
+from anc_app.rigs.sound_card.interfaces import Pair, interfaces
+from anc_app.rigs.sound_card.naming import pairs_for
+from anc_app.rigs.sound_card.portaudio import portaudio
+from anc_app.rigs.sound_card.sound_server import sound_server
 from anc_app.rigs.wiring import Wiring
 from anc_app.storage.files import check_new, check_writable, replacing
 from anc_app.view.privacy import anonymous
 from anc_app.view.text import plain, say, table
 
 if TYPE_CHECKING:
-    from anc_app.rigs.card import Card
+    from anc_app.rigs.sound_card.card import Card
 
 _PACKAGES = "numpy scipy numba llvmlite sounddevice soundfile h5py matplotlib PySide6-Essentials pyqtgraph"
 _OPENING_S = 0.3
@@ -113,14 +113,14 @@ def _devices(devices: list[Device]) -> Iterator[str]:
 
 
 def _card(pair: Pair, devices: list[Device]) -> "Card":
-    from anc_app.rigs.card import Card
+    from anc_app.rigs.sound_card.card import Card
 
     return Card(*pair, Wiring() if pair.source.inputs > 1 else Wiring().lone(1), real_rate_hz(pair, devices))
 
 
 def _openings(devices: list[Device]) -> Iterator[str]:
     """With a large buffer, in each mode."""
-    from anc_app.rigs.silent_test import silent_test
+    from anc_app.rigs.sound_card.silent_test import silent_test
 
     for interface in interfaces(devices):
         if not interface.pairs:
@@ -138,7 +138,7 @@ def _openings(devices: list[Device]) -> Iterator[str]:
 
 def _buffers(devices: list[Device], given: options.Options, seconds: float) -> Iterator[str]:
     from anc_app.cli.card import device_memory
-    from anc_app.rigs.silent_test import silent_test
+    from anc_app.rigs.sound_card.silent_test import silent_test
 
     names, choice = [given[f"{side}_device"] or given["device"] for side in SIDES], None
     with suppress(InputError):  # the default is worth a test all the same

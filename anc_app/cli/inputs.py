@@ -7,7 +7,7 @@ from pathlib import Path
 
 from anc_app.analysis.summary import Summary
 from anc_app.errors import InputError
-from anc_app.rigs.scenario import Scenario
+from anc_app.rigs.simulator.scenario import Scenario
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.files import same_file
 from anc_app.storage.microphones import Progress

@@ -13,9 +13,9 @@ from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
 from anc_app.plant.refusals import LoneMicrophoneError
 from anc_app.realtime.channels import Mode
-from anc_app.rigs.card import Card
-from anc_app.rigs.devices import Device
-from anc_app.rigs.input_levels import InputLevels
+from anc_app.rigs.sound_card.card import Card
+from anc_app.rigs.sound_card.devices import Device
+from anc_app.rigs.sound_card.input_levels import InputLevels
 from anc_app.view.text import say
 
 Result = TypeVar("Result")

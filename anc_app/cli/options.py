@@ -14,7 +14,7 @@ from anc_app.engine.commands import AUTOMATIC
 from anc_app.engine.settings import DEFAULT_MEMORY_S, Settings, over
 from anc_app.errors import InputError, check_range
 from anc_app.realtime.channels import Mode
-from anc_app.rigs.scenario import Scenario
+from anc_app.rigs.simulator.scenario import Scenario
 from anc_app.rigs.wiring import Wiring, parse_channels
 from anc_app.storage.limits import HIGHEST_FILE_HZ, LOWEST_FILE_HZ
 from anc_app.storage.selectors import Selector

@@ -18,7 +18,7 @@ from anc_app.numerics import Samples
 from anc_app.rigs.listening import Listener
 from anc_app.rigs.offline import OfflineRig, Played
 from anc_app.rigs.pacing import Pacer
-from anc_app.rigs.simulated import SimulatedRig
+from anc_app.rigs.simulator.rig import SimulatedRig
 from anc_app.rigs.wiring import listed
 from anc_app.storage import audio
 from anc_app.storage.files import replacing, same_file, together

@@ -13,9 +13,9 @@ from anc_app.cli.overrides import settings_and_schedule
 from anc_app.engine.settings import Settings
 from anc_app.errors import InputError
 from anc_app.realtime.channels import Channels, Mode
-from anc_app.rigs.plain_audio import is_mono, microphone_tracks
-from anc_app.rigs.rerun import caveats
-from anc_app.rigs.speaker_removal import unknown_opening
+from anc_app.rigs.replay.plain_audio import is_mono, microphone_tracks
+from anc_app.rigs.replay.rerun import caveats
+from anc_app.rigs.replay.speaker_removal import unknown_opening
 from anc_app.rigs.wiring import Wiring
 from anc_app.shell import command_line
 from anc_app.storage import calibrations

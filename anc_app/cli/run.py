@@ -54,7 +54,7 @@ def run(
     from anc_app.cli.record import recorder_for
     from anc_app.engine.engine import Engine
     from anc_app.engine.plan import Measured, Plan
-    from anc_app.rigs.card import Card
+    from anc_app.rigs.sound_card.card import Card
     from anc_app.storage import calibrations
 
     saved = None if calibration is None else calibrations.load(calibration)

@@ -9,7 +9,7 @@ import click
 from anc_app.cli import options, schedule
 from anc_app.engine.commands import Schedule
 from anc_app.engine.settings import Settings
-from anc_app.rigs.scenario import DEFAULT_RATE_HZ, LATENCIES_MS, NOISES, RIGS, Scenario
+from anc_app.rigs.simulator.scenario import DEFAULT_RATE_HZ, LATENCIES_MS, NOISES, RIGS, Scenario
 
 _DEFAULT_SECONDS = 20.0
 
@@ -88,7 +88,7 @@ def simulate(
     from anc_app.cli.running import print_summary
     from anc_app.engine.engine import Engine
     from anc_app.engine.plan import Plan
-    from anc_app.rigs.simulated import simulated_rig
+    from anc_app.rigs.simulator.rig import simulated_rig
 
     rig = simulated_rig(scenario)
     display = find_display(not no_gui, screenshot)

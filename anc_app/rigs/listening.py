@@ -10,10 +10,10 @@ from scipy import signal
 
 from anc_app.errors import InputError
 from anc_app.numerics import Samples
-from anc_app.rigs.devices import list_devices
 from anc_app.rigs.offline import Played
 from anc_app.rigs.pacing import Pacer
-from anc_app.rigs.portaudio import close_stream, portaudio, start_stream
+from anc_app.rigs.sound_card.devices import list_devices
+from anc_app.rigs.sound_card.portaudio import close_stream, portaudio, start_stream
 
 _BUFFER_S = 0.15
 _WAITING_BLOCKS = 5

@@ -16,7 +16,7 @@ from anc_app.errors import InputError
 from anc_app.numerics import Samples, in_full_scale
 from anc_app.realtime.channels import MOST_CHANNELS, Channels, Sockets
 from anc_app.rigs.offline import OfflineRig, Played, Reblocker
-from anc_app.rigs.plain_audio import may_raise_rate, suited
+from anc_app.rigs.replay.plain_audio import may_raise_rate, suited
 from anc_app.storage.taps import check_shape, checked_paths
 
 

@@ -14,8 +14,8 @@ from anc_app.engine.settings import Settings
 from anc_app.numerics import Samples, only
 from anc_app.plant.model import PlantModel
 from anc_app.realtime.signals import Signals
-from anc_app.rigs import acoustics
-from anc_app.rigs.acoustics import RigPaths
+from anc_app.rigs.simulator import acoustics
+from anc_app.rigs.simulator.acoustics import RigPaths
 from anc_app.storage.paths.reader import Response
 from anc_app.study.contenders import Contender
 from anc_app.study.loops import filtered_x

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anc_app.numerics import TINY_POWER, Samples
-from anc_app.rigs.acoustics import RigPaths
+from anc_app.rigs.simulator.acoustics import RigPaths
 from anc_app.study import bound, contenders, cost
 from anc_app.study.cancellation import Cancellation, Part
 from anc_app.study.charts import COLOURS, Chart, Line, Panel, look

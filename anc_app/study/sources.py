@@ -11,10 +11,10 @@ from anc_app.engine.settings import Settings
 from anc_app.numerics import Samples
 from anc_app.rigs.air import Feedback
 from anc_app.rigs.offline import OfflineRig
-from anc_app.rigs.plain_audio import ending, plain_rig, suited
-from anc_app.rigs.rerun import rerun
-from anc_app.rigs.scenario import Scenario
-from anc_app.rigs.simulated import simulated_rig
+from anc_app.rigs.replay.plain_audio import ending, plain_rig, suited
+from anc_app.rigs.replay.rerun import rerun
+from anc_app.rigs.simulator.rig import simulated_rig
+from anc_app.rigs.simulator.scenario import Scenario
 from anc_app.storage.microphones import Microphones
 from anc_app.storage.recordings.reader import Recording
 

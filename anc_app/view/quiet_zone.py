@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
-from anc_app.rigs.field import BAND_HZ, Field
+from anc_app.rigs.simulator.field import BAND_HZ, Field
 from anc_app.view.report import add_title, save
 
 _QUIET_DB = 10  # half as loud

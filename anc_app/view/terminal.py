@@ -17,8 +17,8 @@ from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import State
 from anc_app.realtime.channels import Mode, Role
 from anc_app.realtime.gaps import counted
-from anc_app.rigs.card import Buffer
-from anc_app.rigs.hosts import short_name
+from anc_app.rigs.sound_card.card import Buffer
+from anc_app.rigs.sound_card.hosts import short_name
 from anc_app.view.path_files import path_lines
 from anc_app.view.text import plain, rebound, say
 

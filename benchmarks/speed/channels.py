@@ -12,9 +12,9 @@ from anc_app.engine.plan import Given, Plan
 from anc_app.engine.settings import Settings
 from anc_app.numerics import Samples, padded
 from anc_app.realtime.channels import Channels, Sockets
-from anc_app.rigs import noises
-from anc_app.rigs.acoustics import LAYOUTS, Points
 from anc_app.rigs.offline import OfflineRig, Reblocker
+from anc_app.rigs.simulator import noises
+from anc_app.rigs.simulator.acoustics import LAYOUTS, Points
 from benchmarks.speed import table
 
 RATE_HZ = 4000

@@ -26,7 +26,7 @@ from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.numerics import Samples
 from anc_app.realtime import kernels
 from anc_app.realtime.processor import Parameters, Processor
-from anc_app.rigs.portaudio import portaudio
+from anc_app.rigs.sound_card.portaudio import portaudio
 from anc_app.view.screen import find_platform
 from benchmarks.speed import table
 from benchmarks.speed.callback import FRAMES, RATE_HZ, TAPS

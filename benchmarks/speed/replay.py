@@ -19,7 +19,7 @@ import soundfile
 
 from anc_app.cli.main import anc
 from anc_app.dsp.fir import FirFilter
-from anc_app.rigs import acoustics
+from anc_app.rigs.simulator import acoustics
 from benchmarks.speed import table
 
 _RATE_HZ, _TAPS = 8000, 256

@@ -106,7 +106,7 @@ def test_channels_that_do_not_fit_are_refused(anc, summary, words, cause):
 
 def test_a_calibration_of_other_channels_is_refused(anc, summary, monkeypatch):
     from anc_app.cli import card
-    from anc_app.rigs.devices import Device
+    from anc_app.rigs.sound_card.devices import Device
 
     monkeypatch.setattr(card, "list_devices", lambda: [Device(0, "Box", "ALSA", 4, 2, 48_000)])
     saved = Path(summary["files"]["recording"]) / "calibration-1.json"

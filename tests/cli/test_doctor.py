@@ -5,7 +5,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from anc_app.rigs import portaudio
+from anc_app.rigs.sound_card import portaudio
 from anc_app.view.privacy import anonymous
 from tests.listings import LINUX, WINDOWS
 

@@ -109,10 +109,10 @@ HOLD_THE_GIL = """
 import ctypes
 from anc_app.realtime.processor import Processor
 from anc_app.dsp.rates import Rates
-from anc_app.rigs.card import Buffer, Card
-from anc_app.rigs.devices import list_devices
-from anc_app.rigs.naming import pairs_for
-from anc_app.rigs.stream import Stream
+from anc_app.rigs.sound_card.card import Buffer, Card
+from anc_app.rigs.sound_card.devices import list_devices
+from anc_app.rigs.sound_card.naming import pairs_for
+from anc_app.rigs.sound_card.stream import Stream
 from anc_app.rigs.wiring import Wiring
 
 room, processor = pairs_for(list_devices(), "room", "room")[0], Processor(Rates(48_000))

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from anc_app.errors import InputError
-from anc_app.rigs.devices import Device
+from anc_app.rigs.sound_card.devices import Device
 from anc_app.rigs.wiring import Wiring
 
 

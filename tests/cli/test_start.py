@@ -11,7 +11,7 @@ from anc_app.engine.engine import Engine
 from anc_app.engine.plan import Plan
 from anc_app.engine.settings import Settings
 from anc_app.storage import calibrations
-import anc_app.rigs.sound_card
+import anc_app.rigs.sound_card.rig
 
 Engine(48_000, Settings(), Plan(real_time=True)).prepare()
 print(*sys.modules)

@@ -7,7 +7,7 @@ from scipy import linalg, signal
 from anc_app import Settings, cancel
 from anc_app.dsp.fir import apply_fir
 from anc_app.dsp.hearing import Heard, thirds
-from anc_app.rigs import acoustics
+from anc_app.rigs.simulator import acoustics
 from tests.bench import RATE, RMS, Scene, at, delayed
 
 

@@ -10,8 +10,8 @@ from anc_app import Canceller, Settings
 from anc_app.dsp.fir import FirFilter
 from anc_app.engine import fitting
 from anc_app.engine.supervisor import Supervisor
-from anc_app.rigs import acoustics, noises
 from anc_app.rigs.offline import Reblocker
+from anc_app.rigs.simulator import acoustics, noises
 
 SETTINGS = Settings(taps=128)
 

@@ -9,7 +9,7 @@ import pytest
 from anc_app import Canceller, Settings, cancel
 from anc_app.dsp.fir import FirMatrix, apply_paths
 from anc_app.numerics import padded
-from anc_app.rigs.acoustics import LAYOUTS
+from anc_app.rigs.simulator.acoustics import LAYOUTS
 from tests.bench import RATE, at, noise
 
 HEADREST, BLOCK, HISS = LAYOUTS["headrest"], 20, 2e-5

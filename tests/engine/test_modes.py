@@ -9,7 +9,7 @@ from scipy import signal
 from anc_app import Canceller, Settings, cancel
 from anc_app.dsp.fir import FirFilter, apply_fir
 from anc_app.numerics import padded
-from anc_app.rigs.acoustics import LAYOUTS
+from anc_app.rigs.simulator.acoustics import LAYOUTS
 from tests.bench import RATE, RMS, at, between, noise, voice
 from tests.engine.test_channels import HEADREST
 from tests.engine.test_channels import Run as Headrest

@@ -7,8 +7,8 @@ import soundfile
 from scipy import signal
 
 from anc_app.rigs import listening, pacing
-from anc_app.rigs.devices import Device
 from anc_app.rigs.offline import Played
+from anc_app.rigs.sound_card.devices import Device
 
 SHORT = "simulate", "--rate", 8000, "--taps", 32, "--no-gui", "--listen"
 
@@ -63,7 +63,7 @@ def test_listen_plays_the_residual_at_the_output_s_rate_between_two_fades(anc, o
 
 def test_an_output_that_hangs_does_not_hang_the_run(anc, output, monkeypatch):
     monkeypatch.setattr(listening, "_PATIENCE_S", 0.05)
-    monkeypatch.setattr("anc_app.rigs.portaudio._CLOSE_S", 0.02)
+    monkeypatch.setattr("anc_app.rigs.sound_card.portaudio._CLOSE_S", 0.02)
     released = threading.Event()
     output.write = lambda _samples: released.wait()
 

@@ -10,7 +10,7 @@ from scipy import signal
 from scipy.io import wavfile
 
 from anc_app.errors import InputError
-from anc_app.rigs.plain_audio import microphone_tracks
+from anc_app.rigs.replay.plain_audio import microphone_tracks
 from anc_app.rigs.wiring import Wiring
 from anc_app.storage.microphones import Microphones
 from anc_app.storage.selectors import Selector

@@ -11,10 +11,10 @@ from anc_app.engine.commands import Toggle, Tunable, Tune
 from anc_app.engine.settings import Settings
 from anc_app.engine.states import Switch
 from anc_app.errors import InputError
-from anc_app.rigs.buffer_memory import recall_buffer
-from anc_app.rigs.card import Buffer, Card
-from anc_app.rigs.choice import Choice, recall
-from anc_app.rigs.devices import Device
+from anc_app.rigs.sound_card.buffer_memory import recall_buffer
+from anc_app.rigs.sound_card.card import Buffer, Card
+from anc_app.rigs.sound_card.choice import Choice, recall
+from anc_app.rigs.sound_card.devices import Device
 from anc_app.rigs.wiring import Wiring
 from anc_app.storage import calibrations, settings_files
 from anc_app.storage.recordings import reader

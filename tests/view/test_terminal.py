@@ -6,8 +6,8 @@ from anc_app.engine import session
 from anc_app.engine.engine import Engine
 from anc_app.engine.plan import Plan
 from anc_app.engine.settings import Settings
-from anc_app.rigs.scenario import Scenario
-from anc_app.rigs.simulated import simulated_rig
+from anc_app.rigs.simulator.rig import simulated_rig
+from anc_app.rigs.simulator.scenario import Scenario
 from anc_app.view.terminal import summary_lines, telling_of_compilation
 
 

@@ -17,12 +17,12 @@ from PySide6.QtWidgets import (
 from anc_app.dsp.levels import Level
 from anc_app.errors import InputError
 from anc_app.realtime.channels import MOST_CHANNELS as MOST_OF_A_KIND
-from anc_app.rigs.choice import Choice
-from anc_app.rigs.devices import SIDES, Device
-from anc_app.rigs.hosts import short_name
-from anc_app.rigs.input_levels import MOST_CHANNELS, InputLevels
-from anc_app.rigs.interfaces import Pair, interface_of, offered
-from anc_app.rigs.naming import slower_pairs
+from anc_app.rigs.sound_card.choice import Choice
+from anc_app.rigs.sound_card.devices import SIDES, Device
+from anc_app.rigs.sound_card.hosts import short_name
+from anc_app.rigs.sound_card.input_levels import MOST_CHANNELS, InputLevels
+from anc_app.rigs.sound_card.interfaces import Pair, interface_of, offered
+from anc_app.rigs.sound_card.naming import slower_pairs
 from anc_app.rigs.wiring import NONE, Wiring, listed, parse_channels
 from anc_app.view.text import plain
 from anc_app.view.window import theme

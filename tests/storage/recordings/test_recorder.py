@@ -10,7 +10,7 @@ import soundfile
 from anc_app.dsp.fir import apply_fir
 from anc_app.engine.events import EventKind
 from anc_app.rigs.air import Feedback
-from anc_app.rigs.speaker_removal import without_speaker
+from anc_app.rigs.replay.speaker_removal import without_speaker
 from anc_app.storage.recordings import reader
 from anc_app.storage.recordings.growing_wav import GrowingWav
 from anc_app.storage.recordings.recorder import Recorder

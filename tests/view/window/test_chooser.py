@@ -9,7 +9,7 @@ from anc_app.cli.display import Display
 from anc_app.cli.run import run
 from anc_app.dsp.levels import Level
 from anc_app.errors import InputError
-from anc_app.rigs.devices import Device
+from anc_app.rigs.sound_card.devices import Device
 from anc_app.view.window import chooser
 from tests.listings import ARRAY, MONITORS, WASAPI, WITH_ASIO
 

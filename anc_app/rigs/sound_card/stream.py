@@ -8,12 +8,12 @@ import numpy as np
 from anc_app.dsp.rates import HOP_S
 from anc_app.errors import DeviceLostError, InputError
 from anc_app.realtime.processor import CLOSING_FADE_S, Processor
-from anc_app.rigs import host_calls
-from anc_app.rigs.card import MIXER_S, Buffer, Card
-from anc_app.rigs.card_rates import accepted_rates_hz
-from anc_app.rigs.hosts import Host
-from anc_app.rigs.interfaces import Pair
-from anc_app.rigs.portaudio import close_stream, on_its_thread, portaudio, start_stream
+from anc_app.rigs.sound_card import host_calls
+from anc_app.rigs.sound_card.card import MIXER_S, Buffer, Card
+from anc_app.rigs.sound_card.card_rates import accepted_rates_hz
+from anc_app.rigs.sound_card.hosts import Host
+from anc_app.rigs.sound_card.interfaces import Pair
+from anc_app.rigs.sound_card.portaudio import close_stream, on_its_thread, portaudio, start_stream
 
 _SILENT_CARD_S = 1.0  # with no samples for this long, the card is gone
 FIRST_SAMPLE_S = 2.0  # a device that slept takes a while

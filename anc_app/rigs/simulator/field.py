@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from anc_app.numerics import TINY_POWER, Samples, power
-from anc_app.rigs.acoustics import Layout, Point, Points
+from anc_app.rigs.simulator.acoustics import Layout, Point, Points
 
 BAND_HZ = 4000  # what lies above is left out
 _REACH_M, _STEP_M = 0.45, 0.03

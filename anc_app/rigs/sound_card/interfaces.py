@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from anc_app.rigs.devices import ALSA_HARDWARE, SIDES, Device, Side
-from anc_app.rigs.hosts import BESIDE_WASAPI, Host, slowness
+from anc_app.rigs.sound_card.devices import ALSA_HARDWARE, SIDES, Device, Side
+from anc_app.rigs.sound_card.hosts import BESIDE_WASAPI, Host, slowness
 
 _MME_NAME = 31  # characters, after which MME cuts a name off
 _WINDOWS_ADAPTER = re.compile(r".*? \((.*)\)|(?:In|Out): (.*)")  # "Speakers (Box)", or as Wine has it

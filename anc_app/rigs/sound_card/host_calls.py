@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
-from anc_app.rigs.portaudio import portaudio
+from anc_app.rigs.sound_card.portaudio import portaudio
 
 _STARTED_S = 0.05  # PortAudio's own thread starts the client, a moment after the stream is said to run
 _START, _STOP = 10, 11  # their places among the methods of IAudioClient

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from anc_app.dsp.impulse_responses import arrival_s
-from anc_app.rigs.scenario import Scenario
-from anc_app.rigs.simulated import simulated_rig
+from anc_app.rigs.simulator.rig import simulated_rig
+from anc_app.rigs.simulator.scenario import Scenario
 from anc_app.storage.selectors import Selector
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from anc_app.errors import InputError
-from anc_app.rigs.card import Buffer, Card
-from anc_app.rigs.devices import lasting_name
+from anc_app.rigs.sound_card.card import Buffer, Card
+from anc_app.rigs.sound_card.devices import lasting_name
 from anc_app.storage.toml_files import read_table, write_table
 
 _KINDS = {"input": str, "output": str, "host": str, "rate_hz": int, "block_size": int, "exclusive": bool}

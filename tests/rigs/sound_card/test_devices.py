@@ -4,12 +4,12 @@ from dataclasses import replace
 import pytest
 
 from anc_app.errors import InputError
-from anc_app.rigs import card_rates, sound_server
-from anc_app.rigs.card import Buffer, Card
-from anc_app.rigs.choice import Choice, recall, remember
-from anc_app.rigs.devices import Device
-from anc_app.rigs.naming import pairs_for
-from anc_app.rigs.quicker import quicker_way
+from anc_app.rigs.sound_card import card_rates, sound_server
+from anc_app.rigs.sound_card.card import Buffer, Card
+from anc_app.rigs.sound_card.choice import Choice, recall, remember
+from anc_app.rigs.sound_card.devices import Device
+from anc_app.rigs.sound_card.naming import pairs_for
+from anc_app.rigs.sound_card.quicker import quicker_way
 from anc_app.rigs.wiring import Wiring
 from tests.listings import JACK, LINUX, MAC, WASAPI, WINDOWS, WITH_ASIO, WITH_JACK, listing
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from anc_app.rigs.output_chain import OutputChain
+from anc_app.rigs.simulator.output_chain import OutputChain
 
 
 def played(chain, drive):

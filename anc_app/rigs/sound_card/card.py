@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from anc_app.errors import InputError, check_range
-from anc_app.rigs.devices import Device
-from anc_app.rigs.hosts import FIXED_BUFFER, Host, short_name
-from anc_app.rigs.interfaces import Pair
+from anc_app.rigs.sound_card.devices import Device
+from anc_app.rigs.sound_card.hosts import FIXED_BUFFER, Host, short_name
+from anc_app.rigs.sound_card.interfaces import Pair
 from anc_app.rigs.wiring import Wiring
 
 _BLOCK_SIZES = [2**n for n in range(4, 14)]

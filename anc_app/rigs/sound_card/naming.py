@@ -1,9 +1,9 @@
 """From what the user named, or did not, to the entries that may be opened."""
 
 from anc_app.errors import InputError
-from anc_app.rigs.devices import SIDES, Device, Side
-from anc_app.rigs.hosts import Host, is_called, slowness
-from anc_app.rigs.interfaces import Pair, interface_of, interfaces
+from anc_app.rigs.sound_card.devices import SIDES, Device, Side
+from anc_app.rigs.sound_card.hosts import Host, is_called, slowness
+from anc_app.rigs.sound_card.interfaces import Pair, interface_of, interfaces
 
 
 def pairs_for(devices: list[Device], source: str | None, sink: str | None) -> list[Pair]:

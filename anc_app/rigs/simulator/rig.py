@@ -22,15 +22,15 @@ from anc_app.engine.settings import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Settings
 from anc_app.errors import InputError
 from anc_app.numerics import Samples, padded, resized
 from anc_app.realtime.channels import Channels, Mode, Sockets
-from anc_app.rigs import acoustics
 from anc_app.rigs.air import Air, Feedback, lead_in
-from anc_app.rigs.crossfade import Crossfade
-from anc_app.rigs.field import Field, survey
-from anc_app.rigs.geometry import FromFiles, Geometry, Ideal, Physical
 from anc_app.rigs.offline import OfflineRig
-from anc_app.rigs.output_chain import OutputChain
-from anc_app.rigs.scenario import DEFAULT_RATE_HZ, RIGS, Scenario
-from anc_app.rigs.scene import CHANGE_S, KEPT_S, Scene
+from anc_app.rigs.simulator import acoustics
+from anc_app.rigs.simulator.crossfade import Crossfade
+from anc_app.rigs.simulator.field import Field, survey
+from anc_app.rigs.simulator.geometry import FromFiles, Geometry, Ideal, Physical
+from anc_app.rigs.simulator.output_chain import OutputChain
+from anc_app.rigs.simulator.scenario import DEFAULT_RATE_HZ, RIGS, Scenario
+from anc_app.rigs.simulator.scene import CHANGE_S, KEPT_S, Scene
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.paths.reader import Fallback, Response, read_paths, read_rig
 from anc_app.storage.taps import check_shape

@@ -14,9 +14,9 @@ from anc_app.engine.states import MEASURING, Phase
 from anc_app.errors import InputError
 from anc_app.realtime.gaps import counted
 from anc_app.realtime.processor import Processor
-from anc_app.rigs.card import Buffer, Card
-from anc_app.rigs.hosts import FIXED_BUFFER, short_name
-from anc_app.rigs.stream import FIRST_SAMPLE_S, StalledError, Stream
+from anc_app.rigs.sound_card.card import Buffer, Card
+from anc_app.rigs.sound_card.hosts import FIXED_BUFFER, short_name
+from anc_app.rigs.sound_card.stream import FIRST_SAMPLE_S, StalledError, Stream
 
 _LAST_CHANCE_S = 5.0  # for a first sample, where nothing else is left to try
 _FADE_S = 3 * HOP_S

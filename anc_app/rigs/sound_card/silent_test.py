@@ -4,9 +4,9 @@ from anc_app.dsp.rates import Rates
 from anc_app.errors import DeviceLostError, InputError
 from anc_app.realtime.gaps import counted
 from anc_app.realtime.processor import Processor
-from anc_app.rigs.card import Buffer, Card
-from anc_app.rigs.hosts import Host
-from anc_app.rigs.stream import StalledError, Stream
+from anc_app.rigs.sound_card.card import Buffer, Card
+from anc_app.rigs.sound_card.hosts import Host
+from anc_app.rigs.sound_card.stream import StalledError, Stream
 
 
 def silent_test(card: Card, buffer: Buffer, seconds: float) -> str:

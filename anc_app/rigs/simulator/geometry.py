@@ -9,7 +9,7 @@ import numpy as np
 from anc_app.analysis.report import SOUND_M_PER_S
 from anc_app.dsp.impulse_responses import ringing_s, shifted
 from anc_app.numerics import Samples, padded
-from anc_app.rigs import acoustics
+from anc_app.rigs.simulator import acoustics
 from anc_app.storage.paths.reader import Response
 
 _INAUDIBLE = 1e-8  # of a path's energy

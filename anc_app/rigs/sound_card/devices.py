@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from anc_app.rigs.hosts import Host
-from anc_app.rigs.portaudio import portaudio
+from anc_app.rigs.sound_card.hosts import Host
+from anc_app.rigs.sound_card.portaudio import portaudio
 
 Side = Literal["input", "output"]
 SIDES: tuple[Side, Side] = "input", "output"

@@ -20,7 +20,7 @@ from anc_app.realtime.channels import Mode
 from anc_app.realtime.signals import Signals
 from anc_app.rigs.air import Air, checked_latency, lead_in
 from anc_app.rigs.offline import OfflineRig, Reblocker
-from anc_app.rigs.speaker_removal import ChangingPlant, unknown_opening, without_speaker
+from anc_app.rigs.replay.speaker_removal import ChangingPlant, unknown_opening, without_speaker
 from anc_app.storage.recordings.reader import Recording
 
 _LEAD_IN = 1e-3  # a measured path has some noise before it. Half of that time closes a loop.

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from anc_app.errors import InputError
-from anc_app.rigs.devices import Device, lasting_name
-from anc_app.rigs.hosts import is_called
+from anc_app.rigs.sound_card.devices import Device, lasting_name
+from anc_app.rigs.sound_card.hosts import is_called
 from anc_app.rigs.wiring import Wiring
 from anc_app.storage.toml_files import read_table, write_table
 

@@ -1,9 +1,9 @@
 """How the round trip could be shortened on this system."""
 
-from anc_app.rigs.card import Buffer, Card
-from anc_app.rigs.devices import Device
-from anc_app.rigs.hosts import Host, short_name, slowness
-from anc_app.rigs.interfaces import interface_of, interfaces
+from anc_app.rigs.sound_card.card import Buffer, Card
+from anc_app.rigs.sound_card.devices import Device
+from anc_app.rigs.sound_card.hosts import Host, short_name, slowness
+from anc_app.rigs.sound_card.interfaces import interface_of, interfaces
 
 _SMALL_BLOCK = 64
 

@@ -1,10 +1,10 @@
 """The rate that a device really runs at. At any other the system resamples, or ASIO reclocks the card."""
 
-from anc_app.rigs.devices import Device, Side
-from anc_app.rigs.hosts import GUESS_THE_RATE, Host
-from anc_app.rigs.interfaces import Pair, interface_of
-from anc_app.rigs.portaudio import on_its_thread, portaudio
-from anc_app.rigs.sound_server import sound_server
+from anc_app.rigs.sound_card.devices import Device, Side
+from anc_app.rigs.sound_card.hosts import GUESS_THE_RATE, Host
+from anc_app.rigs.sound_card.interfaces import Pair, interface_of
+from anc_app.rigs.sound_card.portaudio import on_its_thread, portaudio
+from anc_app.rigs.sound_card.sound_server import sound_server
 
 _GUESS_HZ, _COMMONEST_HZ = 44_100, 48_000
 _USUAL_HZ = 8_000, 16_000, 22_050, 32_000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from anc_app.dsp.impulse_responses import arrival_s
-from anc_app.rigs import acoustics
+from anc_app.rigs.simulator import acoustics
 
 
 @pytest.mark.parametrize(("rig", "source_m", "speaker_m"), [("duct", 3.9, 0.5), ("room", 3.553, 0.274)])

@@ -10,11 +10,11 @@ from anc_app.dsp.delay_line import DelayLine
 from anc_app.dsp.fir import FirMatrix, apply_paths
 from anc_app.errors import InputError
 from anc_app.numerics import TINY_POWER, Samples, power
-from anc_app.rigs import acoustics, noises
-from anc_app.rigs.crossfade import Crossfade
-from anc_app.rigs.geometry import Geometry
 from anc_app.rigs.offline import Reblocker
-from anc_app.rigs.scenario import NOISES, Scenario
+from anc_app.rigs.simulator import acoustics, noises
+from anc_app.rigs.simulator.crossfade import Crossfade
+from anc_app.rigs.simulator.geometry import Geometry
+from anc_app.rigs.simulator.scenario import NOISES, Scenario
 from anc_app.rigs.wiring import listed
 from anc_app.storage.selectors import Selector
 

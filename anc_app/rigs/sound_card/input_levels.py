@@ -5,10 +5,10 @@ import numpy as np
 from anc_app.dsp.levels import Level, PeakMeter
 from anc_app.errors import InputError
 from anc_app.realtime.signals import clipping
-from anc_app.rigs.card_rates import real_rate_hz
-from anc_app.rigs.devices import Device, list_devices
-from anc_app.rigs.interfaces import Pair
-from anc_app.rigs.portaudio import close_stream, portaudio, start_stream
+from anc_app.rigs.sound_card.card_rates import real_rate_hz
+from anc_app.rigs.sound_card.devices import Device, list_devices
+from anc_app.rigs.sound_card.interfaces import Pair
+from anc_app.rigs.sound_card.portaudio import close_stream, portaudio, start_stream
 
 _BUFFER_S = 0.2
 MOST_CHANNELS = 32
