@@ -40,7 +40,7 @@ class Microphone:
 class Channel:
     socket: Socket
     microphone: Microphone | None = None
-    reach_db: float | None = None  # at an error microphone
+    predicted_db: float | None = None  # at an error microphone
     trouble: Trouble | None = None
     twin: Socket | None = None
 

@@ -26,7 +26,7 @@ _SHORTEST_GRID = 512
 class Constraints(NamedTuple):
     limit: float
     rebound_db: float
-    feedback_doubt: Samples | None = None  # those paths' uncertainty, as (reference, frequency)
+    feedback_uncertainty: Samples | None = None  # those paths' uncertainty, as (reference, frequency)
 
 
 def speaker_gain(secondary: Samples) -> float:
@@ -75,12 +75,12 @@ class ConstrainedFilter:
                 break
         _, self._effort, self.taps = best
 
-    def within_loop_gain(self, feedback_doubt: Samples) -> None:
-        doubt = regridded(feedback_doubt, len(self._mu)) / MOST_LOOP_GAIN**2
+    def within_loop_gain(self, feedback_uncertainty: Samples) -> None:
+        uncertainty = regridded(feedback_uncertainty, len(self._mu)) / MOST_LOOP_GAIN**2
 
         def excess() -> Samples:
             gains = power_gains(self.taps, self._size).reshape(self._shape)
-            return scipy.ndimage.maximum_filter1d((gains * doubt).sum(axis=(0, 1)), 3) ** 0.7
+            return scipy.ndimage.maximum_filter1d((gains * uncertainty).sum(axis=(0, 1)), 3) ** 0.7
 
         self._meet(excess)
 

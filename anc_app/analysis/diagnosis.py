@@ -23,7 +23,7 @@ from anc_app.numerics import TINY_POWER, Samples, power, ratio_db
 from anc_app.plant.distortion import Distortion, both_ways, find_distortion
 from anc_app.plant.identification import Identification
 from anc_app.plant.inputs import usable_references
-from anc_app.plant.loop import loop_doubt, lowest_played_hz
+from anc_app.plant.loop import loop_uncertainty, lowest_played_hz
 from anc_app.plant.model import PlantModel
 from anc_app.plant.working import Working
 from anc_app.realtime.channels import USUAL_SOCKETS, Mode, Sockets
@@ -180,8 +180,8 @@ def _of_paths(
 def _of_model(
     evidence: Evidence, model: PlantModel, rates: Rates, lengths: Sequence[int], settings: ControlSettings
 ) -> Report:
-    doubt = loop_doubt(model) if model.has_loop else None
-    constraints = Constraints(settings.limit, settings.rebound_db, doubt)
+    uncertainty = loop_uncertainty(model) if model.has_loop else None
+    constraints = Constraints(settings.limit, settings.rebound_db, uncertainty)
 
     def with_delay(delay: float, lengths: Sequence[int]) -> Report:
         return _of_paths(evidence, model.delayed(delay), rates, lengths, constraints)

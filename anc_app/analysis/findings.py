@@ -118,9 +118,15 @@ def _converters(report: Report) -> str | None:
 def _lateness(report: Report) -> str | None:
     """Not where the converters alone are to blame, nor where the noise is cancelled all the same."""
     margin_ms, margin_m = report.margin_ms or 0, report.margin_m or 0
-    reach_db = report.prediction.reduction_db
+    predicted_db = report.prediction.reduction_db
     is_excused = report.converter_cost_db >= MATTERS_DB and margin_ms > -report.converter_ms
-    if margin_ms > -_NOTABLE_MS or is_excused or report.swapped or report.same_signal or reach_db >= GOOD_DB:
+    if (
+        margin_ms > -_NOTABLE_MS
+        or is_excused
+        or report.swapped
+        or report.same_signal
+        or predicted_db >= GOOD_DB
+    ):
         return None
     if report.answer_ms > 1000 * LONGEST_LATENCY_S:
         return (
@@ -129,7 +135,7 @@ def _lateness(report: Report) -> str | None:
         )
     outlook = (
         "Tones will cancel, but random noise will not"
-        if reach_db < _SOME_DB
+        if predicted_db < _SOME_DB
         else "Only what is tonal or narrow in it cancels"
     )
     distance = f"{0.1 - margin_m:.1f} m more between the microphones"

@@ -18,7 +18,7 @@ from anc_app.dsp.robust import calm_weights
 from anc_app.dsp.tones import TONE_BIN_HZ, find_tones, is_tonal, tone_spectrum
 from anc_app.numerics import TINY_POWER, Samples, powers, ratio_db, trimmed
 from anc_app.plant.distortion import Distortion
-from anc_app.plant.loop import FORETELLING_RIDGE
+from anc_app.plant.loop import PREDICTION_RIDGE
 
 _AHEAD_S, _LONG_S = 0.04, 0.25
 _SAMPLES_PER_TAP = 8
@@ -110,7 +110,7 @@ def predict_attenuation(
     unexplained, before = unexplained_after(_STEPS // 2), energies(noise, 0, 0)
     filtered = filtered_references(secondary, reference)
     regular = regular_for(energies(unexplained, 0, 0).sum() / (before.sum() + TINY_POWER))
-    shares = np.where(np.arange(len(reference)) < len(upstream), regular, FORETELLING_RIDGE)
+    shares = np.where(np.arange(len(reference)) < len(upstream), regular, PREDICTION_RIDGE)
     ridge = speaker_gain(secondary) * np.tile(shares * powers(reference), speakers)  # as the learner has
     steps = dict.fromkeys([long], _STEPS // 2) | dict.fromkeys(lengths, _STEPS)
     fits = {each: left_by(Regressor(filtered, range(each), ridge), steps[each]) for each in steps}
@@ -121,8 +121,8 @@ def predict_attenuation(
     )
     best.within_limit(constraints.limit)
     no_feedback_db = reduction_db(best.left, taps)
-    if constraints.feedback_doubt is not None:
-        best.within_loop_gain(constraints.feedback_doubt)
+    if constraints.feedback_uncertainty is not None:
+        best.within_loop_gain(constraints.feedback_uncertainty)
     any_rebound_db = reduction_db(best.left, taps)
     best.within_rebound(constraints.rebound_db, rate_hz)
     left = linear = best.left

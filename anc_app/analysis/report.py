@@ -107,8 +107,8 @@ class Report:
         return self
 
     def differs_from(self, other: "Report") -> bool:
-        reach_db, other_db = self.prediction.reduction_db, other.prediction.reduction_db
-        return abs(reach_db - other_db) > MATTERS_DB or (
+        predicted_db, other_db = self.prediction.reduction_db, other.prediction.reduction_db
+        return abs(predicted_db - other_db) > MATTERS_DB or (
             self.obstacle is Obstacle.DISTORTION is not other.obstacle
         )
 
@@ -159,7 +159,7 @@ class Report:
 
     @property
     def verdict(self) -> str:
-        reach_db = self.prediction.reduction_db
+        predicted_db = self.prediction.reduction_db
         limit = {
             Obstacle.OUTPUT_LIMIT: "the speaker's loudness",
             Obstacle.DISTORTION: "the speaker's distortion",
@@ -174,6 +174,6 @@ class Report:
             limit = "tones that are too low for the speaker"
         elif self.mode is not Mode.FEEDFORWARD:
             limit = _IN_A_LOOP.get(self.obstacle, limit)
-        if reach_db < _USELESS_DB:
-            return f"This rig can hardly cancel this noise ({reach_db:.0f} dB), because of {limit}."
-        return f"This rig can reach about {reach_db:.0f} dB on this noise, limited by {limit}."
+        if predicted_db < _USELESS_DB:
+            return f"This rig can hardly cancel this noise ({predicted_db:.0f} dB), because of {limit}."
+        return f"This rig can reach about {predicted_db:.0f} dB on this noise, limited by {limit}."

@@ -42,7 +42,7 @@ def _of_channel(channel: Channel) -> Summary:
         "role": channel.socket.role.value,
         "channel": channel.socket.number,
         **(levels if channel.microphone is None else _figures(channel.microphone)),
-        "predicted_reduction_db": figure(channel.reach_db),
+        "predicted_reduction_db": figure(channel.predicted_db),
         "trouble": channel.trouble and channel.trouble.value,
         "same_as": channel.twin and channel.twin.number,
     }

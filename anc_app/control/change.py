@@ -59,8 +59,8 @@ class ChangeDetector:
             return False
         gain = self._gain_of_other_weights(weights, penalty)
         changed = gain > (_GAIN if alarmed else _ROUTINE_GAIN)
-        # Weights that were learned afresh and are at once beaten again point to a wrong model, with which
-        # each fresh start overshoots. Slow learning still converges there, so it is given more and more time.
+        # Weights that are beaten again just after a restart point to a wrong model, with which each
+        # restart overshoots. Slow learning still converges there, so it is given more and more time.
         self._in_a_row = min(self._in_a_row + 1, _MOST_IN_A_ROW) * changed
         self._since_test = -self._hops * (2**self._in_a_row // 2 - 1) * changed
         lags_behind = gain > _LAGGING_GAIN and self._in_a_row < 2

@@ -10,24 +10,24 @@ from anc_app.adaptive import MAX_TAPS
 from anc_app.numerics import Samples
 from anc_app.plant.model import PlantModel
 
-_REACH = 5  # of the fractional delay's sinc, which is exact to −40 dB up to a third of the rate
+_HALF_WIDTH = 5  # of the fractional delay's sinc, which is exact to −40 dB up to a third of the rate
 _FRAME_S, _MOST_RESERVE = 10.0, 8.0  # a longer frame would cost more of the time to spare than it saves
 
 
 def _most_lead(model: PlantModel) -> float:
     drifted = abs(model.drift_ppm) * 1e-6 * model.rate_hz * _FRAME_S
-    return _REACH - 1 + min(max(drifted, 1.0), _MOST_RESERVE) if model.drift_ppm else 0.0
+    return _HALF_WIDTH - 1 + min(max(drifted, 1.0), _MOST_RESERVE) if model.drift_ppm else 0.0
 
 
 def reserve(model: PlantModel) -> float:
     """The samples by which following the drift delays the answer. One that shortens the paths needs few."""
-    return _most_lead(model) if model.drift_ppm >= 0 else _REACH - 1.0
+    return _most_lead(model) if model.drift_ppm >= 0 else _HALF_WIDTH - 1.0
 
 
 class DriftFrame:
     def __init__(self, model: PlantModel, sample: int) -> None:
         self._model, self._most = model, _most_lead(model)
-        # Of the learner's plant, beside the model's paths.
+        # Of the learner's plant, relative to the model's paths.
         self.delay = model.delay_at(sample) + reserve(model)
 
     def lead(self, sample: int) -> float:
@@ -35,12 +35,14 @@ class DriftFrame:
         return self.delay - self._model.delay_at(sample)
 
     def holds(self, sample: int) -> bool:
-        return not self._most or _REACH - 1 - 1e-9 <= self.lead(sample) <= self._most + 1e-9
+        return not self._most or _HALF_WIDTH - 1 - 1e-9 <= self.lead(sample) <= self._most + 1e-9
 
     def played(self, weights: Samples, sample: int) -> Samples:
         if not self._most:
             return weights
-        lead = max(self.lead(sample), _REACH - 1.0)
-        apart = np.arange(int(lead) + _REACH + 1) - lead
-        kernel = np.sinc(apart) * np.cos(np.pi * apart / (2 * _REACH)) ** 2 * (np.abs(apart) < _REACH)
+        lead = max(self.lead(sample), _HALF_WIDTH - 1.0)
+        apart = np.arange(int(lead) + _HALF_WIDTH + 1) - lead
+        kernel = (
+            np.sinc(apart) * np.cos(np.pi * apart / (2 * _HALF_WIDTH)) ** 2 * (np.abs(apart) < _HALF_WIDTH)
+        )
         return np.apply_along_axis(np.convolve, -1, weights, kernel)[..., :MAX_TAPS]

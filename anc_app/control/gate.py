@@ -10,7 +10,7 @@ from anc_app.numerics import TINY_POWER, Samples, power
 _PAUSE = 1e-4  # a reference with this share of its usual power carries nothing
 _USUAL_RISE_DB_PER_S, _USUAL_FALL_DB_PER_S = 10.0, 0.1
 _PAST_S = 2.0  # no hop counts for more than all the others of so long
-_SWELL, _MISLEADS = 2.0, 1.5
+_SWELL, _HARMFUL = 2.0, 1.5
 _CLIPPED_WEIGHT = 0.05  # not zero: where every hop clips, learning is what will end the clipping
 
 
@@ -32,7 +32,7 @@ class AdaptationGate:
         self._past, self._settling_s = Average(_PAST_S, 0.0), 0.0
 
     def settle(self, seconds: float) -> None:
-        """Believes every level for so long. Weights that rest on a few samples mislead on any noise."""
+        """Accepts every level for so long, since weights that rest on a few samples can raise any noise."""
         self._settling_s = seconds
 
     def weight(self, block: RegressionBlock, errors: Samples) -> float:
@@ -51,6 +51,6 @@ class AdaptationGate:
         # loud, it would outweigh seconds of true noise.
         level = power(block.inputs)
         swells = level > _SWELL * self._usual_input.follow(level, HOP_S)
-        if swells and power(errors) > _MISLEADS * power(block.desired):
+        if swells and power(errors) > _HARMFUL * power(block.desired):
             return 0.0
         return counted / now * (_CLIPPED_WEIGHT if block.clipped else 1.0)

@@ -1,4 +1,4 @@
-"""Advances the weights by the algorithm that the settings name, and protects them from what would mislead."""
+"""Advances the weights by the algorithm that the settings name, and protects them from outliers."""
 
 import math
 from typing import NamedTuple
@@ -34,7 +34,7 @@ class Update(NamedTuple):
 
     c: float  # the largest of the error microphones'
     rejected_share: float
-    path_changed: bool  # for good, so that learning began afresh
+    path_changed: bool  # for good, so that adaptation restarted
     is_passing: bool = False  # a voice or a tune is, where an error microphone is a reference
 
 
@@ -117,7 +117,7 @@ class Learner:
     def _changed(
         self, block: RegressionBlock, errors: Samples, raised: bool, settings: ControlSettings
     ) -> bool:
-        # Where a fixed c rejects nearly every sample, starting afresh helps only to drop harmful weights.
+        # Where a fixed c rejects nearly every sample, a restart helps only to drop harmful weights.
         harmless = power(errors) < _HARMFUL * power(block.desired)
         locked_out = settings.c is not None and self._rejected_share > _LOCKED_OUT and harmless
         if locked_out or "forgetting" not in self._tunables:

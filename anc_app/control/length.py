@@ -25,7 +25,7 @@ _SHARP_S = 0.12
 _RINGS, _RUNG_OUT = 8, 0.999  # a path's inverse rings for far longer than the path
 _SHARE_OF_CORE, _SHARE_FOR_SPEAKERS, _KEEPS_UP = 0.25, 0.4, 0.9
 _LAST_RESORTS, _TRIED = (128, 64), 320
-_WITH_THE_REST = 2.5  # the preconditioner, the model's filters and the detectors, beside the solver's rounds
+_WITH_THE_REST = 2.5  # the whole hop's time, relative to that of the solver's rounds
 _FILLING_FILTERS = 16  # so many lengths of input fill the solver's history
 
 

@@ -1,6 +1,6 @@
-"""Keeps a learner that foretells the error microphone from learning a voice or a tune.
+"""Keeps a learner that predicts the error microphone from learning a voice or a tune.
 
-A note is as easy to foretell as a hum. It differs only in that it was not there a second ago.
+A note is as easy to predict as a hum. It differs only in that it was not there a second ago.
 """
 
 from collections import deque

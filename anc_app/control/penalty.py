@@ -27,7 +27,7 @@ from anc_app.dsp.least_squares import regular_for
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.dsp.spectra import power_gains, power_spectrum, regridded
 from anc_app.numerics import TINY_POWER, Samples, padded, power
-from anc_app.plant.loop import FORETELLING_RIDGE, loop_doubt
+from anc_app.plant.loop import PREDICTION_RIDGE, loop_uncertainty
 from anc_app.plant.model import PlantModel
 
 _EVERY_HOPS = 3  # the multipliers move this often, which is about as often as a long filter is solved
@@ -41,7 +41,7 @@ _LATELY_DB_PER_S, _CAUTION = (3.0, 30.0), 2.0  # that share rises slowly, so tha
 
 # |W·ΔF| for an error of one standard deviation. The loop howls at 1, in the right phase.
 MOST_LOOP_GAIN = 0.7
-# Drive that is too low to hear, where the speaker is this weak beside its mean, may have this share.
+# Drive that is too low to hear, where the speaker is this weak relative to its mean, may have this share.
 _LOWEST_HEARD_HZ, _WEAK, _LOW_SHARE = 22.0, 0.1, 0.1
 _STEP = 0.5  # of the way to where a μ would just meet its constraint; the weights follow with a lag
 _MU_FALL = 10 ** (-6 * _TURN_S / 20)  # 6 dB a second
@@ -50,7 +50,7 @@ _MOST_EMPHASIS = 100.0  # a microphone that hears what no reference does may sta
 
 _LEAST_RHO, _LARGEST_RHO = 3e-5, 10.0
 _RHO_RISE, _RHO_FALL = 10 ** (40 * HOP_S / 10), 10 ** (-2 * HOP_S / 10)  # 40 and 2 dB a second
-_CLIPPING_DOMINATES = 4.0  # the limiter's damage, beside all the rest of the residual
+_CLIPPING_DOMINATES = 4.0  # the limiter's damage, relative to all the rest of the residual
 # A huge drive at a frequency that the path swallows is heard whenever it fades or changes. It may be 23 dB
 # more than the noise calls for, and up to 7 dB more where the reduction exceeds 10 dB by as much.
 _WASTEFUL, _MUCH_GOOD, _MOST_EARNED, _WASTE_S = 10 ** (23 / 10), 10.0, 10 ** (7 / 10), 0.3
@@ -75,16 +75,18 @@ class Penalty:
         # Of the speakers' mean power into the microphones' mean power.
         self._gain = float(np.vdot(model.secondary, model.secondary)) / model.channels.errors
         self._gains = power_gains(model.secondary, self._size).sum(axis=0)[:, None]  # (speaker, 1, frequency)
-        doubts = model.uncertainty_at(hz)
-        self._feedback_doubt = regridded(loop_doubt(model), len(hz))  # (reference, frequency)
+        uncertainties = model.uncertainty_at(hz)
+        self._feedback_uncertainty = regridded(loop_uncertainty(model), len(hz))  # (reference, frequency)
         # An error of the secondary paths only slows the learning, until it rivals their weakest direction.
-        doubt = doubts[model.references :].sum(axis=0)[:, None]
-        self._secondary_doubt = doubt**2 / (doubt + _weakest(model.secondary, self._size) + TINY_POWER)
+        uncertainty = uncertainties[model.references :].sum(axis=0)[:, None]
+        self._secondary_uncertainty = uncertainty**2 / (
+            uncertainty + _weakest(model.secondary, self._size) + TINY_POWER
+        )
         self._low = (hz < _LOWEST_HEARD_HZ) & (
             self._gains.sum(axis=(0, 1)) < _WEAK * self._gains.mean(2).sum()
         )
         self._mu_given_up = np.zeros(1) if given_up is None else _GIVEN_UP * regridded(given_up, len(hz))
-        self._least_ridge = FORETELLING_RIDGE * np.tile(
+        self._least_ridge = PREDICTION_RIDGE * np.tile(
             np.array(model.routing) >= model.references, model.channels.speakers
         )
         self._rho = self._mu_low = 0.0
@@ -116,7 +118,7 @@ class Penalty:
         return self._mu_loop + self._mu_low * self._low + self._mu_rebound[self._thirds] + self._mu_given_up
 
     def forget(self) -> None:
-        """The rule starts afresh. The multipliers stay, since what raised them still holds."""
+        """Adaptation restarts. The multipliers stay, since what raised them still holds."""
         self._spectrum = np.zeros((self._channels.references, self._gains.shape[2]))
         self._hops, self._unseen, self._decay = 0, 0.0, 1.0
         self._reference_energy = self._recent_peak = self._loading = np.zeros(self._channels.filters)
@@ -156,8 +158,8 @@ class Penalty:
         self._decay, self._unseen = 1.0, 0.0
         shape = self._channels.speakers, self._channels.references, -1
         gains = power_spectrum(rule.weights, self._size).reshape(shape)
-        if self._feedback_doubt.any():
-            excess = (gains * self._feedback_doubt).sum(axis=(0, 1)) / MOST_LOOP_GAIN**2
+        if self._feedback_uncertainty.any():
+            excess = (gains * self._feedback_uncertainty).sum(axis=(0, 1)) / MOST_LOOP_GAIN**2
             # A filter cannot be turned down in a band that is narrower than its own resolution.
             self._mu_loop = _moved(self._mu_loop, scipy.ndimage.maximum_filter1d(excess, 3))
         bands, microphones = self._rebound.excess(rule.weights, rebound_db)
@@ -167,7 +169,7 @@ class Penalty:
         low = float(drive[self._low].sum())
         self._mu_low = float(_moved(self._mu_low, low / (_LOW_SHARE * (drive.sum() - low) + TINY_POWER)))
         speakers_gain = self._gain * self._channels.errors / self._channels.speakers
-        effort = (self._secondary_doubt + self._rho * speakers_gain) * self._spectrum
+        effort = (self._secondary_uncertainty + self._rho * speakers_gain) * self._spectrum
         curvature = self._gains * self._spectrum + self._loading.reshape(shape)
         rule.penalise((effort + self._mu * curvature).reshape(len(rule.weights), -1))
 

@@ -17,7 +17,7 @@ REGULAR = 3e-5  # this share of a regressor's energy, on the diagonal, keeps a f
 _LEAST_REGULAR, _REGULAR_PER_LEFT = 7e-7, 3e-3
 _STEPS = 30  # of preconditioned conjugate gradient
 _ROUGH_STEPS, _ROUGH_RIDGE = 8, 1e-3
-_DEEPEST = 1e-7  # of a spectrum, beside its mean
+_DEEPEST = 1e-7  # of a spectrum, relative to its mean
 
 
 def regular_for(left: float) -> float:

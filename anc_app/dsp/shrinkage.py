@@ -1,4 +1,4 @@
-"""How sure a fitted impulse response is, and how to take the noise out of it.
+"""How precise a fitted impulse response is, and how to take the noise out of it.
 
 A *variance* here is that of one tap, by frequency, on the grid of `spectra.GRID`.
 """
@@ -46,16 +46,18 @@ def shrunk(taps: Samples, variance: Samples, rate_hz: float) -> tuple[Samples, S
     return estimate, variance * regridded(uncertain_taps, len(variance))
 
 
-def without_peaks(taps: Samples, doubt: Samples) -> tuple[Samples, Samples]:
+def without_peaks(taps: Samples, uncertainty: Samples) -> tuple[Samples, Samples]:
     """Shrinks what `shrunk` returns once more, where its error has peaks that are too narrow for a cell.
 
-    The true path has no reason to peak there too, so its power is taken from the surer frequencies around.
+    The true path has no reason to peak there too, so its power is taken from the better known frequencies around.
     """
-    sure = 1 / (doubt + TINY_POWER)
-    weighted, weights = (smoothed(each * sure, _AROUND, _LEAST_BINS) for each in (power_gains(taps, GRID), 1))
+    precision = 1 / (uncertainty + TINY_POWER)
+    weighted, weights = (
+        smoothed(each * precision, _AROUND, _LEAST_BINS) for each in (power_gains(taps, GRID), 1)
+    )
     likely = weighted / weights
-    trust = likely / (likely + doubt + TINY_POWER)
-    return _coloured(taps, trust), trust * doubt
+    trust = likely / (likely + uncertainty + TINY_POWER)
+    return _coloured(taps, trust), trust * uncertainty
 
 
 def nearest_filtering(base: Samples, taps: Samples, variance: Samples, reach: int) -> Samples:

@@ -68,7 +68,7 @@ def smoothed(spectrum: Samples, share: float, least_bins: int = 1) -> Samples:
 
 
 def prediction_error_filter(noise: Samples, order: int, floor: float = 0.0) -> Samples:
-    """The filter that leaves what linear prediction cannot foresee. `floor` adds so much white power."""
+    """The filter that leaves the error of linear prediction. `floor` adds so much white power."""
     tapered = noise * scipy.signal.windows.tukey(len(noise), 0.2)
     correlation = scipy.signal.correlate(tapered, tapered, method="fft")[len(noise) - 1 :][: order + 1]
     correlation[0] += 1e-7 * correlation[0] + floor * len(noise) + TINY_POWER

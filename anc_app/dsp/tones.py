@@ -6,22 +6,24 @@ import scipy
 from anc_app.dsp.least_squares import Regressor, fit, predict
 from anc_app.numerics import TINY_POWER, Samples, power
 
-_FORETOLD_S, _TONAL = (0.04, 0.08), 10 ** (-25 / 10)
+_PREDICTION_LAGS_S, _TONAL = (0.04, 0.08), 10 ** (-25 / 10)
 _MOSTLY = 0.6
 TONE_BIN_HZ, _LOBE, _AROUND_HZ = 4.0, 2, 60.0
 _STANDS_OUT, _NOTABLE, _MOST_TONES = 10.0, 0.003, 8
 
 
 def is_tonal(noise: Samples, rate_hz: float) -> bool:
-    """Whether the noise is all tones: its distant past foretells it."""
+    """Whether the noise is all tones: its distant past predicts it."""
     if noise.ndim > 1:
         return all(is_tonal(each, rate_hz) for each in noise if each.any())
-    return unforeseen_share(noise, rate_hz) < _TONAL
+    return unpredictable_share(noise, rate_hz) < _TONAL
 
 
-def unforeseen_share(noise: Samples, rate_hz: float) -> float:
-    """Of one channel's power: what its distant past does not foretell."""
-    past = Regressor(noise, range(round(_FORETOLD_S[0] * rate_hz), round(_FORETOLD_S[1] * rate_hz)))
+def unpredictable_share(noise: Samples, rate_hz: float) -> float:
+    """Of one channel's power: what its distant past does not predict."""
+    past = Regressor(
+        noise, range(round(_PREDICTION_LAGS_S[0] * rate_hz), round(_PREDICTION_LAGS_S[1] * rate_hz))
+    )
     weights = (np.arange(len(noise)) >= past.lags.stop).astype(float)
     (taps,) = fit(noise, [past], weights)
     return power(weights * (noise - predict(past, taps))) / (power(noise) + TINY_POWER)
@@ -29,7 +31,7 @@ def unforeseen_share(noise: Samples, rate_hz: float) -> float:
 
 def has_tones(noises: Samples, rate_hz: float) -> bool:
     """Whether they are a large part of any channel."""
-    return any(unforeseen_share(each, rate_hz) < _MOSTLY for each in noises if each.any())
+    return any(unpredictable_share(each, rate_hz) < _MOSTLY for each in noises if each.any())
 
 
 def find_tones(noises: Samples, rate_hz: float) -> list[slice]:

@@ -5,7 +5,7 @@ from scipy import fft, linalg
 
 from anc_app.numerics import TINY_POWER, Samples, resized
 
-_DEEPEST = 1e-9  # of the spectrum, beside its mean
+_DEEPEST = 1e-9  # of the spectrum, relative to its mean
 _LEAST_ORDER, _SIZE_PER_ORDER = 128, 4  # making the model costs the square of its order
 
 

@@ -1,4 +1,4 @@
-"""Works a calibration out. That takes a second or more, so a live run does it beside the learner's thread."""
+"""Works a calibration out. That takes a second or more, so a live run gives it a thread of its own."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor, Future

@@ -17,7 +17,7 @@ from anc_app.plant.calibration import LONGEST_LATENCY_S, Calibration
 from anc_app.plant.feedback import find_feedback
 from anc_app.plant.identification import ProbeRecord
 from anc_app.plant.noise_model import NoiseModel
-from anc_app.plant.probe import SURE, Echo, find_echo
+from anc_app.plant.probe import SIGNIFICANT, Echo, find_echo
 from anc_app.plant.working import Working
 from anc_app.realtime.channels import Mode, Sockets
 from anc_app.realtime.processor import START_UP_S
@@ -29,7 +29,7 @@ _A_REFERENCE_S, _A_SPEAKER = 0.15, 0.8  # each further one adds so much listenin
 # The standard deviations that count as feedback at each check; a faint probe is slow to show it. A false
 # alarm at the first only makes the probe louder, and a later one costs time too.
 _HINT = 4.2
-_CHECKS = _HINT, SURE, SURE, SURE
+_CHECKS = _HINT, SIGNIFICANT, SIGNIFICANT, SIGNIFICANT
 
 _FIRST_LEVEL = 10 ** (-78 / 20)
 _LOUDEST_PROBE = 0.2  # its RMS, as a share of the limit
@@ -38,7 +38,7 @@ _BELOW_EXPECTED = 10 ** (-18 / 20)  # the amplifier may have been turned up by s
 _ABOVE_EARLIER_DB = 12.0
 _RAMP_STEP, _RAMP_STEP_S = 10 ** (3 / 20), 0.1
 _ECHO_SPREAD_S = 0.08
-_SECOND_TRY = 4.0  # the probe's power, beside that of the first try
+_SECOND_TRY = 4.0  # the probe's power, relative to that of the first try
 _PROGRESS = 0.15, 0.4, 0.95  # at the end of each stage, or at most
 
 
@@ -54,7 +54,7 @@ class Attempt:
     asked_for: bool = True  # by the user, and not by the guard
     is_last: bool = False
     least_power: float = 0.0  # of the probe, at the error microphone
-    most_share: float = _ASKED_SHARE  # the same, beside the noise
+    most_share: float = _ASKED_SHARE  # the same, relative to the noise
     listen_s: float = _LISTEN_S
     mode: str = Mode.AUTO
     may_be_lone: bool = False  # the user named no inputs, so one of the two may have no microphone
@@ -246,13 +246,15 @@ class Probing:
         """If a reference microphone hears the probe, that path needs it as loud as it may be."""
         heard, rate_hz = Signals.joined(self._heard), self.attempt.rates.control_hz
         lags, working = max(self.echo_lags) + self.noise.lags.stop, self._working.signals(heard)
-        sure, self._check_at = self._checks.popleft(), len(self._heard) + _hops(_FEEDBACK_CHECK_S)
-        if not any(find_feedback(working.probe, each, rate_hz, lags, sure) for each in working.raw_reference):
+        threshold, self._check_at = self._checks.popleft(), len(self._heard) + _hops(_FEEDBACK_CHECK_S)
+        if not any(
+            find_feedback(working.probe, each, rate_hz, lags, threshold) for each in working.raw_reference
+        ):
             return
         gains = _gains(_find_echoes(heard, self.noise, rate_hz))  # by now they are better known
         gains = np.where((gains > 0) & (self._gains > 0), gains, self._gains)
         loud = np.minimum(_levels(self.noise.most_power, gains), self.attempt.loudest)
         self._checks.clear()
-        if sure == _HINT or (loud > _RAMP_STEP * self.probe_level).any():
+        if threshold == _HINT or (loud > _RAMP_STEP * self.probe_level).any():
             self._stop = len(self._heard) + self._steady_hops
             self.probe_level = np.maximum(self.probe_level, loud)

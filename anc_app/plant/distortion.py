@@ -9,7 +9,7 @@ from anc_app.numerics import TINY_POWER, Samples, power, powers, stacked
 
 _POWERS = np.array([2, 3, 5])
 _PEAK = 3.5  # deviations of the drive that was heard; beyond them the polynomial goes on straight
-_SURE = 0.15  # the share of what was unexplained that it must explain, in each half of the samples
+_SIGNIFICANT = 0.15  # the share of what was unexplained that it must explain, in each half of the samples
 
 
 class Distortion(NamedTuple):
@@ -18,7 +18,7 @@ class Distortion(NamedTuple):
     paths: Samples  # to the error microphones, straight and by way of the references
 
     def added_to(self, drive: Samples) -> Samples:
-        """What the speakers play beside a copy of this drive."""
+        """What the speakers play in addition to a copy of this drive."""
         return np.einsum("kp,kpi->ki", self.gains, list(map(_terms, drive, self.peaks)))
 
 
@@ -47,7 +47,11 @@ def find_distortion(
     gains = np.linalg.lstsq(heard.T, target, rcond=1e-6)[0]
     before, after = (np.array_split(each, 2) for each in (target, target - gains @ heard))
     share = min(1 - power(a) / (power(b) + TINY_POWER) for a, b in zip(after, before, strict=True))
-    return Distortion(gains.reshape(len(drive), -1), peaks, paths) if share > _SURE and target.any() else None
+    return (
+        Distortion(gains.reshape(len(drive), -1), peaks, paths)
+        if share > _SIGNIFICANT and target.any()
+        else None
+    )
 
 
 def _terms(drive: Samples, peak: float) -> Samples:

@@ -8,7 +8,7 @@ from anc_app.numerics import TINY_POWER, Samples
 
 MOST_DRIFT_PPM = 250.0  # crystals are within 100 ppm each; more is no drift, but a wrong rate
 _SEARCHED_PPM, _PIECES = 800.0, 16
-_SURE = 5.0  # standard errors
+_SIGNIFICANT = 5.0  # standard errors
 _LEAST_PPM = 0.5  # less is lost in what a changing gain or noise does to the measurement
 
 
@@ -38,7 +38,9 @@ def leftover_ppm(expected: Samples, heard: Samples, weights: Samples) -> tuple[f
     scatter = np.linalg.norm(np.var(truth - model, axis=0))
 
     def explained(ppm: float) -> float:
-        return float(np.sum(np.abs(turned(ppm).sum(axis=0)) ** 2 / energy) - _SURE * scatter * (ppm != 0))
+        return float(
+            np.sum(np.abs(turned(ppm).sum(axis=0)) ** 2 / energy) - _SIGNIFICANT * scatter * (ppm != 0)
+        )
 
     # The grid keeps the highest frequency within a quarter of a turn at both ends.
     grid = np.arange(0, _SEARCHED_PPM, 0.5 / times[-1])
@@ -50,9 +52,9 @@ def leftover_ppm(expected: Samples, heard: Samples, weights: Samples) -> tuple[f
     # From the steps between the pieces, among which a jump stands out.
     steps = np.diff(delays) / (length * 1e-6)
     (slope, _), covariance = np.polyfit(times, delays, 1, cov=True)
-    jump = np.abs(steps - np.median(steps)).max() / (_PIECES * _SURE) * 1.5
+    jump = np.abs(steps - np.median(steps)).max() / (_PIECES * _SIGNIFICANT) * 1.5
     return float(coarse + slope), max(float(np.sqrt(covariance[0, 0])), float(jump))
 
 
-def is_sure(drift_ppm: float, error_ppm: float) -> bool:
-    return abs(drift_ppm) > max(_SURE * error_ppm, _LEAST_PPM)
+def is_significant(drift_ppm: float, error_ppm: float) -> bool:
+    return abs(drift_ppm) > max(_SIGNIFICANT * error_ppm, _LEAST_PPM)

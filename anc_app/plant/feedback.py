@@ -16,13 +16,13 @@ from anc_app.dsp.shrinkage import tap_variance
 from anc_app.dsp.spectra import GRID, density, power_gains, prediction_error_filter, regridded, smoothed
 from anc_app.dsp.tones import has_tones
 from anc_app.numerics import TINY_POWER, Samples, padded, power, stacked
-from anc_app.plant.probe import SURE, find_echo
+from anc_app.plant.probe import SIGNIFICANT, find_echo
 
 _WHITENER_S = 0.024
 _BEFORE_S, _AFTER_S = 0.015, 0.1  # around the strongest arrival
 _SPAN_S = 0.15
 _SMOOTHING, _SIZE = 0.15, 2
-_MOST_PEAK = 10.0  # of the noise, beside its surroundings; a higher one is narrow
+_MOST_PEAK = 10.0  # of the noise, relative to its surroundings; a higher one is narrow
 _HIDDEN = 0.3  # where no path stands out of the noise, one with this share of its power may still be there
 _UNSTEADY = 0.005  # of its power: half a degree more in 4 m of air changes it so much at 1 kHz
 _EARLIEST_S, _CORRECTED_S = 0.002, 0.06
@@ -49,11 +49,11 @@ def _whitened_by(
 
 
 def find_feedback(
-    probes: Samples, reference: Samples, rate_hz: float, lags: int, sure: float = SURE
+    probes: Samples, reference: Samples, rate_hz: float, lags: int, threshold: float = SIGNIFICANT
 ) -> list[int]:
     """The lag of each white probe that it hears."""
     _, heard, weights = whitened_by_reference(probes, reference, rate_hz)
-    echoes = (find_echo(each, heard, weights, lags, round(_AFTER_S * rate_hz), sure) for each in probes)
+    echoes = (find_echo(each, heard, weights, lags, round(_AFTER_S * rate_hz), threshold) for each in probes)
     return [each.lag for each in echoes if each is not None]
 
 
@@ -71,16 +71,16 @@ def measure_feedback(
         return taps, tap_variance(probe * root, left * root, weights.sum() - taps.size), left[span.stop :]
 
     taps, variance, left = fitted(reference, None)
-    # A whitener takes tones down only to the probe that is heard beside them, and what remains would ring in
+    # A whitener takes tones down only to the probe that is heard between them, and what remains would ring in
     # the path. Without the probe they can be taken out. A room's own tail is no such remainder.
     if has_tones(left[None], rate_hz):
         taps, variance, _ = fitted(reference - predict(Regressor(drive, span), taps), [taps])
-    paths, doubts = zip(*map(_cleaned, taps, variance), strict=True)
-    return padded(stacked(paths), span.start), np.array(doubts)
+    paths, uncertainties = zip(*map(_cleaned, taps, variance), strict=True)
+    return padded(stacked(paths), span.start), np.array(uncertainties)
 
 
 def _cleaned(taps: Samples, variance: Samples) -> tuple[Samples, Samples]:
-    # A path is smooth across a tone of the noise, so what is known beside the tone tells of it too.
+    # A path is smooth across a tone of the noise, so what is known next to the tone tells of it too.
     usual = 1 / smoothed(1 / variance, _SMOOTHING)
     spectrum, bins = fft.rfft(taps, _SIZE * len(taps)), _SIZE * len(taps) // 2 + 1
     noise, usual_noise = (len(taps) * regridded(each, bins) for each in (variance, usual))
@@ -99,9 +99,9 @@ def _cleaned(taps: Samples, variance: Samples) -> tuple[Samples, Samples]:
         smoothed(power_gains(cut, GRID) * usual / variance, 2 * _SMOOTHING, 2)
         - (len(taps) - len(path)) * usual * kept_share**2
     )
-    doubt = len(path) * local * np.maximum(kept_share, _HIDDEN) + np.maximum(lost, 0)
-    doubt += _UNSTEADY * power_gains(path, GRID)
-    return padded(path, kept.start), doubt
+    uncertainty = len(path) * local * np.maximum(kept_share, _HIDDEN) + np.maximum(lost, 0)
+    uncertainty += _UNSTEADY * power_gains(path, GRID)
+    return padded(path, kept.start), uncertainty
 
 
 def whitened_for(

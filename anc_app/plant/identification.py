@@ -66,15 +66,15 @@ def identify(probing: ProbeRecord, rates: Rates, taps: int, saved: PlantModel | 
     elif probing.refine:
         state.refine_feedback(taps)
     state.refit()
-    secondary, doubts = state.found.cleaned(rate_hz)
-    doubts = np.concatenate([state.feedback_doubts, doubts])
+    secondary, uncertainties = state.found.cleaned(rate_hz)
+    uncertainties = np.concatenate([state.feedback_uncertainty, uncertainties])
     if saved is not None:
-        secondary, doubts = moved_secondary(saved, secondary, rate_hz)
+        secondary, uncertainties = moved_secondary(saved, secondary, rate_hz)
 
     answer = apply_paths(secondary, state.drive)
     fits_db, gain_change_db = state.judged(answer)
     hears = np.array(fits_db) >= min(_DEAF_DB, max(fits_db))
-    secondary[~hears] = doubts[len(state.raw) :][~hears] = answer[~hears] = 0
+    secondary[~hears] = uncertainties[len(state.raw) :][~hears] = answer[~hears] = 0
     calibration = Calibration.of(
         secondary=secondary,
         rate_hz=rate_hz,
@@ -83,7 +83,7 @@ def identify(probing: ProbeRecord, rates: Rates, taps: int, saved: PlantModel | 
         probe_dbfs=ratio_db(powers(state.drive[:, state.split :]).max()),
         feedback=state.feedback,
         drift_ppm=state.drift_ppm,
-        uncertainty=doubts,
+        uncertainty=uncertainties,
         references=len(state.raw),
     ).from_sample(probing.heard.end)
     model = calibration.model.in_mode(Mode.FEEDFORWARD if working.references else Mode.FEEDBACK)
@@ -138,7 +138,7 @@ class _Estimate:
     def follow_drift(self) -> None:
         for _ in range(_DRIFT_ROUNDS):
             more_ppm, error_ppm = self._leftover_ppm()
-            if not drift.is_sure(self.drift_ppm + more_ppm, error_ppm) or abs(more_ppm) < error_ppm:
+            if not drift.is_significant(self.drift_ppm + more_ppm, error_ppm) or abs(more_ppm) < error_ppm:
                 return
             self.drift_ppm += more_ppm
             if abs(more_ppm) < _SETTLED_PPM:
@@ -201,12 +201,14 @@ class _Estimate:
         self.drive, white = (
             drift.as_it_arrives(each, self.drift_ppm) for each in (self.heard.drive, self.heard.probe)
         )
-        self.feedback_doubts = np.zeros((len(self.raw), len(white), GRID // 2 + 1))
+        self.feedback_uncertainty = np.zeros((len(self.raw), len(white), GRID // 2 + 1))
         rows: list[Samples] = [np.zeros((len(white), 0))] * len(self.raw)
         longest = round(LONGEST_LATENCY_S * self._rate_hz)
         for j, heard in enumerate(self.raw if self._measures_feedback else ()):
             if lags := find_feedback(white, heard, self._rate_hz, longest):
-                rows[j], self.feedback_doubts[j] = measure_feedback(self.drive, heard, self._rate_hz, lags)
+                rows[j], self.feedback_uncertainty[j] = measure_feedback(
+                    self.drive, heard, self._rate_hz, lags
+                )
         self.feedback = stacked(rows) if any(each.size for each in rows) else None
 
     def _leftover_ppm(self) -> tuple[float, float]:
@@ -226,6 +228,6 @@ class _Estimate:
         )
         at_reference = drift.leftover_ppm(apply_paths(self.feedback[[j]], probe)[0], heard, calm)
         # A faint feedback path that was smeared by the drift shows none, and must not overrule a sharper one.
-        is_witness = drift.is_sure(*at_reference) or at_reference[1] < at_error[1]
-        disagrees = drift.is_sure(at_reference[0] - at_error[0], at_reference[1])
-        return at_reference if is_witness and disagrees else at_error
+        is_informative = drift.is_significant(*at_reference) or at_reference[1] < at_error[1]
+        disagrees = drift.is_significant(at_reference[0] - at_error[0], at_reference[1])
+        return at_reference if is_informative and disagrees else at_error

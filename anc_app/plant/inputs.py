@@ -8,7 +8,8 @@ from anc_app.dsp.least_squares import Regressor, held_out_gain
 from anc_app.numerics import power, powers
 from anc_app.realtime.signals import Signals
 
-_FAINT, _EXPLAINS = 1e-3, 1.05  # beside the loudest reference; and the factor by which it lowers an error
+_FAINT = 1e-3  # relative to the loudest reference
+_EXPLAINS = 1.05  # the factor by which a useful reference lowers an error
 _EXPLAINING_LAGS, _AROUND_LAGS = range(-32, 224), range(-128, 128)
 TOO_MUCH_CLIPPING = 0.005  # as a share of the samples
 _SAME = 0.9995  # the correlation, where each microphone's own hiss would spoil it

@@ -11,37 +11,38 @@ from anc_app.plant.model import PlantModel
 _NEARER = 0.03  # the share of the path's power by which its gain may change: 3 cm in 20
 _TURNED_HZ = 2700.0  # at which 2 cm turn its phase by a radian
 _MOST = 0.3  # with more, no tone could be cancelled
-_SURE, _UNSURE = 5.0, 2.0  # a path less than five times its doubt is doubted twice over
+_WELL_KNOWN = 5.0  # a path is, if its power is this multiple of its uncertainty
+_POORLY_KNOWN_ERROR = 2.0  # any other path may be in error by this multiple of its own power
 _FINER, _AROUND_BINS = 4, 4  # a path of a quarter of a second has peaks that are half a bin wide
 _UNPLAYABLE = 10 ** (-25 / 10)  # of the mean gain
-_LEFT_ALONE = 1000.0  # this many times the mean gain, as a doubt, keeps the drive out
+_LEFT_ALONE = 1000.0  # this many times the mean gain, as a uncertainty, keeps the drive out
 _SMOOTHING = 0.1
 # A white noise with this share of its power is imagined at an error microphone that is a reference. The
 # weights then pass only the tones, and hardly echo a voice.
-FORETELLING_RIDGE = 0.03
+PREDICTION_RIDGE = 0.03
 
 
-def loop_doubt(model: PlantModel) -> Samples:
+def loop_uncertainty(model: PlantModel) -> Samples:
     """(reference, frequency on `GRID`): the power gain of the likely error, for the mean speaker."""
     hz = np.fft.rfftfreq(GRID, 1 / model.rate_hz)
-    doubts, errors = model.uncertainty_at(hz), slice(model.references, None)
+    uncertainties, errors = model.uncertainty_at(hz), slice(model.references, None)
     gains = power_gains(model.secondary, GRID)
-    doubts[errors] += _own_error(model.secondary, doubts[errors])
-    doubts[errors] += gains * np.minimum(_NEARER + (hz / _TURNED_HZ) ** 2, _MOST)
-    doubts[errors, :, hz < lowest_played_hz(model)] += _LEFT_ALONE * gains.mean()
-    return doubts[list(model.routing)].mean(axis=1) * regridded(np.atleast_1d(model.wariness), len(hz))
+    uncertainties[errors] += _own_error(model.secondary, uncertainties[errors])
+    uncertainties[errors] += gains * np.minimum(_NEARER + (hz / _TURNED_HZ) ** 2, _MOST)
+    uncertainties[errors, :, hz < lowest_played_hz(model)] += _LEFT_ALONE * gains.mean()
+    return uncertainties[list(model.routing)].mean(axis=1) * regridded(np.atleast_1d(model.wariness), len(hz))
 
 
-def _own_error(paths: Samples, doubts: Samples) -> Samples:
+def _own_error(paths: Samples, uncertainties: Samples) -> Samples:
     """Where a model is mostly its own error, weights that cancel by it have a loop gain of just one.
 
     A resonance of the noise leaves a false peak there, which may lie between two frequencies of the grid and
-    stand far above its doubt. So a peak is only as sure as the path around it.
+    stand far above its uncertainty. So a peak counts as no better known than the path around it.
     """
     gains = power_gains(paths, _FINER * GRID)
     around = scipy.ndimage.median_filter(gains, (1, 1, _FINER * _AROUND_BINS + 1))
-    shares = regridded(doubts, gains.shape[-1]) / (np.minimum(gains, around) + TINY_POWER)
-    errors = _UNSURE * np.minimum(1, _SURE * shares) ** 2 * gains
+    shares = regridded(uncertainties, gains.shape[-1]) / (np.minimum(gains, around) + TINY_POWER)
+    errors = _POORLY_KNOWN_ERROR * np.minimum(1, _WELL_KNOWN * shares) ** 2 * gains
     return scipy.ndimage.maximum_filter1d(errors, _FINER + 1)[..., ::_FINER]
 
 

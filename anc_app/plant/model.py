@@ -52,8 +52,8 @@ class PlantModel:
         rows = [*(np.zeros((references, speakers, 0)) if feedback is None else feedback), *secondary]
         lengths = tuple(row.shape[1] for row in rows)
         paths = np.array([np.pad(row, [(0, 0), (0, max(lengths) - row.shape[1])]) for row in rows])
-        doubts = np.zeros((len(rows), speakers, 1)) if uncertainty is None else uncertainty
-        return cls(paths, lengths, len(rows) - errors, rate_hz, doubts, drift_ppm)
+        uncertainties = np.zeros((len(rows), speakers, 1)) if uncertainty is None else uncertainty
+        return cls(paths, lengths, len(rows) - errors, rate_hz, uncertainties, drift_ppm)
 
     @property
     def channels(self) -> Channels:

@@ -12,7 +12,7 @@ from anc_app.dsp.shrinkage import whitened
 from anc_app.numerics import TINY_POWER, Samples, power, ratio_db, resized, stacked
 from anc_app.plant.feedback import whitened_for
 
-_SURE = 25.0  # the drop of a squared error, in variances, that two free parameters do not reach by chance
+_SIGNIFICANT = 25.0  # a drop of the squared error, in variances, that two parameters do not reach by chance
 _PRECISE = 100.0  # and that which fixes a gain to a tenth, whichever of thousands of delays it comes with
 _NO_WORSE = 4.0
 _LARGE = 0.05  # of the feedback's power, which is a gain of 2 dB
@@ -54,7 +54,7 @@ def explained(old: Samples, new: Samples, variance: Samples) -> tuple[Move, floa
     move = _best_move(before, after)
     left = (after - resized(move.of(before), new.shape[1])).ravel()
     removed, noise = float(np.sum((after - before) ** 2) - left @ left), len(left) * robust_variance(left)
-    return move, removed / (removed + max(0.0, float(left @ left) - noise)) if removed > _SURE else 0.0
+    return move, removed / (removed + max(0.0, float(left @ left) - noise)) if removed > _SIGNIFICANT else 0.0
 
 
 class AtReferences:
@@ -66,18 +66,21 @@ class AtReferences:
             played, white, weights = whitened_for(path, probe, heard[j], rate_hz)
             root = np.sqrt(weights / (power(np.sqrt(weights) * white) + TINY_POWER))
             self._expected[j], self._heard[j] = root * apply_fir(path, played), root * white
-        self.sure_move = Move()
+        self.significant_move = Move()
         if not feedback.any():
             return
         best = _best_move(self._expected, self._heard)
         # The model's own error makes it seem a little softer than it is.
         is_large = self._left(best, self._expected) > _LARGE * power(self._expected)
         # It must also beat having no path, since a model that is mostly noise is bettered by any move.
-        is_sure = self._gained(best) - max(0.0, self._gained(Move(0.0))) > _PRECISE
-        self.sure_move = best if is_large and is_sure else Move()
+        is_significant = self._gained(best) - max(0.0, self._gained(Move(0.0))) > _PRECISE
+        self.significant_move = best if is_large and is_significant else Move()
 
     def allows(self, move: Move) -> bool:
-        return not self._heard.size or self._gained(move) > MOSTLY * self._gained(self.sure_move) - _NO_WORSE
+        return (
+            not self._heard.size
+            or self._gained(move) > MOSTLY * self._gained(self.significant_move) - _NO_WORSE
+        )
 
     def _left(self, move: Move, heard: Samples) -> float:
         return power(heard - resized(move.of(self._expected), heard.shape[1]))

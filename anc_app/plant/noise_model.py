@@ -6,7 +6,7 @@ import numpy as np
 
 from anc_app.dsp.least_squares import Regressor, fit, predict_each
 from anc_app.dsp.robust import calm_power, calm_weights
-from anc_app.dsp.tones import unforeseen_share
+from anc_app.dsp.tones import unpredictable_share
 from anc_app.numerics import Samples, powers
 from anc_app.plant.path_fit import REFERENCE_AHEAD_S
 from anc_app.plant.probe import probe_shape
@@ -53,7 +53,7 @@ class NoiseModel:
             left = error - predict_each(reference, paths)
         unexplained = calm_power(left[:, rows], rate_hz)
         if not references:  # tones will be whitened away
-            unexplained *= max(unforeseen_share(each, rate_hz) for each in error)
+            unexplained *= max(unpredictable_share(each, rate_hz) for each in error)
         softest, loudest = (calm_power(error, rate_hz) * share for share in (_SOFTEST, most_share))
         wanted = min(max(_ABOVE_UNEXPLAINED * unexplained, softest), loudest)
         shape = probe_shape(error * np.sqrt(calm_weights(error, rate_hz)), rate_hz)

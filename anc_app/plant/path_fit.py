@@ -6,7 +6,7 @@ P̂ explains the noise away, so the noise can stay on and the probe can be soft.
 whitened nor regularised, either of which would bias Ŝ at the noise's own frequencies.
 
 Tones that no reference explains would swamp Ŝ at their frequencies. Then all signals go through the
-residual's whitener, and the path is known at a tone from what lies beside it.
+residual's whitener, and the path is known at a tone from what lies next to it.
 """
 
 from collections.abc import Sequence
@@ -50,10 +50,10 @@ class PathFit(NamedTuple):
         """(error microphone, sample), as the fit saw them."""
         return apply_fir(self.whiteners, signals) if self.is_whitened else signals
 
-    def bridged(self, doubt: Samples) -> Samples:
+    def bridged(self, uncertainty: Samples) -> Samples:
         """Without the narrow peaks at tones, across which a path is smooth."""
-        around = scipy.ndimage.median_filter(doubt, _AROUND_BINS)
-        return np.minimum(doubt, _MOST_PEAK * around) if self.is_whitened else doubt
+        around = scipy.ndimage.median_filter(uncertainty, _AROUND_BINS)
+        return np.minimum(uncertainty, _MOST_PEAK * around) if self.is_whitened else uncertainty
 
     @property
     def unknowns(self) -> int:
@@ -62,12 +62,12 @@ class PathFit(NamedTuple):
 
     def cleaned(self, rate_hz: float) -> tuple[Samples, Samples]:
         """The paths from time zero, without what is more noise than path, and their uncertainty."""
-        paths, doubts = np.zeros_like(self.paths), np.zeros_like(self.variance)
+        paths, uncertainties = np.zeros_like(self.paths), np.zeros_like(self.variance)
         for pair in np.ndindex(paths.shape[:2]):
             kept = worthwhile(whitened(self.paths[pair], self.variance[pair]))
-            path, doubt = shrunk(self.paths[pair], self.variance[pair], rate_hz)
-            paths[pair][kept], doubts[pair] = path[kept], self.bridged(doubt)
-        return trimmed(padded(paths, self.lags.start)), doubts
+            path, uncertainty = shrunk(self.paths[pair], self.variance[pair], rate_hz)
+            paths[pair][kept], uncertainties[pair] = path[kept], self.bridged(uncertainty)
+        return trimmed(padded(paths, self.lags.start)), uncertainties
 
 
 def fit_paths(

@@ -11,7 +11,7 @@ from anc_app.realtime.state import PROBE_TAPS
 
 _WHITE_SHARE, _SMOOTHING = 0.4, 0.25  # the shape is averaged over this share of each frequency, to both sides
 _LOWEST_HZ = 40.0  # speakers play little below
-SURE = 6.0  # standard deviations; chance reaches this at one lag in 500 million
+SIGNIFICANT = 6.0  # standard deviations; chance reaches this at one lag in 500 million
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Echo:
 
 
 def find_echo(
-    probe: Samples, heard: Samples, weights: Samples, lags: int, spread: int, sure: float = SURE
+    probe: Samples, heard: Samples, weights: Samples, lags: int, spread: int, threshold: float = SIGNIFICANT
 ) -> Echo | None:
     """Looks for a white probe of any changing level. The path's energy lies within `spread` samples."""
 
@@ -35,9 +35,9 @@ def find_echo(
     energy = correlate(weights, probe**2)
     # Lags that the probe has hardly reached yet would give 0/0.
     usable = (energy > 1e-3 * energy.max()) & (variance > 1e-9 * variance.max() + TINY_POWER)
-    surety = np.where(usable, match**2 / np.where(usable, variance, 1), 0)
-    lag = int(np.argmax(surety))
-    if surety[lag] < sure**2:
+    squared_scores = np.where(usable, match**2 / np.where(usable, variance, 1), 0)
+    lag = int(np.argmax(squared_scores))
+    if squared_scores[lag] < threshold**2:
         return None
     near = np.flatnonzero(usable)
     near = near[(near > lag - spread // 4) & (near < lag + spread)]

@@ -9,7 +9,7 @@ from anc_app.plant.calibration import LONGEST_LATENCY_S
 from anc_app.plant.identification import ProbeRecord
 
 _PIECES = 8
-_SURE = 10.0  # standard deviations
+_SIGNIFICANT = 10.0  # standard deviations
 _DRIFTED = 2  # samples, by which a drift that can be followed moves the path between two pieces
 _CLEARLY = 2.0  # so many times better, which a resonance's next cycle is not
 
@@ -39,7 +39,7 @@ def _match(earlier: Samples, later: Samples) -> Samples | None:
     size = scipy.fft.next_fast_len(2 * len(earlier))
     cross = np.fft.rfft(earlier, size) * np.fft.rfft(later, size).conj()
     match = np.roll(np.fft.irfft(cross / np.maximum(abs(cross), 1e-300), size), len(earlier) - 1)
-    return match if match.max() > _SURE * match.std() else None
+    return match if match.max() > _SIGNIFICANT * match.std() else None
 
 
 def _is_shifted(match: Samples, middle: int) -> bool:

@@ -27,7 +27,9 @@ def gain_change_db(expected: Samples, heard: Samples, weights: Samples, pieces: 
     ):
         gain = float(model @ truth) / (float(model @ model) + TINY_POWER)
         # Sound is far from white, so only one sample in some tens brings news.
-        doubt = np.sqrt(power(truth - gain * model) / (power(model) + TINY_POWER) * 30 / len(model))
-        bounds.append((max(gain - _SURE_OF_GAIN * doubt, 0.0), max(gain + _SURE_OF_GAIN * doubt, 0.01)))
+        uncertainty = np.sqrt(power(truth - gain * model) / (power(model) + TINY_POWER) * 30 / len(model))
+        bounds.append(
+            (max(gain - _SURE_OF_GAIN * uncertainty, 0.0), max(gain + _SURE_OF_GAIN * uncertainty, 0.01))
+        )
     lower, upper = np.transpose(bounds)
     return max(0.0, ratio_db(lower.max() ** 2, upper.min() ** 2))

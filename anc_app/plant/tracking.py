@@ -60,13 +60,13 @@ def fit_change(window: Window, earlier: Calibration, rates: Rates, sockets: Sock
     probe, old = apply_fir(window.probe_shape, white), model.secondary
     window = replace(window, heard=heard._replace(drive=drive, probe=probe), weights=weights)
     moves, of_feedback, found = _fit_moves(window, model)
-    rest, doubts = _rest(moved(old, moves), found, rate_hz)
+    rest, uncertainties = _rest(moved(old, moves), found, rate_hz)
     secondary = trimmed(_sum(moved(old, moves), rest, found.lags.start))
 
     gains = np.array([[each.gain for each in row] for row in (of_feedback, moves)])
     squares = np.repeat(gains**2, [model.references, len(old)], axis=0)[..., None]
     uncertainty = squares * model.uncertainty_at(fft.rfftfreq(GRID, 1 / rate_hz))
-    uncertainty[model.references :] += np.minimum(doubts, power_gains(rest, GRID))
+    uncertainty[model.references :] += np.minimum(uncertainties, power_gains(rest, GRID))
     answer, residual = apply_paths(secondary, probe), found.white(found.residual)[:, found.seen]
     calm = calm_weights(residual, rate_hz)
     left = float(
@@ -108,7 +108,7 @@ def _fit_moves(window: Window, model: PlantModel) -> tuple[list[Move], list[Move
     stop = heard.length - round(REFERENCE_AHEAD_S * rate_hz)
     # Held weights leave the reference little of a hum to explain. Without them it has to explain it all.
     ridge = TONAL_RIDGE * (1 if window.weights is not None and is_tonal(without, rate_hz) else 0.1)
-    of_feedback = [each.sure_move for each in at_references]
+    of_feedback = [each.significant_move for each in at_references]
     moves = list(of_feedback)
 
     def fitted(last: PathFit | None) -> PathFit:
@@ -127,17 +127,17 @@ def _fit_moves(window: Window, model: PlantModel) -> tuple[list[Move], list[Move
         astray = lag - int(arriving.max(axis=0).argmax())
         if abs(astray - moves[speaker].delay) > _FAR_S * rate_hz:  # the error microphones know better
             moves[speaker] = Move(1.0, astray) if abs(astray) > _FAR_S * rate_hz else Move()
-            of_feedback[speaker] = at_references[speaker].sure_move = Move()
+            of_feedback[speaker] = at_references[speaker].significant_move = Move()
     found = fitted(fitted(None) if whiten else None)  # the first whitener is of the probe too
     # The error microphones measure a move far better, but only as well as the feedback is subtracted.
     for _ in range(_ROUNDS):
         base, earlier = moved(old, moves), list(moves)
         new = _sum(base, found.paths, found.lags.start)
-        for k, witness in enumerate(at_references):
+        for k, references in enumerate(at_references):
             more, share = explained(base[:, k], new[:, k], found.variance[:, k])
             if share >= MOSTLY:
                 moves[k] = moves[k].then(more)
-                of_feedback[k] = moves[k] if witness.allows(moves[k]) else of_feedback[k]
+                of_feedback[k] = moves[k] if references.allows(moves[k]) else of_feedback[k]
         if moves == earlier:
             break
         found = fitted(found._replace(paths=0 * found.paths))
@@ -147,13 +147,13 @@ def _fit_moves(window: Window, model: PlantModel) -> tuple[list[Move], list[Move
 def _rest(secondary: Samples, found: PathFit, rate_hz: float) -> tuple[Samples, Samples]:
     """The change that is believed, at the fit's lags, and its uncertainty."""
     base = resized(secondary, found.lags.stop)[..., found.lags.start :]
-    rest, doubts = np.zeros_like(found.paths), np.zeros_like(found.variance)
+    rest, uncertainties = np.zeros_like(found.paths), np.zeros_like(found.variance)
     for pair in filter(lambda each: base[each].any(), np.ndindex(base.shape[:2])):
         path, variance = found.paths[pair], found.variance[pair]
         smooth = nearest_filtering(base[pair], path, variance, round(_NEARBY_S * rate_hz))
-        rough, doubts[pair] = without_peaks(*shrunk(path - smooth, variance, rate_hz))
-        rest[pair], doubts[pair] = smooth + rough, found.bridged(doubts[pair] + TINY_POWER)
-    return rest, doubts
+        rough, uncertainties[pair] = without_peaks(*shrunk(path - smooth, variance, rate_hz))
+        rest[pair], uncertainties[pair] = smooth + rough, found.bridged(uncertainties[pair] + TINY_POWER)
+    return rest, uncertainties
 
 
 def _sum(paths: Samples, change: Samples, first_lag: int) -> Samples:

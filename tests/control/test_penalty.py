@@ -35,9 +35,9 @@ def test_a_rule_finds_the_minimum_with_the_last_penalty_that_it_was_given(algori
     assert linalg.norm(rule.weights - best) < 0.05 * linalg.norm(best - system)
 
 
-def gains_learned(algorithm, feedback_doubt):
+def gains_learned(algorithm, feedback_uncertainty):
     scene, rates, settings = Scene.of(seconds=6), Rates(RATE), Settings(algorithm=algorithm)
-    uncertainty = np.array([[feedback_doubt * BAND], [0 * HZ]])
+    uncertainty = np.array([[feedback_uncertainty * BAND], [0 * HZ]])
     model = PlantModel.of(scene.secondary[None, None], RATE, uncertainty=uncertainty)
     controller, weights = Controller(model, rates, 128, algorithm), []
     for hop in np.split(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from anc_app.dsp.spectra import GRID, power_gains
-from anc_app.plant.loop import loop_doubt
+from anc_app.plant.loop import loop_uncertainty
 from anc_app.plant.model import PlantModel
 
 RATE, TAPS = 8000, 2000
@@ -15,7 +15,7 @@ def doubt_at_a_peak(hz, uncertainty):
     path = peak + np.eye(1, TAPS)[0]
     doubts = np.full((1, 1, len(HZ)), uncertainty)
     model = PlantModel.of(path[None, None], RATE, references=0, uncertainty=doubts)
-    return np.interp(hz, HZ, loop_doubt(model)[0]) / power_gains(peak, 16 * GRID).max()
+    return np.interp(hz, HZ, loop_uncertainty(model)[0]) / power_gains(peak, 16 * GRID).max()
 
 
 @pytest.mark.parametrize("bins", [9.0, 9.25, 9.5, 20.75])

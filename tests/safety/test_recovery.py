@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from anc_app.dsp.spectra import GRID
-from anc_app.plant.loop import loop_doubt
+from anc_app.plant.loop import loop_uncertainty
 from anc_app.plant.model import PlantModel
 from anc_app.safety.mute_test import Fault, Finding
 from anc_app.safety.recovery import Recovery, Remedy
@@ -23,7 +23,7 @@ def test_harm_that_the_reference_heard_too_is_the_loops(fed_back, has_loop, reme
 def test_a_damped_loop_is_doubted_more_in_that_band_alone():
     model = PlantModel.of(np.ones((1, 1, 1)), 4000, np.ones((1, 1, 2)), uncertainty=np.full((2, 1, 1), 0.01))
 
-    np.testing.assert_allclose(loop_doubt(model.warier(BAND))[0], 0.01 + 0.03 * BAND)
+    np.testing.assert_allclose(loop_uncertainty(model.warier(BAND))[0], 0.01 + 0.03 * BAND)
 
 
 @pytest.mark.parametrize(("can_probe", "second"), [(True, Remedy.TRACK), (False, Remedy.DAMP)])
