@@ -130,11 +130,6 @@ def diagnose_run(
     unplayed = heard._replace(microphones=microphones, drive=0 * heard.drive)
     evidence = Evidence(unplayed, sockets, working, reference, noise, distortion, earlier.troubles)
     report = _of_model(evidence, model, rates, lengths, settings)
-    beyond = power(heard.out_of_band)
-    result_db = ratio_db(power(noise) + beyond, power(error) + beyond)
-    if distortion is not None and result_db < report.prediction.reduction_db - MATTERS_DB:
-        # The fit takes its loudest bursts for bangs, so what was heard measures it better.
-        report = replace(report, prediction=replace(report.prediction, reduction_db=max(result_db, 0.0)))
     return replace(report, time_variance=earlier.time_variance)
 
 

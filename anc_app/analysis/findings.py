@@ -29,7 +29,7 @@ def findings(report: Report, told: Collection[Socket] = ()) -> tuple[str, ...]:
         for slight in (False, True)
     )
     return tuple(
-        filter(None, (report.shortfall, _wiring(report), *faults, *_inputs(report, told), *causes, *spare))
+        filter(None, (report.difference, _wiring(report), *faults, *_inputs(report, told), *causes, *spare))
     )
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import Any
 
 from anc_app.analysis.channels import Channel, Microphone, Trouble, Troubles
 from anc_app.analysis.prediction import Band, Prediction
@@ -45,7 +44,7 @@ class Report:
     drift_cost_db: float = 0.0
     mode: Mode = Mode.FEEDFORWARD
     lowest_played_hz: float = 0.0  # tones below it are left alone, where an error microphone is a reference
-    shortfall: str | None = None  # why a run stays below the reach
+    difference: str | None = None  # between the prediction and a result, and its likely cause
     quicker: str | None = None  # how this system could shorten the round trip
 
     @property
@@ -83,28 +82,19 @@ class Report:
     def unplayable(self) -> list[Band]:
         return [each for each in self.prediction.tones if each.centre_hz < self.lowest_played_hz]
 
-    def beside(self, result_db: float, why_short: str | None, *, was_limited: bool) -> "Report":
-        """Brought into line with a result. No rig's reach is less than what it was heard to reach."""
-        p = self.prediction
-        if result_db > p.reduction_db + MATTERS_DB:
-            figures: dict[str, Any] = {
-                name: max(value, result_db) for name, value in vars(p).items() if name.endswith("_db")
-            }
-            coherence = max(p.coherence, 1 - 10 ** (-result_db / 10))
-            return replace(self, prediction=replace(p, **figures, coherence=coherence))
-        if result_db < p.reduction_db - MATTERS_DB and was_limited and why_short is None:
-            figures = dict.fromkeys(
-                ("reduction_db", "undistorted_db", "any_rebound_db", "no_feedback_db"), max(result_db, 0.0)
+    def compared_with(self, result_db: float, why_short: str) -> "Report":
+        """With words on a result that differs from the prediction. The figures stay as they were."""
+        more_db = result_db - self.prediction.reduction_db
+        if more_db > MATTERS_DB:
+            text = (
+                f"Control does {more_db:.0f} dB better than that. The prediction is of one fixed filter on "
+                "a few seconds of sound, and the noise has changed or the filter follows it."
             )
-            return replace(self, prediction=replace(p, **figures))
-        if result_db < p.reduction_db - MATTERS_DB:
-            why = (
-                why_short or "The noise or the paths change faster than it learns, or the model is not exact."
-            )
-            return replace(
-                self, shortfall=f"Control stays {p.reduction_db - result_db:.0f} dB short of that. {why}"
-            )
-        return self
+        elif more_db < -MATTERS_DB:
+            text = f"Control stays {-more_db:.0f} dB short of that. {why_short}"
+        else:
+            return self
+        return replace(self, difference=text)
 
     def differs_from(self, other: "Report") -> bool:
         predicted_db, other_db = self.prediction.reduction_db, other.prediction.reduction_db

@@ -49,7 +49,7 @@ def shrunk(taps: Samples, variance: Samples, rate_hz: float) -> tuple[Samples, S
 def without_peaks(taps: Samples, uncertainty: Samples) -> tuple[Samples, Samples]:
     """Shrinks what `shrunk` returns once more, where its error has peaks that are too narrow for a cell.
 
-    The true path has no reason to peak there too, so its power is taken from the better known frequencies around.
+    The true path has no reason to peak there too, so its power is taken from the frequencies around.
     """
     precision = 1 / (uncertainty + TINY_POWER)
     weighted, weights = (

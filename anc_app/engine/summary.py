@@ -44,7 +44,7 @@ def summarise(
     rebound_db, rebound_hz = heard.rebound if heard else (None, None)
     if report and meter and now.state is State.CANCELLING and (result_db := meter.reduction_db()) is not None:
         was_limited = tally.total - tally.limited_at < REDUCTION_S * rates.control_hz
-        report = report.beside(result_db, _why_short(now, played_s), was_limited=was_limited)
+        report = report.compared_with(result_db, _why_short(now, played_s, was_limited=was_limited))
     return {
         "state": now.state.value,
         "reason": stop and stop.reason.value,
@@ -91,8 +91,8 @@ def summarise(
     }
 
 
-def _why_short(now: Snapshot, played_s: float) -> str | None:
-    """What else than the rig may keep the result below its reach, if the run knows of anything."""
+def _why_short(now: Snapshot, played_s: float, *, was_limited: bool) -> str:
+    """The likeliest cause of a result that is below the prediction."""
     settings, algorithm = now.settings, ALGORITHMS[now.settings.algorithm]
     upsets_s = [
         each.seconds
@@ -109,4 +109,6 @@ def _why_short(now: Snapshot, played_s: float) -> str | None:
     for flag, name in _TUNING.items():
         if getattr(settings, name) != getattr(usual, name):
             return f"Try it without --{flag}."
-    return None
+    if was_limited:
+        return "The speaker was at its output limit. Turn the amplifier up."
+    return "The noise or the paths change faster than it learns, or the model is not exact."

@@ -1,9 +1,12 @@
 """The report predicts what is then reached, and names what stands in the way."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal
 
+from anc_app.analysis import diagnosis
 from anc_app.analysis.diagnosis import diagnose_recording
 from anc_app.analysis.findings import findings
 from anc_app.dsp.rates import Rates
@@ -103,3 +106,20 @@ def test_an_offset_that_is_still_settling_does_not_lower_the_prediction():
     report = scene.but(other_sound=thump).calibrate().report
 
     assert report.prediction.reduction_db > 45
+
+
+@pytest.mark.parametrize(("forced_db", "words"), [(0.0, "dB better than that"), (90.0, "dB short of that")])
+def test_a_prediction_is_published_as_it_was_made_and_a_difference_is_put_in_words(
+    monkeypatch, forced_db, words
+):
+    predict = diagnosis.predict_attenuation
+    monkeypatch.setattr(
+        diagnosis,
+        "predict_attenuation",
+        lambda *given: replace(predict(*given), reduction_db=forced_db, coherence=0.5),
+    )
+
+    report = Scene.of(seconds=8).live(limit=0.03).summary["report"]
+
+    assert (report["predicted_reduction_db"], report["coherence"]) == (forced_db, 0.5)
+    assert words in report["findings"][0]
