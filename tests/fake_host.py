@@ -53,7 +53,7 @@ class FakeHost:
         monkeypatch.setattr(stream.host_calls, "quieten_alsa", lambda: None)
         monkeypatch.setattr(card_rates, "sound_server", lambda: None)
         monkeypatch.setattr("anc_app.engine.engine.ThreadPoolExecutor", lambda *_: InTurn())
-        monkeypatch.setattr("anc_app.control.length.affordable", lambda *_: 512)
+        monkeypatch.setattr("anc_app.control.length.affordable", lambda *_, **__: 512)
         for module in (stream, sound_card):
             monkeypatch.setattr(module, "time", SimpleNamespace(sleep=self._pass))
         self._exit_handler = None

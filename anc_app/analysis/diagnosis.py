@@ -11,7 +11,7 @@ from anc_app.analysis.constrained import Constraints
 from anc_app.analysis.prediction import predict_attenuation
 from anc_app.analysis.report import MATTERS_DB, Report
 from anc_app.control.drift import reserve
-from anc_app.control.length import candidates, for_path, sharp
+from anc_app.control.length import against_echo, candidates, for_path, sharp
 from anc_app.control.settings import ControlSettings
 from anc_app.dsp.fir import apply_paths, chained, filtered_references
 from anc_app.dsp.impulse_responses import first_arrivals_s
@@ -73,7 +73,9 @@ def diagnose_calibration(
 
     def in_mode(mode: str, most: int) -> Report:
         model = found.working.narrowed(found.calibration.model.in_mode(mode))
-        return _of_model(evidence, model, rates, candidates(settings, rates.control_hz, most), settings)
+        return _of_model(
+            evidence, model, rates, candidates(settings, rates.control_hz, most, model.mode), settings
+        )
 
     report = in_mode(settings.mode, most_taps)
     is_free = settings.mode == Mode.AUTO and ALGORITHMS[settings.algorithm].has_channels
@@ -158,6 +160,8 @@ def _of_paths(
         evidence.distortion,
         model.references,
     )
+    if model.mode is Mode.FEEDBACK:
+        prediction = replace(prediction, taps=against_echo(prediction.taps, prediction.reduction_db, lengths))
     troubles, working, sockets = evidence.troubles, evidence.working, evidence.sockets
     if troubles is None:
         troubles = find_troubles(heard, working, reference, secondary, sockets)

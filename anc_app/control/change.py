@@ -38,11 +38,6 @@ class ChangeDetector:
         self._raised.clear()
         self.blocks.clear()
 
-    def trust_again(self) -> None:
-        """The model is new."""
-        self._since_test = self._in_a_row = 0
-        self.interrupt()
-
     def changed(self, block: RegressionBlock, raised: bool, weights: Samples, penalty: Penalty) -> bool:
         """If so, `blocks` holds the hops to learn anew from."""
         self.blocks.append(block)

@@ -8,7 +8,7 @@
 Learning is then plain system identification, which minds neither latency nor running late.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -19,10 +19,10 @@ from anc_app.control.gate import RegressionBlock
 from anc_app.control.learner import Learner, Update
 from anc_app.control.settings import ControlSettings
 from anc_app.dsp.delay_line import DelayLine
-from anc_app.dsp.fir import FirFilter, FirMatrix
+from anc_app.dsp.fir import FirFilter, FirMatrix, outputs_of
 from anc_app.dsp.impulse_responses import shifted
 from anc_app.dsp.rates import Rates
-from anc_app.numerics import Samples, power, powers, resized
+from anc_app.numerics import TINY_POWER, Samples, power, powers, resized
 from anc_app.plant.model import PlantModel
 from anc_app.realtime.signals import Signals
 
@@ -37,11 +37,15 @@ class Estimates(NamedTuple):
     anti_noise: Samples  # (error microphone, sample), as is the next
     disturbance: Samples
     sensed: int | None = None  # in hybrid control, so many of the references are reference microphones
+    gain: float = 1.0  # of the secondary paths, in power
 
     @property
     def expected_power(self) -> float:
-        """Rises with the noise. The error microphones are left out if they can be, as a howl is in them."""
-        return power(self.filtered_reference[:, :, : self.sensed])
+        """Rises with the noise. The error microphones are left out if they can be, as a howl is in them.
+
+        It stays as it is when the model's gain is corrected.
+        """
+        return power(self.filtered_reference[:, :, : self.sensed]) / self.gain
 
     @property
     def inputs(self) -> Samples:
@@ -56,6 +60,7 @@ class Estimator:
         """`routing` has the microphone that each reference is. The filtered reference is later by `delay`."""
         self._model, self._routing, self._delay = model, routing, 0.0
         self._sensed = sum(each < model.references for each in routing) or None
+        self._gain = float(np.vdot(model.secondary, model.secondary)) + TINY_POWER
         self.feedback = self._feedback_of(model)
         self._fed_back = None if self.feedback is None else FirMatrix(self.feedback)
         self._anti_noise = FirMatrix(model.secondary)
@@ -77,7 +82,7 @@ class Estimator:
             reference -= self._fed_back.process(hop.drive)
         filtered = np.reshape([path.process(reference[j]) for j, path in self._filters], self._shape)
         anti_noise = self._anti_noise.process(hop.drive)
-        return Estimates(reference, filtered, anti_noise, hop.error - anti_noise, self._sensed)
+        return Estimates(reference, filtered, anti_noise, hop.error - anti_noise, self._sensed, self._gain)
 
     def _feedback_of(self, model: PlantModel) -> Samples | None:
         """As the callback subtracts it: a sample of the drive cannot be in the reference that it answers."""
@@ -106,12 +111,17 @@ class Controller:
         """(speaker, reference, tap), as learned. It is a view, which learning changes."""
         return self._learner.weights.reshape(self._shape)
 
-    @property
-    def playable_weights(self) -> Samples:
-        """For the next hop: in step with any drift, and turned down if they only drive the limiter."""
-        return self._frame.played(self._learner.playable_weights, self._sample + self._hop // 2).reshape(
-            self._shape
-        )
+    def as_played(self, weights: Samples | None = None) -> Samples:
+        """For the next hop, in step with any drift.
+
+        By default they are the learner's, turned down if they would only drive the limiter.
+        """
+        weights = self._learner.playable_weights if weights is None else weights
+        return self._frame.played(weights, self._sample + self._hop // 2).reshape(self._shape)
+
+    def residual_of(self, weights: Samples) -> Samples:
+        """What these weights would have left of the last hop, by the model."""
+        return self._disturbance + outputs_of(weights.reshape(-1, self.taps), self._inputs.samples)
 
     @property
     def feedback(self) -> Samples | None:
@@ -119,33 +129,42 @@ class Controller:
         return self._estimator.feedback
 
     @property
-    def is_limited(self) -> bool:
-        """The limiter, and not the plant, decides the weights."""
-        return self._learner.is_limited
-
-    @property
     def is_in_step(self) -> bool:
         """If not, the drift has outrun the reserve for it, and `replace_model` must begin a new frame."""
         return self._frame.holds(self._sample + self._hop)
 
-    def replace_model(self, model: PlantModel, taps: int, *, keep_weights: bool) -> None:
-        """Forgets what the weights were learned from. The filters are empty, until `fill` or `estimate`."""
-        weights, old = self._learner.weights.copy(), self._frame.lead(self._sample)
+    def replace_model(
+        self, model: PlantModel, taps: int, *, keep_weights: bool, restart: bool
+    ) -> Callable[[Samples], Samples]:
+        """The filters are empty, until `estimate` has filled them.
+
+        A `restart` forgets what the weights were learned from, and another length needs one. Returns the
+        function that fits earlier weights to the new length, and to the new frame of the drift.
+        """
+        weights, old = self._learner.weights.copy(), self._frame
         if taps != self.taps:
             self._learner = self._new_learner(model, taps=taps)
+        elif not restart:
+            self._learner.correct(model)
         elif model is not self.model:
             self._learner.follow(model)
-        self._apply(model)
-        if ahead := self._frame.lead(self._sample) - old:
-            weights = shifted(weights, -ahead)
-        self._learner.reset(resized(weights, taps) * keep_weights)
+        self._apply(model, None if restart else old.lead(self._sample + self._hop))
+        ahead = self._frame.lead(self._sample) - old.lead(self._sample)
 
-    def fill(self, past: Iterable[Signals]) -> None:
-        for hop in past:
-            self._filter(hop)
+        def refit(weights: Samples) -> Samples:
+            return resized(shifted(weights, -ahead) if restart and ahead else weights, taps)
 
-    def estimate(self, hop: Signals) -> Estimates:
-        estimates = self._filter(hop)
+        if restart:
+            self._learner.reset(refit(weights) * keep_weights)
+        return refit
+
+    def estimate(self, hop: Signals, *, to_learn: bool = True) -> Estimates:
+        estimates, self._sample = self._estimator.process(hop), hop.end
+        self._inputs.add(estimates.inputs)
+        self._reference.add(estimates.reference)
+        self._disturbance = estimates.disturbance
+        if not to_learn:
+            return estimates
         self._learner.observe(
             RegressionBlock(
                 inputs=self._inputs.samples.copy(),
@@ -158,25 +177,20 @@ class Controller:
         )
         return estimates
 
-    def learn(self, settings: ControlSettings) -> Update:
-        return self._learner.learn(settings)
+    def learn(self, settings: ControlSettings, margin: Samples | None = None) -> Update:
+        """`margin`, by frequency, is a factor on the loop's uncertainty. It holds until another is given."""
+        return self._learner.learn(settings, margin)
 
     def reset(self, given_up: Samples | None) -> None:
         """Forgets the weights and all that they were learned from, and leaves only these bands alone."""
         self._learner.follow(self.model, given_up)
         self._learner.reset()
 
-    def _apply(self, model: PlantModel) -> None:
-        self.model, self._frame = model, DriftFrame(model, self._sample + self._hop)
+    def _apply(self, model: PlantModel, lead: float | None = None) -> None:
+        self.model, self._frame = model, DriftFrame(model, self._sample + self._hop, lead)
         self._estimator = Estimator(model, self.routing, self._frame.delay)
         # The same for all the speakers, or a faint one would be driven the harder for it.
         self._model_gain = float(np.vdot(model.secondary, model.secondary)) / model.channels.speakers
         span, channels = self.taps - 1 + self._hop, model.channels
         self._inputs = DelayLine(span, (channels.errors, channels.filters))
         self._reference = DelayLine(span, (channels.references,))
-
-    def _filter(self, hop: Signals) -> Estimates:
-        estimates, self._sample = self._estimator.process(hop), hop.end
-        self._inputs.add(estimates.inputs)
-        self._reference.add(estimates.reference)
-        return estimates

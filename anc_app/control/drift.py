@@ -25,10 +25,11 @@ def reserve(model: PlantModel) -> float:
 
 
 class DriftFrame:
-    def __init__(self, model: PlantModel, sample: int) -> None:
+    def __init__(self, model: PlantModel, sample: int, lead: float | None = None) -> None:
+        """It goes on from the `lead` of an earlier frame, or else has the whole reserve."""
         self._model, self._most = model, _most_lead(model)
         # Of the learner's plant, relative to the model's paths.
-        self.delay = model.delay_at(sample) + reserve(model)
+        self.delay = model.delay_at(sample) + (reserve(model) if lead is None else lead)
 
     def lead(self, sample: int) -> float:
         """By how many samples the true plant is earlier than the learner's."""

@@ -7,8 +7,7 @@ from anc_app.dsp.averages import Average
 from anc_app.dsp.rates import HOP_S
 from anc_app.numerics import TINY_POWER, Samples, power
 
-_PAUSE = 1e-4  # a reference with this share of its usual power carries nothing
-_USUAL_RISE_DB_PER_S, _USUAL_FALL_DB_PER_S = 10.0, 0.1
+_USUAL_DB_PER_S = 10.0
 _PAST_S = 2.0  # no hop counts for more than all the others of so long
 _SWELL, _HARMFUL = 2.0, 1.5
 _CLIPPED_WEIGHT = 0.05  # not zero: where every hop clips, learning is what will end the clipping
@@ -27,8 +26,7 @@ class RegressionBlock(NamedTuple):
 
 class AdaptationGate:
     def __init__(self) -> None:
-        self._loud_reference = SlowLevel(_USUAL_RISE_DB_PER_S, _USUAL_FALL_DB_PER_S)
-        self._usual_input = SlowLevel(_USUAL_RISE_DB_PER_S, _USUAL_RISE_DB_PER_S)
+        self._usual_input = SlowLevel(_USUAL_DB_PER_S, _USUAL_DB_PER_S)
         self._past, self._settling_s = Average(_PAST_S, 0.0), 0.0
 
     def settle(self, seconds: float) -> None:
@@ -38,7 +36,7 @@ class AdaptationGate:
     def weight(self, block: RegressionBlock, errors: Samples) -> float:
         """From 0 to 1. `errors` are those that the present weights make on the hop."""
         now = float(block.input_powers.mean())
-        if now <= TINY_POWER or now < _PAUSE * self._loud_reference.follow(now, HOP_S):
+        if now <= TINY_POWER:
             return 0.0
         if self._settling_s > 0:
             self._settling_s -= HOP_S

@@ -49,17 +49,22 @@ class Learner:
         self._passing = (
             None if model.mode is Mode.FEEDFORWARD else PassingSoundDetector(rates, model.channels.errors)
         )
-        self._detector = ChangeDetector(taps * len(model.routing), rates.hop)
+        self._margin: Samples = np.ones(1)
         self._waiting: RegressionBlock | None = None
         self._c, self._rejected_share = math.inf, 0.0
         self.follow(model)
         self.reset()
 
     def follow(self, model: PlantModel, given_up: Samples | None = None) -> None:
-        """Starts afresh all that rests on the model, and keeps the weights."""
+        """Builds anew all that rests on the model, and keeps the weights."""
         self._settling_s = ringing_s(model.secondary, self._rates.control_hz) + _SETTLING_S
         self._penalty = Penalty(model, self._rates, self._taps, given_up)
-        self._detector.trust_again()
+        self._detector = ChangeDetector(self._taps * len(model.routing), self._rates.hop)
+
+    def correct(self, model: PlantModel) -> None:
+        """The model has changed so slightly that all that was learned still holds."""
+        self._penalty.use_model(model)
+        self._detector.interrupt()
 
     def reset(self, weights: Samples | float = 0.0) -> None:
         """Forgets all that was learned from, and goes on from these weights."""
@@ -70,7 +75,7 @@ class Learner:
             for rise in (_C_RISE_DB_PER_S, _USUAL_RISE_DB_PER_S)
         )
         self._gate.settle(self._settling_s + self._taps / self._rates.control_hz)
-        self._penalty.forget()
+        self._penalty.restart()
         self._detector.interrupt()
 
     @property
@@ -82,17 +87,14 @@ class Learner:
         """The weights, turned down while they would only drive the limiter."""
         return self._penalty.playable * self.weights
 
-    @property
-    def is_limited(self) -> bool:
-        return self._penalty.is_limited
-
     def observe(self, block: RegressionBlock) -> None:
         if self._waiting is not None:
             self._detector.interrupt()
         self._waiting = block
 
-    def learn(self, settings: ControlSettings) -> Update:
+    def learn(self, settings: ControlSettings, margin: Samples | None = None) -> Update:
         """Learns from the hop that was observed last."""
+        self._margin = self._margin if margin is None else margin
         assert self._waiting is not None
         block, self._waiting = self._waiting, None
         errors = self._errors(block)
@@ -159,5 +161,5 @@ class Learner:
         )
         made = self._rule.advance(block.inputs, block.desired, update)
         self._c, self._rejected_share = float(c.max()), float(np.mean(np.abs(made) >= c[:, None]))
-        self._penalty.apply(self._rule, block, settings.rebound_db)
+        self._penalty.apply(self._rule, block, settings.rebound_db, self._margin)
         return bool(raised.any())

@@ -22,6 +22,8 @@ from anc_app.realtime.channels import ONE_OF_EACH, Channels, Mode
 _LONGEST_TAPS, _LONGEST_S = 2048, 0.26  # whichever is longer
 _WORTH_DB = 1.0
 _SHARP_S = 0.12
+_NARROW_S = 0.52  # such a filter passes 2 Hz around each tone, which a voice or a snore crosses only briefly
+_STEADY_DB = 10.0  # a pitch that wanders out of so narrow a band cannot be predicted this well
 _RINGS, _RUNG_OUT = 8, 0.999  # a path's inverse rings for far longer than the path
 _SHARE_OF_CORE, _SHARE_FOR_SPEAKERS, _KEEPS_UP = 0.25, 0.4, 0.9
 _LAST_RESORTS, _TRIED = (128, 64), 320
@@ -46,11 +48,14 @@ def check_form(settings: ControlSettings, channels: Channels) -> None:
         )
 
 
-def candidates(settings: ControlSettings, rate_hz: float, most: int = MAX_TAPS) -> list[int]:
+def candidates(
+    settings: ControlSettings, rate_hz: float, most: int = MAX_TAPS, mode: str = Mode.AUTO
+) -> list[int]:
     """The lengths to choose from, shortest first. Only the block solver makes long ones cheap."""
     if settings.taps is not None:
         return [settings.taps]
-    lengths, longest = [min(USUAL_TAPS, most)], min(most, max(_LONGEST_TAPS, _LONGEST_S * rate_hz))
+    longest_s = _NARROW_S if mode == Mode.FEEDBACK else _LONGEST_S
+    lengths, longest = [min(USUAL_TAPS, most)], min(most, max(_LONGEST_TAPS, longest_s * rate_hz))
     while ALGORITHMS[settings.algorithm].has_blocks and 2 * lengths[-1] <= longest:
         lengths.append(2 * lengths[-1])
     return lengths
@@ -65,6 +70,15 @@ def shortest_good(reductions_db: Mapping[int, float]) -> int:
 def sharp(lengths: Sequence[int], rate_hz: float) -> Sequence[int]:
     """Where an error microphone is a reference, shorter filters would pass much of a voice with the tones."""
     return [each for each in lengths if each >= _SHARP_S * rate_hz] or lengths[-1:]
+
+
+def against_echo(taps: int, predicted_db: float, lengths: Sequence[int]) -> int:
+    """With no reference microphone, the filter repeats any sound near the tones, and a longer one less of it.
+
+    Steady tones therefore get the longest. Where the pitch wanders, the late taps would stay unused, and only
+    add their own error. `taps` is the shortest that reaches `predicted_db`.
+    """
+    return lengths[-1] if predicted_db >= _STEADY_DB else taps
 
 
 def for_path(secondary: Samples, rate_hz: float, settings: ControlSettings, references: int = 1) -> int:
@@ -82,6 +96,7 @@ def affordable(
     rate_hz: float,
     channels: Channels = ONE_OF_EACH,
     clock: Callable[[], float] = time.perf_counter,
+    mode: str = Mode.AUTO,
 ) -> int:
     """The longest length at which this machine learns with time to spare. It takes a moment.
 
@@ -91,7 +106,7 @@ def affordable(
     def share(taps: int) -> float:
         return _sample_s(settings.algorithm, taps, channels, clock) * rate_hz
 
-    shortest, *longer = candidates(settings, rate_hz)
+    shortest, *longer = candidates(settings, rate_hz, mode=mode)
     most = _SHARE_OF_CORE if channels.speakers == 1 else _SHARE_FOR_SPEAKERS
     if (fitting := next((taps for taps in reversed(longer) if share(taps) <= most), None)) is not None:
         return fitting

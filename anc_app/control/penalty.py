@@ -72,6 +72,20 @@ class Penalty:
         self._window = np.hanning(taps + rates.hop + 1)[1:-1]
         self._window /= np.sqrt(self._window @ self._window)
         hz, self._channels = fft.rfftfreq(self._size, 1 / rates.control_hz), model.channels
+        self.use_model(model)
+        self._mu_given_up = np.zeros(1) if given_up is None else _GIVEN_UP * regridded(given_up, len(hz))
+        self._least_ridge = PREDICTION_RIDGE * np.tile(
+            np.array(model.routing) >= model.references, model.channels.speakers
+        )
+        self._rho = self._mu_low = 0.0
+        self._mu_loop: Samples = np.zeros(len(hz))
+        self._rebound, self._thirds = ReboundMeter(rates, taps, model.channels), third_of(hz)
+        self._mu_rebound: Samples = np.zeros(len(THIRDS_HZ))
+        self._mu_errors: Samples = np.zeros(model.channels.errors)
+        self.restart()
+
+    def use_model(self, model: PlantModel) -> None:
+        hz = fft.rfftfreq(self._size, 1 / model.rate_hz)
         # Of the speakers' mean power into the microphones' mean power.
         self._gain = float(np.vdot(model.secondary, model.secondary)) / model.channels.errors
         self._gains = power_gains(model.secondary, self._size).sum(axis=0)[:, None]  # (speaker, 1, frequency)
@@ -85,16 +99,6 @@ class Penalty:
         self._low = (hz < _LOWEST_HEARD_HZ) & (
             self._gains.sum(axis=(0, 1)) < _WEAK * self._gains.mean(2).sum()
         )
-        self._mu_given_up = np.zeros(1) if given_up is None else _GIVEN_UP * regridded(given_up, len(hz))
-        self._least_ridge = PREDICTION_RIDGE * np.tile(
-            np.array(model.routing) >= model.references, model.channels.speakers
-        )
-        self._rho = self._mu_low = 0.0
-        self._mu_loop: Samples = np.zeros(len(hz))
-        self._rebound, self._thirds = ReboundMeter(rates, taps, model.channels), third_of(hz)
-        self._mu_rebound: Samples = np.zeros(len(THIRDS_HZ))
-        self._mu_errors: Samples = np.zeros(model.channels.errors)
-        self.forget()
 
     @property
     def is_limited(self) -> bool:
@@ -117,13 +121,13 @@ class Penalty:
     def _mu(self) -> Samples:
         return self._mu_loop + self._mu_low * self._low + self._mu_rebound[self._thirds] + self._mu_given_up
 
-    def forget(self) -> None:
+    def restart(self) -> None:
         """Adaptation restarts. The multipliers stay, since what raised them still holds."""
         self._spectrum = np.zeros((self._channels.references, self._gains.shape[2]))
         self._hops, self._unseen, self._decay = 0, 0.0, 1.0
         self._reference_energy = self._recent_peak = self._loading = np.zeros(self._channels.filters)
         self._error_energy = self._desired_energy = TINY_POWER
-        self._drive, self._noise, self._heard = (Average(_WASTE_S, 0.0) for _ in range(3))
+        self._drive, self._noise, self._heard, self._reference = (Average(_WASTE_S, 0.0) for _ in range(4))
         self._lately = SlowLevel(*_LATELY_DB_PER_S)
         self.playable = 1.0  # the share of the weights that the speaker may be given
 
@@ -147,8 +151,11 @@ class Penalty:
         )
         return (self._loading - decay * rule.loading) / samples
 
-    def apply(self, rule: ChannelRule, block: RegressionBlock, rebound_db: float) -> None:
-        """Moves each μ by the weights that the rule has now, and gives it Λ. Call it after each hop."""
+    def apply(self, rule: ChannelRule, block: RegressionBlock, rebound_db: float, margin: Samples) -> None:
+        """Moves each μ by the weights that the rule has now, and gives it Λ. Call it after each hop.
+
+        `margin` is a factor on the uncertainty of the loop, by frequency.
+        """
         self._hops += 1
         self._rebound.add(block)
         if self._hops % _EVERY_HOPS:
@@ -159,7 +166,8 @@ class Penalty:
         shape = self._channels.speakers, self._channels.references, -1
         gains = power_spectrum(rule.weights, self._size).reshape(shape)
         if self._feedback_uncertainty.any():
-            excess = (gains * self._feedback_uncertainty).sum(axis=(0, 1)) / MOST_LOOP_GAIN**2
+            uncertainty = self._feedback_uncertainty * regridded(margin, gains.shape[2])
+            excess = (gains * uncertainty).sum(axis=(0, 1)) / MOST_LOOP_GAIN**2
             # A filter cannot be turned down in a band that is narrower than its own resolution.
             self._mu_loop = _moved(self._mu_loop, scipy.ndimage.maximum_filter1d(excess, 3))
         bands, microphones = self._rebound.excess(rule.weights, rebound_db)
@@ -187,7 +195,11 @@ class Penalty:
         else:
             self._rho *= _RHO_FALL * (self._rho > _LEAST_RHO)
         # Until ρ has had its effect, such weights would be louder than none.
-        fitting = limit / float(np.abs(drive).max()) if damage > noise_power else 1.0
+        # A spike is in the drive before it is at the error microphone, so the reference announces its noise.
+        reference = power(block.reference[:, -self._hop :])
+        announced = noise * reference / self._reference.value if self._reference.value else 0.0
+        self._reference.add(reference)
+        fitting = limit / float(np.abs(drive).max()) if damage > max(noise_power, announced) else 1.0
         self.playable = min(fitting, self.playable * _RECOVERY)
 
 

@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -23,6 +24,24 @@ def a_weighting(hz: Samples) -> Samples:
     squares = np.append(hz, 1000.0) ** 2
     gains = squares**4 / np.prod(squares[:, None] + _POLES_HZ**2, axis=1)
     return gains[:-1] / gains[-1]
+
+
+class AWeighting:
+    """Filters a stream whose last axis is time. The gain is arbitrary, and nothing falls off above 6 kHz."""
+
+    def __init__(self, rate_hz: float) -> None:
+        poles = np.exp(-2 * np.pi * _POLES_HZ[:4] / rate_hz)
+        self._taps, self._state = (np.poly(np.ones(len(poles))), np.poly(poles)), np.zeros(len(poles))
+
+    def process(self, block: Samples) -> Samples:
+        state = np.broadcast_to(self._state, (*block.shape[:-1], self._state.shape[-1]))
+        weighted, self._state = scipy.signal.lfilter(*self._taps, block, zi=state)
+        return weighted
+
+
+def bark(hz: Samples) -> Samples:
+    """The number of critical bands below each frequency, by Zwicker and Terhardt's formula of 1980."""
+    return 13 * np.arctan(0.00076 * hz) + 3.5 * np.arctan((hz / 7500) ** 2)
 
 
 def third_of(hz: Samples) -> NDArray[np.intp]:

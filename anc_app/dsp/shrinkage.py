@@ -6,6 +6,7 @@ A *variance* here is that of one tap, by frequency, on the grid of `spectra.GRID
 import numpy as np
 import scipy
 from scipy import fft
+from scipy.sparse.linalg import LinearOperator, cg
 
 from anc_app.dsp.spectra import GRID, density, power_gains, regridded, smoothed
 from anc_app.numerics import TINY_POWER, Samples
@@ -14,6 +15,8 @@ _CELL_S = 0.016  # the length of a cell of time and frequency
 _CELLS = 5, 3  # so many in frequency and in time are averaged, or chance would pass for a path
 _MARGIN = 1.5  # a cell is believed as far as it exceeds its noise by this factor
 _AROUND, _LEAST_BINS = 0.4, 6
+_PEAK = 3.0  # of the variance over its surroundings. The grid is too coarse to show how high a tone's is.
+_STEPS = 60
 _PRIORS = 10 ** np.arange(-5, 1, 0.5)  # of a filter's energy
 
 
@@ -44,6 +47,19 @@ def shrunk(taps: Samples, variance: Samples, rate_hz: float) -> tuple[Samples, S
     # What was kept has its noise, and what lay hidden under the noise is about one cell's worth.
     uncertain_taps = half * (1 + trust.sum(axis=1))
     return estimate, variance * regridded(uncertain_taps, len(variance))
+
+
+def without_ringing(taps: Samples, variance: Samples, like: Samples, rate_hz: float) -> Samples:
+    """Takes out what a tone of the noise has left in a fit. That rings on, where a path dies away.
+
+    It is Wiener's estimate for taps that decay as the path `like` does, and are unknown at each tone.
+    """
+    envelope = scipy.ndimage.uniform_filter1d(like**2, round(2 * _CELL_S * rate_hz)).clip(0)
+    around = scipy.ndimage.median_filter(variance, 2 * _LEAST_BINS + 3)
+    noise, shape = np.where(variance > _PEAK * around, _PEAK**3 * variance, variance), (len(taps),) * 2
+    both = LinearOperator(shape, lambda each: envelope * each + _coloured(each, noise), dtype=float)
+    usual = LinearOperator(shape, lambda each: _coloured(each, 1 / (noise + envelope.mean())), dtype=float)
+    return envelope * cg(both, taps, M=usual, maxiter=_STEPS)[0]
 
 
 def without_peaks(taps: Samples, uncertainty: Samples) -> tuple[Samples, Samples]:

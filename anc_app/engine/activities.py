@@ -1,46 +1,64 @@
 """What there is in each phase of a run, and what it has the speakers play."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
-from anc_app.engine.control_loop import ControlLoop
+from anc_app.engine.control import Control
 from anc_app.engine.events import Stop
 from anc_app.engine.fitting import Fitting
+from anc_app.engine.remeasuring import Remeasuring, Stage
 from anc_app.engine.replay_schedule import Waiting
-from anc_app.engine.tracking import Tracking
+from anc_app.engine.states import Phase, State, Switch
 from anc_app.plant.calibrator import Listening, Probing, Ramping
 from anc_app.realtime.processor import Parameters
 
 
+class Idle(NamedTuple):
+    control: Control  # it goes on estimating, and keeps its weights for the noise's return
+
+
 class Calibrated:
-    progress = 1.0
+    pass
 
 
 class Stopped(NamedTuple):
     stop: Stop
-    loop: ControlLoop | None  # if it was controlling, that goes on estimating, and keeps its weights
+    control: Control | None  # if it was controlling, that goes on estimating, and keeps its weights
 
 
-# In the order of `Phase`.
-Activity = Listening | Ramping | Probing | Fitting | Waiting | ControlLoop | Tracking | Calibrated | Stopped
+Activity = (
+    Listening | Ramping | Probing | Fitting | Waiting | Control | Idle | Remeasuring | Calibrated | Stopped
+)
+_PHASES = dict(zip(Activity.__args__, Phase, strict=True))
 
 
-def loop_of(activity: Activity) -> ControlLoop | None:
-    inner = activity.loop if isinstance(activity, Stopped | Tracking | Waiting) else activity
-    return inner if isinstance(inner, ControlLoop) else None
+def phase_of(activity: Activity) -> Phase:
+    return _PHASES[type(activity)]
+
+
+def control_of(activity: Activity) -> Control | None:
+    inner = activity.control if isinstance(activity, Idle | Remeasuring | Stopped | Waiting) else activity
+    return inner if isinstance(inner, Control) else None
 
 
 def is_controlling(activity: Activity) -> bool:
-    """With weights that it learns, or holds while the paths are measured."""
-    if isinstance(activity, Tracking):
-        return activity.holding
-    return not isinstance(activity, Stopped) and loop_of(activity) is not None
+    """Its anti-noise may play, also while the paths are measured."""
+    if isinstance(activity, Remeasuring):
+        return activity.stage is Stage.PLAYING
+    return not isinstance(activity, Stopped) and control_of(activity) is not None
 
 
-def parameters_of(activity: Activity, limit: float, *, muted: bool) -> Parameters:
-    loop = loop_of(activity)
-    playing = loop.parameters(limit) if loop and is_controlling(activity) else Parameters(limit=limit)
-    stage = activity.stage if isinstance(activity, Tracking) else activity
-    if muted or not isinstance(stage, Ramping | Probing):
-        return playing
-    return replace(playing, probe_level=stage.probe_level, probe_shape=stage.noise.probe_shape)
+def state_of(activity: Activity, switches: frozenset[Switch]) -> State:
+    is_off = isinstance(activity, Remeasuring) and Switch.CONTROL not in switches
+    as_controlling = is_off or (is_controlling(activity) and not isinstance(activity, Idle))
+    return State.of(Phase.CONTROLLING if as_controlling else phase_of(activity), switches)
+
+
+def parameters_of(activity: Activity, limit: float, switches: frozenset[Switch]) -> Parameters:
+    is_muted = Switch.MUTE in switches
+    if isinstance(activity, Ramping | Probing) and not is_muted:
+        return Parameters(
+            probe_level=activity.probe_level, probe_shape=activity.noise.probe_shape, limit=limit
+        )
+    if isinstance(activity, Stopped) or (control := control_of(activity)) is None:
+        return Parameters(limit=limit)
+    return control.parameters(limit, probes=Switch.CONTROL in switches and not is_muted)

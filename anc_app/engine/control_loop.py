@@ -1,10 +1,8 @@
-"""One hop of cancelling: the controller, under the guard and the adaptive limiter."""
+"""One hop of cancelling: the controller, the tracker of the noise, and the fast protection."""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from anc_app.control.controller import Controller, Estimates
 from anc_app.control.learner import Update
@@ -12,55 +10,52 @@ from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.engine.settings import Settings
 from anc_app.numerics import Samples, power
 from anc_app.plant.model import PlantModel
-from anc_app.realtime.channels import Mode
 from anc_app.realtime.processor import Parameters
 from anc_app.realtime.signals import Signals
-from anc_app.safety.backfire import BackfireDetector
 from anc_app.safety.baseline import Stretch
-from anc_app.safety.dead_reference import DeadReferenceDetector
-from anc_app.safety.gain_change import GainDetector
-from anc_app.safety.guard import Action, Guard, Judgement
+from anc_app.safety.fallback import Fallback
+from anc_app.safety.guard import Guard, Judgement
 from anc_app.safety.limiter import AdaptiveLimiter
-from anc_app.safety.mismatch import MismatchDetector
+from anc_app.safety.presence import NoisePresence
+from anc_app.safety.recovery import Recovery
+from anc_app.safety.silencer import Silencer
+from anc_app.supervision import RULES
 
-# The drive comes on slowly enough for the guard to hear a wrong model before it is loud.
-_FADE_IN_S = 0.2
-# So many hops of the past are learned from, before a new filter plays and after the model has changed.
-_WARM_UP_HOPS, _RELEARNED_HOPS = 25, 60
+_FADE_IN_S = 0.2  # the drive comes on slowly enough for the guard to hear a wrong model before it is loud
+_WARM_UP_HOPS = 25  # so many of the past are learned from before a new filter plays
+RELEARNED_HOPS = 60  # and at most so many when the model has changed
 
 
 class ControlResult(NamedTuple):
     """What came of one hop."""
 
     estimates: Estimates
+    residual: Samples  # (error microphone, sample): what the weights would leave of it, by the model
     weights: Samples  # (speaker, reference, tap), after learning; a view that the next hop changes
     c: float
     rejected_share: float
     judgement: Judgement
-    path_changed: bool  # the noise's, so that learning began afresh
-    doubt: str | None  # why the plant model seems stale, for the user
-    reference_is_dead: bool = False
-    is_passing: bool = False  # a sound that says nothing of the rig
-    rang: Samples | None = None  # the bands in which weights that were learned afresh set a loop ringing
+    path_changed: bool  # the noise's, so that adaptation restarted
+    is_passing: bool  # a sound that says nothing of the rig
 
 
 class ControlLoop:
-    """`past` is always the last hops, raw, with the newest last."""
+    """`past` is the run's last hops, raw, with the newest last. The caller keeps it up."""
 
     def __init__(
         self, model: PlantModel, taps: int, rates: Rates, settings: Settings, past: Sequence[Signals]
     ) -> None:
-        self._rates, self._update = rates, Update(math.inf, 0.0, False)
-        self._controller = Controller(
-            model, rates, taps, settings.algorithm, past[-1].end if past else model.sample
-        )
-        self._guard, self._action = Guard(model, rates), Action.HUSH
-        self._dead, self._backfire = DeadReferenceDetector(), BackfireDetector(rates.control_hz)
-        self._mismatch = MismatchDetector(rates, taps, model.channels)
-        self._watch(taps)
-        self._warm_up(past, settings, min(_WARM_UP_HOPS, len(past) // 2))
-        if not model.uncertainty.any():  # it was not measured
-            self._limiter.distrust()
+        self._rates, self._past, self._update = rates, past, Update(math.inf, 0.0, False)
+        self.presence, self._fallback = NoisePresence(rates), Fallback()
+        self._silencer = Silencer(rates.control_hz)
+        self._parked: dict[tuple[int, ...], Samples] = {}  # the weights of other routings
+        self._plays = False
+        self._played_s = self._age_s = 0.0  # with no break; and since adaptation last restarted
+        self._build(model, taps, settings)
+        off = self._warm_up(settings, min(_WARM_UP_HOPS, len(past) // 2), is_first=True)
+        self.guard = Guard(model, rates, off, drives=model.is_measured)
+        if model.has_loop or not model.is_measured:
+            self._limiter.close()
 
     @property
     def model(self) -> PlantModel:
@@ -68,137 +63,188 @@ class ControlLoop:
 
     @property
     def weights(self) -> Samples:
-        return self._controller.weights
+        """The learner's, or those that it has fallen back on."""
+        kept = self._fallback.weights
+        return kept if kept is not None and self._fallback.is_playing else self._controller.weights
 
     @property
     def played_weights(self) -> Samples:
-        return self._controller.playable_weights
+        return self._controller.as_played(self._fallback.weights if self._fallback.is_playing else None)
+
+    @property
+    def plays(self) -> bool:
+        """The anti-noise is on."""
+        return self._plays
 
     @property
     def c(self) -> float:
         return self._update.c
 
-    def parameters(self, limit: float) -> Parameters:
+    def parameters(self, limit: float, least_limit: float) -> Parameters:
+        """The adaptive limiter leaves `least_limit` for the probe."""
         controller = self._controller
-        gain, fade_s = (1.0, _FADE_IN_S) if self._action.drives else (0.0, HOP_S / 2)
-        limit = min(limit, self._limiter.level)
+        gain, fade_s = (1.0, _FADE_IN_S) if self._plays else (0.0, HOP_S / 2)
+        limit = min(limit, max(self._limiter.level, least_limit))
         return Parameters(
             self.played_weights, controller.routing, controller.feedback, gain, fade_s, limit=limit
         )
 
     def process(
-        self, past: Sequence[Signals], settings: Settings, *, drive: bool, learn: bool
+        self, settings: Settings, recovery: Recovery, *, drive: bool, learn: bool, frozen: bool
     ) -> ControlResult:
-        controller, hop = self._controller, past[-1]
-        estimates = controller.estimate(hop)
-        howl_limit = self._limiter.level if self.model.has_loop else math.inf
-        judgement = self._guard.judge(hop, estimates, howl_limit) if drive else self._guard.restart()
-        if learning := learn and judgement.action is not Action.HOLD:
-            self._update = controller.learn(settings)
-        if changed := learning and self._update.path_changed:
-            self._guard.weights_jumped()
-        self._mind_limiter(hop, estimates, judgement, changed)
-        self._action, doubt = judgement.action, self._doubt(hop, estimates, judgement, learn=learn)
-        if not controller.is_in_step:
-            controller.replace_model(controller.model, controller.taps, keep_weights=True)
-            self._gain.forget()
-            self._warm_up(past, settings, _RELEARNED_HOPS * learning)
-        c, rejected_share, _, is_passing = self._update
-        is_dead = self._dead.is_dead(hop, self.model, power(estimates.disturbance))
-        rang = (
-            self._backfire.harmed(hop, estimates, judgement, afresh=changed) if self.model.has_loop else None
-        )
-        return ControlResult(
-            estimates,
-            controller.weights,
-            c,
-            rejected_share,
-            judgement,
-            changed,
-            doubt,
-            is_dead,
-            is_passing,
-            rang,
-        )
+        """Neither `drive` nor `learn` has any effect while the noise is absent.
 
-    def relearn(self, given_up: Samples | None = None) -> None:
-        """Forgets the weights. Only the bands of `given_up` are then left alone."""
-        self._controller.reset(given_up)
-        self._limiter.distrust()
-
-    def distrust_loop(self, bands: Samples) -> None:
-        """It takes effect when the weights are next learned afresh."""
-        self._controller.model = self.model.warier(bands)
-
-    def replace_model(
-        self, model: PlantModel, taps: int, past: Sequence[Signals], settings: Settings, *, learn: bool
-    ) -> None:
-        """Learns again from `past`, for which the model must hold.
-
-        Weights that are playing are kept to begin with, and play on with no gap. Paths that are the same as
-        before are no news, and the levels that have been heard stay.
+        A filter that the user has `frozen` is left to the guard, which ends the freeze if it does harm.
         """
-        is_playing, is_news = self._action.drives, not np.array_equal(model.paths, self.model.paths)
-        if taps != self._controller.taps:
-            self._watch(taps)
-            self._mismatch.resize(taps)
-        self._controller.replace_model(model, taps, keep_weights=is_playing or not learn)
-        self._gain.forget()
-        off = self._warm_up(past, settings, _RELEARNED_HOPS * learn)
-        if not is_news:
-            self._guard.weights_jumped()
-            return
-        self._mismatch.relax(wholly=False)
-        self._guard = Guard(model, self._rates)
-        self._action = self._guard.drive(off).action if is_playing and off.errors else Action.HUSH
-
-    def confirm_model(self) -> None:
-        """It was measured again, and found to be right."""
-        self._mismatch.relax(wholly=True)
-        self._gain.forget()
-
-    def _watch(self, taps: int) -> None:
-        rates, channels = self._rates, self.model.channels
-        self._limiter = AdaptiveLimiter(taps, rates.hop, channels.references)
-        self._gain = GainDetector(rates, taps, channels)
-
-    def _doubt(self, hop: Signals, estimates: Estimates, judgement: Judgement, *, learn: bool) -> str | None:
-        if judgement.is_misled and learn:
-            return "The speaker is no longer heard as it was."
-        if judgement.is_unsettled and learn:
-            return "The speaker may be to blame for a sound that keeps coming back."
-        is_free = (
-            learn and judgement.action.drives and not (self._controller.is_limited or self._update.is_passing)
+        controller, hop, presence = self._controller, self._past[-1], self.presence
+        estimates, was_present, was_resting = (
+            controller.estimate(hop),
+            presence.is_present,
+            not self.guard.drives,
         )
-        is_blind = self.model.mode is Mode.FEEDBACK  # where the same weights cancel at any gain
-        if self._gain.has_changed(
-            estimates, self.weights, helps=is_free and judgement.helps and not is_blind
-        ):
-            return "The speaker's volume seems to have changed."
-        if not is_free:
-            self._mismatch.interrupt()
-        elif self._mismatch.is_stale(hop, estimates, self._controller):
-            return "The residual stays higher than it should."
-        return None
+        residual = self._choose_weights(may_change=learn and presence.is_heard)
+        presence.follow(hop, estimates, residual, self.model.mode)
+        self._limiter.add(estimates.reference)
+        played_s = HOP_S * hop.has_anti_noise  # a backlog holds hops from before the drive came on
+        self._played_s, self._age_s = (
+            (each + played_s) * self._plays for each in (self._played_s, self._age_s)
+        )
 
-    def _warm_up(self, past: Sequence[Signals], settings: Settings, learned: int) -> Stretch:
+        is_silenced = self._is_silenced(hop, estimates, residual, settings) and not frozen
+        judgement = self._judge(hop, estimates, drive=drive, is_silenced=is_silenced)
+        restarted = learn and self._learn(settings, recovery, judgement, was_present=was_present)
+        if judgement.drives:
+            if (was_resting and self.model.has_loop) or ((was_resting or restarted) and recovery.findings):
+                self._limiter.close()
+            self._limiter.follow(self.weights, hop, judgement, settings.limit, may_howl=self.model.has_loop)
+        if learn and self._played_s > _FADE_IN_S + RULES.ringing_s:
+            self._fallback.watch(hop, estimates, is_steady=presence.is_steady)
+        self._plays, self._age_s = judgement.drives, self._age_s * (not restarted)
+
+        if not controller.is_in_step:
+            self._relearn(
+                self.model, controller.taps, settings, RELEARNED_HOPS * (learn and presence.is_present)
+            )
+        c, rejected_share, _, is_passing = self._update
+        return ControlResult(
+            estimates, residual, self.weights, c, rejected_share, judgement, restarted, is_passing
+        )
+
+    def fall_back(self) -> None:
+        """The model is wrong, and so is its opinion of the learner's weights. The kept ones play if any."""
+        self._fallback.is_playing = self._fallback.weights is not None
+
+    def damp(self) -> None:
+        """The loop's margin has been raised, which neither set of weights meets yet."""
+        self._fallback = Fallback()
+        self._limiter.close()
+
+    def restart(self, given_up: Samples | None = None, *, falls_back: bool = False) -> None:
+        """Forgets the learner's weights. Only the bands of `given_up` are then left alone."""
+        falls_back &= not self._fallback.is_playing  # or they are the ones that failed
+        self._fallback = Fallback(self._fallback.weights if falls_back else None)
+        self._controller.reset(given_up)
+        self._limiter.close()
+
+    def change_model(
+        self, model: PlantModel, taps: int, settings: Settings, hops: int | None, *, is_measured: bool
+    ) -> None:
+        """Restarts adaptation, from so many of the last hops. With None, the learner goes on as it is.
+
+        Weights that are playing play on with no gap. The levels that the guard has heard stay, unless
+        the model `is_measured` just now: one that is only corrected may still inflate the noise in a howl.
+        """
+        earlier = self.model
+        if hops is None:
+            self._relearn(model, taps, settings, None)
+            return
+        if model.routing != earlier.routing:
+            self._parked[earlier.routing] = self.weights.copy()
+            self._fallback = Fallback(self._parked.get(model.routing))
+            self._build(model, taps, settings)
+        elif taps != self._controller.taps:
+            self._limiter = AdaptiveLimiter(taps, self._rates.hop, model.channels.references)
+        off, self._age_s = self._relearn(model, taps, settings, min(hops, RELEARNED_HOPS)), 0.0
+        if is_measured:
+            self.guard = Guard(model, self._rates, off, drives=self.guard.drives)
+        elif self.guard.is_resting:
+            self.guard.listen()
+
+    def _build(self, model: PlantModel, taps: int, settings: Settings) -> None:
+        sample = self._past[-1].end if self._past else model.sample
+        self._controller = Controller(model, self._rates, taps, settings.algorithm, sample)
+        self._limiter = AdaptiveLimiter(taps, self._rates.hop, model.channels.references)
+
+    def _is_silenced(self, hop: Signals, estimates: Estimates, residual: Samples, settings: Settings) -> bool:
+        """It rests on the model, so a path that was given and not measured is left to the guard."""
+        if not self.model.is_measured:
+            return False
+        left = max(residual, hop.error, key=power) if self._plays else residual  # a howl outruns the learner
+        presence, by_ear = self.presence, settings.rebound_db < math.inf
+        self._silencer.follow(
+            left, estimates.disturbance, presence.lasting, is_steady=presence.is_steady, by_ear=by_ear
+        )
+        return self._silencer.is_silent
+
+    def _judge(self, hop: Signals, estimates: Estimates, *, drive: bool, is_silenced: bool) -> Judgement:
+        guard, presence = self.guard, self.presence
+        if not drive:
+            guard.listen()
+        if not (drive and presence.is_present):
+            return Judgement(False)
+        if is_silenced and self._plays:
+            guard.test_for_ringing()
+        if guard.drives and (is_silenced or not presence.is_heard):
+            return Judgement(not is_silenced)
+        judgement = guard.judge(
+            hop, estimates, self._limiter.level if self.model.has_loop else math.inf, self._age_s
+        )
+        return judgement._replace(drives=judgement.drives and not is_silenced)
+
+    def _learn(
+        self, settings: Settings, recovery: Recovery, judgement: Judgement, *, was_present: bool
+    ) -> bool:
+        """Returns whether adaptation has restarted, because the noise's path has changed."""
+        controller, presence = self._controller, self.presence
+        if was_present and not presence.is_present:
+            self._fallback = Fallback(self._fallback.weights)  # its last moments may have spoiled the others
+        elif presence.is_present and not (was_present or presence.weights_help):  # it is another noise
+            self._relearn(self.model, controller.taps, settings, RELEARNED_HOPS)
+        elif presence.is_heard and not judgement.is_loud:
+            self._update = controller.learn(settings, recovery.margin)
+            self._fallback.offer(controller.weights, helps=judgement.helps and presence.is_usual)
+            return self._update.path_changed
+        return False
+
+    def _choose_weights(self, *, may_change: bool) -> Samples:
+        """Returns what those that are to play would have left of this hop."""
+        controller, fallback = self._controller, self._fallback
+        learned = controller.residual_of(controller.weights)
+        if fallback.weights is None:
+            return learned
+        kept = controller.residual_of(fallback.weights)
+        if may_change:
+            fallback.compare(power(learned), power(kept))
+        return kept if fallback.is_playing else learned
+
+    def _relearn(self, model: PlantModel, taps: int, settings: Settings, hops: int | None) -> Stretch:
+        keep_weights = self._plays or not hops
+        refit = self._controller.replace_model(
+            model, taps, keep_weights=keep_weights, restart=hops is not None
+        )
+        self._fallback.refit(refit)
+        return self._warm_up(settings, hops or 0)
+
+    def _warm_up(self, settings: Settings, learned: int, *, is_first: bool = False) -> Stretch:
         """Fills the filters, and learns from the last hops. Returns those as with the speaker off."""
-        hops, off = list(past), Stretch()
+        hops, off = list(self._past), Stretch()
         first = max(len(hops) - (learned or _WARM_UP_HOPS), len(hops) // 3)
-        self._controller.fill(hops[:first])
-        for hop in hops[first:]:
-            estimates = self._controller.estimate(hop)
+        for number, hop in enumerate(hops):
+            estimates = self._controller.estimate(hop, to_learn=number >= first and learned > 0)
             self._limiter.add(estimates.reference)
-            off.add(estimates.disturbance, estimates)
-            if learned:
-                self._update = self._controller.learn(settings)
+            if is_first:
+                self.presence.follow(hop, estimates, estimates.disturbance, self.model.mode)
+            if number >= first:
+                off.add(estimates.disturbance, estimates)
+                self._update = self._controller.learn(settings) if learned else self._update
         return off
-
-    def _mind_limiter(self, hop: Signals, estimates: Estimates, judgement: Judgement, changed: bool) -> None:
-        may_howl, limiter = self.model.has_loop, self._limiter
-        limiter.add(estimates.reference)
-        if judgement.action.drives:
-            comes_on = not self._action.drives
-            if (comes_on and may_howl) or ((comes_on or changed) and judgement.findings):
-                limiter.distrust()
-            limiter.follow(self._controller.weights, hop, judgement, may_howl=may_howl)

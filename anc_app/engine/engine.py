@@ -92,7 +92,7 @@ class Engine:
         self._observers.append(observer)
 
     def subscribe(self, subscriber: Callable[[News], None]) -> None:
-        """It is called with each event and each transition, in their order."""
+        """It is called with each event, transition and change of the model, in their order."""
         self._subscribers.append(subscriber)
 
     def prepare(self) -> None:
@@ -130,8 +130,8 @@ class Engine:
     @property
     def weights(self) -> Samples | None:
         """A copy of the control filter, as (speaker, reference, tap), if there is one."""
-        loop = self._supervisor.loop
-        return None if loop is None else loop.model.for_all_references(loop.weights)
+        control = self._supervisor.control
+        return None if control is None else control.loop.model.for_all_references(control.loop.weights)
 
     def step(self) -> None:
         """Works through the hops that have arrived. Raises InputError if the first calibration fails."""
@@ -151,7 +151,7 @@ class Engine:
 
     def replace_model(self, model: PlantModel) -> None:
         """Control goes on with this model, from the weights that it has."""
-        self._supervisor.replace_model(model)
+        self._tell(self._supervisor.replace_model(model))
 
     @property
     def dropouts(self) -> int:
@@ -223,7 +223,7 @@ class Engine:
             if (
                 isinstance(each, StopEvent)
                 and each.reason is Reason.CALIBRATION_FAILED
-                and not supervisor.calibration
+                and not supervisor.current
             ):
                 raise InputError(each.text)
 
@@ -260,8 +260,12 @@ class Engine:
             self._tally.skipped += (late and self._was_on_time) * hop.length
 
     def _snapshot(self) -> Snapshot:
-        supervisor, loop = self._supervisor, self._supervisor.loop
-        modelled = loop or supervisor.calibration
+        supervisor, current, report = (
+            self._supervisor,
+            self._supervisor.current,
+            self._supervisor.reviewer.report,
+        )
+        loop = None if supervisor.control is None else supervisor.control.loop
         return Snapshot(
             settings=supervisor.settings,
             seconds=supervisor.seconds,
@@ -276,12 +280,14 @@ class Engine:
             dropouts=self.dropouts,
             load=self._load,
             switches=supervisor.switches,
-            calibration=supervisor.calibration,
-            report=supervisor.report and replace(supervisor.report, quicker=self._quicker),
+            calibration=None if current is None else current.calibration,
+            report=report and replace(report, quicker=self._quicker),
             control_started_s=supervisor.control_started_s,
             mute_tests=self._mute_tests,
-            has_given_up_bands=supervisor.has_given_up_bands,
+            has_given_up_bands=bool(supervisor.recovery.given_up.any()),
             stop=supervisor.stop,
             events=self._events,
-            mode=None if modelled is None else modelled.model.mode,
+            mode=None if current is None else current.model.mode,
+            current=current,
+            noise_stopped_s=None if loop is None else loop.presence.stopped_s,
         )

@@ -1,11 +1,15 @@
 """What happened in a run, and why it stopped. The enums' values are those of the JSON summary."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cached_property
+from typing import Any
 
 from anc_app.engine.commands import Command
 from anc_app.engine.states import Transition
 from anc_app.plant.calibration import Calibration
+from anc_app.plant.correction import Correction
+from anc_app.plant.model import PlantModel
 
 
 class Reason(StrEnum):
@@ -51,15 +55,45 @@ class CommandEvent(Event):
 
 
 @dataclass(frozen=True)
-class CalibratedEvent(Event):
-    calibration: Calibration
-    taps: int  # of the control filter
-    held: bool = False  # control went on while it was measured
-
-
-@dataclass(frozen=True)
 class StopEvent(Event):
     reason: Reason
 
 
-News = Event | Transition
+@dataclass(frozen=True)
+class ModelChange:
+    """The plant model and the filter's length from now on. It is no event for the user."""
+
+    seconds: float
+    model: PlantModel  # the measured one with its correction
+    taps: int
+    measured: Calibration | None  # None for paths that were given
+    correction: Correction
+    is_instant: bool = False  # no measurement led up to it
+    held: bool = False  # the anti-noise played on meanwhile
+
+    @classmethod
+    def first(
+        cls, seconds: float, model: PlantModel, taps: int, measured: Calibration | None
+    ) -> "ModelChange":
+        return cls(seconds, model, taps, measured, Correction.none(model.channels.speakers))
+
+    def followed_by(self, sample: int, rate_hz: float, **changes: Any) -> "ModelChange":
+        """A new `measured` has no correction unless it comes with one."""
+        usual: dict[str, Any] = {"seconds": sample / rate_hz, "is_instant": True, "held": True}
+        if "measured" in changes:
+            usual["correction"] = Correction.none(self.model.channels.speakers)
+        now = replace(self, **usual | changes)
+        if now.measured is None or not changes.keys() & {"measured", "correction"}:
+            return now
+        return replace(now, model=now.correction.applied_to(now.measured.model, sample))
+
+    @cached_property
+    def calibration(self) -> Calibration | None:
+        """The measured one, as it is after its correction."""
+        if self.measured is None or self.model is self.measured.model:
+            return self.measured
+        later_ms = 1000 * max(each.delay for each in self.correction.secondary) / self.model.rate_hz
+        return replace(self.measured, model=self.model, latency_ms=self.measured.latency_ms + later_ms)
+
+
+News = Event | Transition | ModelChange

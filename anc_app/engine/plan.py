@@ -7,6 +7,7 @@ from anc_app.analysis.report import Report
 from anc_app.engine.commands import Schedule
 from anc_app.numerics import Samples
 from anc_app.plant.calibration import Calibration
+from anc_app.plant.correction import Correction
 from anc_app.realtime.channels import USUAL_SOCKETS, Sockets
 
 
@@ -35,6 +36,7 @@ class Stage(NamedTuple):
     controlled_from: int
     taps: int  # of the control filter
     held: bool = False  # control went on meanwhile, with its weights held
+    corrections: tuple[tuple[int, Correction], ...] = ()  # each with the frame from which it holds
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,9 @@ from dataclasses import replace
 from anc_app.adaptive import MAX_TAPS
 from anc_app.control import length
 from anc_app.dsp.rates import Rates
-from anc_app.engine.control_loop import ControlLoop
 from anc_app.engine.fitting import Dropouts, Fitting
 from anc_app.engine.plan import Given, Plan
 from anc_app.engine.settings import Settings
-from anc_app.engine.tracking import Tracking
 from anc_app.plant.calibration import Calibration
 from anc_app.plant.calibrator import Attempt, Probed
 from anc_app.plant.model import PlantModel
@@ -22,30 +20,22 @@ class Preparation:
         self._rates, self._sockets, self._worker = rates, plan.sockets, worker
         self.most_taps = MAX_TAPS
         if plan.real_time:
+            mode = settings.mode if plan.sockets.references else Mode.FEEDBACK
             channels = plan.sockets.channels.routed(settings.mode)
-            self.most_taps = length.affordable(settings, rates.control_hz, channels)
+            self.most_taps = length.affordable(settings, rates.control_hz, channels, mode=mode)
 
     def asked(self, settings: Settings, saved: Calibration | None) -> Attempt:
         return replace(Attempt.first(self._rates, self._sockets, settings.limit, saved), mode=settings.mode)
 
-    def unasked(self, settings: Settings, whole: Calibration, wait_s: float) -> Attempt:
-        """`whole` is the last calibration that was not made under control."""
-        attempt = Attempt.unasked(self._rates, self._sockets, settings.limit, whole, wait_s)
-        return replace(attempt, mode=whole.model.mode)
+    def unasked(self, settings: Settings, earlier: Calibration, wait_s: float) -> Attempt:
+        attempt = Attempt.unasked(self._rates, self._sockets, settings.limit, earlier, wait_s)
+        return replace(attempt, mode=earlier.model.mode)
 
     def fitting(self, settings: Settings, probed: Probed, taps: int | None, dropouts: Dropouts) -> Fitting:
         # The few quiet seconds of a probe that nobody asked for are no ground for another length.
         if not probed.attempt.asked_for:
             settings = replace(settings, taps=taps, mode=str(probed.attempt.mode))
         return Fitting(probed, settings, self.most_taps, dropouts, self._worker)
-
-    def tracking(
-        self, loop: ControlLoop, earlier: Calibration, unasked: Attempt, *, holding: bool
-    ) -> Tracking:
-        # Where the error microphone is a reference, held weights would answer the probe, and hide the path.
-        holding &= earlier.model.mode is Mode.FEEDFORWARD
-        attempt = unasked.under_control(earlier.model.secondary)
-        return Tracking(loop, earlier, attempt, self._worker, holding=holding)
 
     def given(self, settings: Settings, given: Given) -> tuple[PlantModel, int]:
         """The model of paths that need no measuring, and the filter's length."""

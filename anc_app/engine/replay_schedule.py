@@ -3,15 +3,16 @@
 from collections import deque
 from collections.abc import Sequence
 
-from anc_app.engine.control_loop import ControlLoop
+from anc_app.engine.control import Control
 from anc_app.engine.plan import Stage
+from anc_app.plant.correction import Correction
 
 
 class Waiting:
-    """While the recorded run was measuring, the speakers are silent, or a `loop` holds its weights."""
+    """While the recorded run was measuring, the speakers are silent, or a `control` holds its weights."""
 
-    def __init__(self, stage: Stage, loop: ControlLoop | None = None) -> None:
-        self.stage, self.loop, self.progress = stage, loop, 0.0
+    def __init__(self, stage: Stage, control: Control | None = None) -> None:
+        self.stage, self.control, self.progress = stage, control, 0.0
 
     def is_over(self, frame: int) -> bool:
         start, stop = self.stage.measured_from, self.stage.controlled_from
@@ -22,6 +23,7 @@ class Waiting:
 class ReplaySchedule:
     def __init__(self, stages: Sequence[Stage]) -> None:
         self._stages = deque(stages)
+        self._corrections = deque(stages[0].corrections if stages else ())
 
     @property
     def stage(self) -> Stage:
@@ -32,5 +34,12 @@ class ReplaySchedule:
         began = False
         while len(self._stages) > 1 and self._stages[1].measured_from <= frame:
             self._stages.popleft()
-            began = True
+            self._corrections, began = deque(self.stage.corrections), True
         return began
+
+    def correction_due(self, frame: int) -> Correction | None:
+        """The last of those that the run had made by this frame, unless it was returned before."""
+        due = None
+        while self._corrections and self._corrections[0][0] <= frame:
+            _, due = self._corrections.popleft()
+        return due

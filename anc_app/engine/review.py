@@ -11,10 +11,10 @@ from anc_app.analysis.report import MATTERS_DB, Report
 from anc_app.control.length import candidates
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.engine.control_loop import ControlResult
+from anc_app.engine.plan import Measured, Plan
 from anc_app.engine.settings import Settings
 from anc_app.numerics import Samples, power, ratio_db
 from anc_app.plant.model import PlantModel
-from anc_app.realtime.channels import Sockets
 from anc_app.realtime.signals import Signals
 
 _HEARD_HOPS, _SETTLING_HOPS = 150, 50
@@ -23,8 +23,9 @@ _MOST_WAIT_HOPS = round(120 / HOP_S)  # a review takes a second, so a noise that
 
 
 class Reviewer:
-    def __init__(self, rates: Rates, sockets: Sockets, most_taps: int, worker: Executor) -> None:
-        self._rates, self._sockets, self._most_taps, self._worker = rates, sockets, most_taps, worker
+    def __init__(self, rates: Rates, plan: Plan, most_taps: int, worker: Executor) -> None:
+        self.report = None if isinstance(plan.paths, Measured) else plan.paths.report
+        self._rates, self._sockets, self._most_taps, self._worker = rates, plan.sockets, most_taps, worker
         self._heard: deque[tuple[Signals, Samples, Samples]] = deque(maxlen=_HEARD_HOPS)
         self._jobs: deque[Future[Report]] = deque(maxlen=1)
         self._hops, self._wait, self._is_outdated = 0, _SETTLING_HOPS, False
@@ -39,10 +40,10 @@ class Reviewer:
         self._jobs.clear()
         self._heard.clear()
 
-    def follow(
-        self, hop: Signals, result: ControlResult, model: PlantModel, report: Report, settings: Settings
-    ) -> Report:
-        """The same report, or a new one once that is ready."""
+    def follow(self, hop: Signals, result: ControlResult, model: PlantModel, settings: Settings) -> None:
+        """Replaces `report` once a new one is ready."""
+        report = self.report
+        assert report is not None
         self._heard.append((hop, result.estimates.reference, result.estimates.disturbance))
         self._hops += 1
         if self._hops >= self._wait + _HEARD_HOPS and not self._jobs:
@@ -51,8 +52,9 @@ class Reviewer:
             heard = Signals.joined(hops)
             beyond, errors = power(heard.out_of_band), [power(each.error) for each in hops]
             result_db = ratio_db(sum(map(power, noises)) / _HEARD_HOPS + beyond, power(heard.error) + beyond)
-            if np.mean(errors) > _STEADY * np.median(errors):
-                return report
+            halves = np.median(np.reshape(errors, (-1, _SETTLING_HOPS // 2)), axis=1)  # of a second
+            if np.mean(errors) > _STEADY * np.median(errors) or halves.max() > _STEADY**2 * halves.min():
+                return
             if self._is_outdated or abs(result_db - report.prediction.reduction_db) > MATTERS_DB:
                 given = (
                     heard,
@@ -68,12 +70,13 @@ class Reviewer:
                 )
                 self._jobs.append(self._worker.submit(diagnose_run, *given))
                 self._hops, self._wait, self._is_outdated = 0, min(4 * self._wait, _MOST_WAIT_HOPS), False
-        return self._jobs.pop().result() if self._jobs and self._jobs[0].done() else report
+        if self._jobs and self._jobs[0].done():
+            self.report = self._jobs.pop().result()
 
     def _lengths(self, report: Report, result_db: float, settings: Settings) -> list[int]:
         """An automatic length may grow. Where per-sample steps fall short, the block solver's do not."""
         taps = report.prediction.taps
-        lengths = candidates(settings, self._rates.control_hz, self._most_taps)
+        lengths = candidates(settings, self._rates.control_hz, self._most_taps, report.mode)
         longer = [each for each in lengths if each > taps]
         is_short = result_db < report.prediction.reduction_db - MATTERS_DB and not self._is_outdated
         is_slow = (

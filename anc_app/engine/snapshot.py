@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from anc_app.analysis.report import Report
 from anc_app.engine.control_loop import ControlResult
-from anc_app.engine.events import Event, Stop
+from anc_app.engine.events import Event, ModelChange, Stop
 from anc_app.engine.settings import Settings
 from anc_app.engine.states import FIRST_SWITCHES, Phase, State, Switch
 from anc_app.plant.calibration import Calibration
@@ -38,6 +38,8 @@ class Snapshot:
     stop: Stop | None = None
     events: tuple[Event, ...] = ()
     mode: Mode | None = None  # in force, once it is known
+    current: ModelChange | None = None  # the last, from which `calibration` and `mode` are taken
+    noise_stopped_s: float | None = None  # since when the noise has been absent
 
 
 class Turn(NamedTuple):

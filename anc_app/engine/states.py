@@ -13,7 +13,8 @@ class Phase(Enum):
     FITTING = auto()
     WAITING = auto()  # a replay, while the recorded run was calibrating
     CONTROLLING = auto()
-    TRACKING = auto()  # measuring again, under held weights or with the anti-noise off
+    IDLE = auto()  # the noise is absent
+    TRACKING = auto()  # measuring again, under control or with the anti-noise off
     CALIBRATED = auto()  # the end of a run that only calibrates
     STOPPED = auto()
 
@@ -24,11 +25,12 @@ MEASURING = Phase.LISTENING, Phase.RAMPING, Phase.PROBING, Phase.FITTING, Phase.
 class Trigger(Enum):
     DONE = auto()  # the phase has what it was for
     DONE_FOR_GOOD = auto()
-    MEASURE = auto()  # asked for by the user or the guard, or a second try
+    MEASURE = auto()  # asked for by the user or the estimator of the model's error, or a second try
     TRACK = auto()
     START_OVER = auto()  # the signals have a hole in them, from a mute or a stall
     AWAIT = auto()
-    RESUME = auto()  # with a path that was given
+    PAUSE = auto()  # the noise has stopped
+    RESUME = auto()  # it is back, or a stopped run that was given its path is reset
     STOP = auto()
 
 
@@ -44,8 +46,14 @@ TRANSITIONS: dict[Phase, dict[Trigger, Phase]] = {
         Trigger.AWAIT: Phase.WAITING,
         Trigger.STOP: Phase.STOPPED,
     },
-    Phase.CONTROLLING: {Trigger.TRACK: Phase.TRACKING, Trigger.AWAIT: Phase.WAITING, **_MEASURING},
-    Phase.TRACKING: {Trigger.DONE: Phase.CONTROLLING, Trigger.START_OVER: Phase.TRACKING, **_MEASURING},
+    Phase.CONTROLLING: {
+        Trigger.TRACK: Phase.TRACKING,
+        Trigger.AWAIT: Phase.WAITING,
+        Trigger.PAUSE: Phase.IDLE,
+        **_MEASURING,
+    },
+    Phase.IDLE: {Trigger.AWAIT: Phase.WAITING, Trigger.RESUME: Phase.CONTROLLING, **_MEASURING},
+    Phase.TRACKING: {Trigger.DONE: Phase.CONTROLLING, Trigger.PAUSE: Phase.IDLE, **_MEASURING},
     Phase.CALIBRATED: {Trigger.STOP: Phase.STOPPED},
     Phase.STOPPED: {Trigger.AWAIT: Phase.WAITING, Trigger.RESUME: Phase.CONTROLLING, **_MEASURING},
 }
@@ -76,6 +84,7 @@ class State(StrEnum):
     CALIBRATING = "calibrating"
     CALIBRATED = "calibrated"
     CANCELLING = "cancelling"
+    IDLE = "idle"
     FROZEN = "frozen"
     CONTROL_OFF = "control_off"
     MUTED = "muted"
@@ -85,10 +94,12 @@ class State(StrEnum):
     def of(cls, phase: Phase, switches: frozenset[Switch]) -> "State":
         if phase is not Phase.STOPPED and Switch.MUTE in switches:
             return cls.MUTED
-        if phase is not Phase.CONTROLLING:
+        if phase not in (Phase.CONTROLLING, Phase.IDLE):
             return _STATES.get(phase, cls.CALIBRATING)
         if Switch.CONTROL not in switches:
             return cls.CONTROL_OFF
+        if phase is Phase.IDLE:
+            return cls.IDLE
         return cls.FROZEN if Switch.FREEZE in switches else cls.CANCELLING
 
     @property

@@ -39,7 +39,11 @@ def summarise(
         meter = truth or estimate
         if meter and not stop:
             controlled_s = played_s - now.control_started_s
-            warnings += filter(None, [caveats.too_short(controlled_s), caveats.noise_stopped(meter.trend())])
+            warnings += filter(None, [caveats.too_short(controlled_s)])
+            if now.noise_stopped_s is not None:
+                warnings += filter(
+                    None, [caveats.noise_stopped(meter.trend(), played_s - now.noise_stopped_s)]
+                )
     heard, report = meter and meter.heard(), now.report
     rebound_db, rebound_hz = heard.rebound if heard else (None, None)
     if report and meter and now.state is State.CANCELLING and (result_db := meter.reduction_db()) is not None:

@@ -1,82 +1,64 @@
-"""Measuring again under control: hold the weights, probe as loud as the residual, and fit the change."""
+"""Is the plant model still right? Plays the masked probe, and has the estimator listen to it."""
 
-from collections import deque
-from concurrent.futures import Executor, Future
+from dataclasses import replace
+from typing import NamedTuple
 
-from anc_app.control.controller import Estimates
+import numpy as np
+
+from anc_app.dsp.rates import Rates
 from anc_app.engine.control_loop import ControlLoop, ControlResult
-from anc_app.errors import InputError
-from anc_app.plant.calibration import Calibration
-from anc_app.plant.calibrator import Attempt, Listening, Probing, Ramping
-from anc_app.plant.tracking import Change, Window, fit_change
-from anc_app.plant.working import Working
+from anc_app.plant.calibration import Calibration, round_trip_ms
+from anc_app.plant.correction import Correction
+from anc_app.plant.drift import corrected_ppm
+from anc_app.plant.masking import MaskedProbe
+from anc_app.plant.model_error import ModelErrorEstimator, Outcome
+from anc_app.plant.moves import Move, in_words
+from anc_app.realtime.channels import Role, Sockets
 from anc_app.realtime.signals import Signals
-from anc_app.safety.held_weights import HeldWeightsDetector
-
-_A_PATH_HOPS, _SLIDES = 50, 5  # the window is so long for each speaker and reference, and slides by a fifth
-_MOST_FITS = 12
-_GOOD_FIT_DB = 20.0
-_BETTER_DB = 1.0  # while the paths still move, or moved within the window, each fit is better than the last
-_LEAST_FIT_DB = 0.3  # a probe as loud as the residual gives 3 dB, and one 11 dB softer still fixes a gain
 
 
-class Tracking:
-    """If it is not `holding`, the anti-noise is off, and the residual is the whole noise."""
+class Settled(NamedTuple):
+    """The gains and delays of an episode have become part of the calibration."""
 
-    def __init__(
-        self, loop: ControlLoop, earlier: Calibration, attempt: Attempt, worker: Executor, *, holding: bool
-    ) -> None:
-        self.loop, self.earlier, self.attempt, self.holding = loop, earlier, attempt, holding
-        self._worker, self._held = worker, HeldWeightsDetector()
-        self.stage: Listening | Ramping | Probing = Listening(attempt)
-        channels = earlier.model.channels
-        self._length = _A_PATH_HOPS * (channels.speakers + min(channels.references, 3))
-        self._window: deque[Signals] = deque(maxlen=self._length)
-        self._jobs: deque[Future[Change]] = deque(maxlen=1)
-        self._fits_db: list[float] = []
-        self._hops_to_fit = self._length - _A_PATH_HOPS // _SLIDES  # the fit's lead-in may be of the ramp
+    measured: Calibration
+    correction: Correction
+    text: str  # for the user; empty if nothing is worth telling
 
-    @property
-    def progress(self) -> float:
-        return (
-            0.9 - 0.5 * self._hops_to_fit / self._length
-            if isinstance(self.stage, Probing)
-            else self.stage.progress
+
+class Tracker:
+    def __init__(self, measured: Calibration, correction: Correction, rates: Rates, sample: int) -> None:
+        self._rates = rates
+        self.probe = MaskedProbe(measured.model, rates)
+        self.begin(measured, correction, sample)
+
+    def begin(self, measured: Calibration, correction: Correction, sample: int) -> None:
+        """Errors are from now on relative to this model."""
+        self._measured = measured
+        self.estimator = ModelErrorEstimator(measured.model, correction, self._rates, sample)
+
+    def shape_probe(self, loop: ControlLoop, result: ControlResult, least_share: float = 0.0) -> None:
+        noise = result.estimates.disturbance
+        heard = result.residual if loop.plays else noise
+        self.probe.follow(heard, noise, loop.guard.heard_off, least_share, is_steady=loop.presence.is_steady)
+
+    def listen(self, hop: Signals, loop: ControlLoop, result: ControlResult) -> Outcome | None:
+        signals = hop.shaped_probe, result.residual, result.estimates.disturbance
+        return self.estimator.add(*signals, loop.played_weights, hop.end, seldom=not loop.presence.is_present)
+
+    def settled(self, sockets: Sockets, sample: int) -> Settled:
+        correction, measured = self.estimator.correction, self._measured
+        if not correction.has_moves:
+            return Settled(measured, correction, "")
+        model = correction._replace(filters=None).applied_to(measured.model, sample)
+        delay = float(np.median([each.delay for each in correction.secondary]))
+        model = replace(
+            model, drift_ppm=corrected_ppm(model.drift_ppm, delay, sample - measured.model.sample)
         )
-
-    def must_let_go(self, hop: Signals, result: ControlResult) -> bool:
-        """The held weights do harm, or the guard or the user has cut in. Call it for each hop."""
-        is_silenced = not result.judgement.action.drives
-        return self.holding and (is_silenced or self._held.have_failed(hop, result.estimates))
-
-    def process(self, hop: Signals, estimates: Estimates, *, late: bool) -> Change | None:
-        """Raises InputError if the probe is not heard."""
-        self._window.append(hop)
-        stage = self.stage
-        if not isinstance(stage, Probing):
-            without_feedback = hop.microphones.copy()
-            rows = list(Working.of(self.earlier.model).references)
-            without_feedback[rows] = estimates.reference[: len(rows)]
-            self.stage = stage.process(hop._replace(microphones=without_feedback), late=late) or stage
-            return None
-        self._hops_to_fit = max(0, self._hops_to_fit - 1)
-        if not (self._hops_to_fit or self._jobs or late):
-            weights = self.loop.played_weights if self.holding else None
-            window = Window(Signals.joined(self._window), stage.noise.probe_shape, stage.echo_lags, weights)
-            self._jobs.append(
-                self._worker.submit(
-                    fit_change, window, self.earlier, self.attempt.rates, self.attempt.sockets
-                )
-            )
-            self._hops_to_fit = self._length // _SLIDES
-        return self._judged(self._jobs.pop().result()) if self._jobs and self._jobs[0].done() else None
-
-    def _judged(self, change: Change) -> Change | None:
-        fit_db, before = change.calibration.fit_db, self._fits_db[-1:]
-        self._fits_db.append(fit_db)
-        has_settled = any(abs(fit_db - each) < _BETTER_DB for each in before)
-        if fit_db > _LEAST_FIT_DB and (fit_db > _GOOD_FIT_DB or has_settled):
-            return change
-        if len(self._fits_db) >= _MOST_FITS:
-            raise InputError("The speaker's path does not hold still.")
-        return None
+        is_drift = model.drift_ppm != measured.model.drift_ppm
+        is_of_speakers = correction.secondary == correction.feedback and not is_drift
+        unmoved = (Move(),) * len(correction.secondary)
+        return Settled(
+            replace(measured, model=model, latency_ms=round_trip_ms(model.secondary, self._rates)),
+            correction._replace(secondary=unmoved, feedback=unmoved),
+            in_words(sockets.of(Role.SPEAKER), correction.secondary, model.rate_hz) if is_of_speakers else "",
+        )

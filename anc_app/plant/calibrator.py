@@ -23,7 +23,7 @@ from anc_app.realtime.channels import Mode, Sockets
 from anc_app.realtime.processor import START_UP_S
 from anc_app.realtime.signals import Signals
 
-_LISTEN_S, _BRIEFLY_S = 0.8, 0.5
+_LISTEN_S = 0.8
 _FEEDBACK_CHECK_S, _MEASURE_S, _MEASURE_DELAY_S = 0.7, 2.8, 1.2
 _A_REFERENCE_S, _A_SPEAKER = 0.15, 0.8  # each further one adds so much listening, or this share of probing
 # The standard deviations that count as feedback at each check; a faint probe is slow to show it. A false
@@ -34,7 +34,6 @@ _CHECKS = _HINT, SIGNIFICANT, SIGNIFICANT, SIGNIFICANT
 _FIRST_LEVEL = 10 ** (-78 / 20)
 _LOUDEST_PROBE = 0.2  # its RMS, as a share of the limit
 _ASKED_SHARE, _UNASKED_SHARE = 10 ** (8 / 10), 1.0
-_BELOW_EXPECTED = 10 ** (-18 / 20)  # the amplifier may have been turned up by so much
 _ABOVE_EARLIER_DB = 12.0
 _RAMP_STEP, _RAMP_STEP_S = 10 ** (3 / 20), 0.1
 _ECHO_SPREAD_S = 0.08
@@ -51,14 +50,12 @@ class Attempt:
     loudest: float  # the probe's RMS
     saved: Calibration | None = None  # gives the paths' shape, so that only delay and gain are measured
     wait_s: float = 0.0
-    asked_for: bool = True  # by the user, and not by the guard
+    asked_for: bool = True  # by the user, and not by the supervision
     is_last: bool = False
     least_power: float = 0.0  # of the probe, at the error microphone
     most_share: float = _ASKED_SHARE  # the same, relative to the noise
-    listen_s: float = _LISTEN_S
     mode: str = Mode.AUTO
     may_be_lone: bool = False  # the user named no inputs, so one of the two may have no microphone
-    gains: Samples | None = None  # of each speaker as it was, which tells where the ramp may begin
 
     @classmethod
     def first(cls, rates: Rates, sockets: Sockets, limit: float, saved: Calibration | None) -> "Attempt":
@@ -78,11 +75,6 @@ class Attempt:
         """The tries that the old one spoiled do not count."""
         return replace(self, is_last=not self.asked_for, least_power=0.0)
 
-    def under_control(self, secondary: Samples) -> "Attempt":
-        """The stream is running and the speaker's gain is roughly known, so this is quicker."""
-        gains = np.sum(secondary**2, axis=2).mean(axis=0)
-        return replace(self, wait_s=-START_UP_S / 2, listen_s=_BRIEFLY_S, gains=gains)
-
 
 def _hops(seconds: float) -> int:
     return round(seconds / HOP_S)
@@ -91,7 +83,7 @@ def _hops(seconds: float) -> int:
 class Listening:
     def __init__(self, attempt: Attempt) -> None:
         self.attempt, self._count = attempt, 0
-        listen_s = attempt.listen_s + _A_REFERENCE_S * len(attempt.sockets.references[1:])
+        listen_s = _LISTEN_S + _A_REFERENCE_S * len(attempt.sockets.references[1:])
         self._length = 1 + _hops(attempt.wait_s + START_UP_S) + _hops(listen_s)
         self._heard: deque[Signals] = deque(maxlen=_hops(listen_s))
 
@@ -124,10 +116,6 @@ class Ramping:
         self._loudest = np.full(len(attempt.sockets.speakers), attempt.loudest)
         self._patience_s = np.full(len(self._loudest), LONGEST_LATENCY_S + 3 * _RAMP_STEP_S)
         self.probe_level: Samples = np.minimum(_FIRST_LEVEL, self._loudest)
-        if attempt.gains is not None:
-            expected = _levels(noise.wanted_power, attempt.gains)
-            self._loudest = np.minimum(self._loudest, expected / _BELOW_EXPECTED)
-            self.probe_level = np.minimum(_BELOW_EXPECTED * expected, self._loudest)
 
     @property
     def progress(self) -> float:
@@ -144,8 +132,7 @@ class Ramping:
         gains = _gains(echoes)
         self._patience_s -= _RAMP_STEP_S * ((gains == 0) & (level == loudest))
         is_given_up = (gains == 0) & ((self._patience_s <= 0) | (loudest == 0))
-        was_heard = np.zeros(len(level), bool) if self.attempt.gains is None else self.attempt.gains > 0
-        if is_given_up.all() or (is_given_up & was_heard).any():
+        if is_given_up.all():
             raise refusals.unheard_probe(heard, ratio_db(level.max() ** 2), self.attempt.sockets)
         # The last step is no larger than it has to be.
         needed = np.minimum(_levels(self.noise.wanted_power, gains, int(np.sum(~is_given_up))), loudest)

@@ -9,6 +9,7 @@ from anc_app.numerics import TINY_POWER, Samples
 MOST_DRIFT_PPM = 250.0  # crystals are within 100 ppm each; more is no drift, but a wrong rate
 _SEARCHED_PPM, _PIECES = 800.0, 16
 _SIGNIFICANT = 5.0  # standard errors
+_MOST_CORRECTION_PPM = 15.0  # a faster change of the delay is a slip, and no error of the measured drift
 _LEAST_PPM = 0.5  # less is lost in what a changing gain or noise does to the measurement
 
 
@@ -58,3 +59,9 @@ def leftover_ppm(expected: Samples, heard: Samples, weights: Samples) -> tuple[f
 
 def is_significant(drift_ppm: float, error_ppm: float) -> bool:
     return abs(drift_ppm) > max(_SIGNIFICANT * error_ppm, _LEAST_PPM)
+
+
+def corrected_ppm(drift_ppm: float, delay: float, samples: int) -> float:
+    """The error of a measured drift adds up to a delay in so many samples, which measures it better."""
+    more_ppm = 1e6 * delay / max(1, samples)
+    return drift_ppm + more_ppm * (drift_ppm != 0 and abs(more_ppm) < _MOST_CORRECTION_PPM)

@@ -104,18 +104,11 @@ def _cleaned(taps: Samples, variance: Samples) -> tuple[Samples, Samples]:
     return padded(path, kept.start), uncertainty
 
 
-def whitened_for(
-    feedback: Samples, drive: Samples, reference: Samples, rate_hz: float
-) -> tuple[Samples, Samples, Samples]:
-    """The same for a known path, whose own error would count for most where all else is faint."""
-    return whitened_by_reference(
-        drive, reference, rate_hz, _ROUGH * float(np.vdot(feedback, feedback)) * power(drive)
-    )
-
-
 def rescaled(feedback: Samples, drive: Samples, reference: Samples, rate_hz: float) -> Samples:
     """A known path, with the gain that it has now."""
-    probe, heard, weights = whitened_for(feedback, drive, reference, rate_hz)
+    # Without a floor, the path's own error would count for most where all else is faint.
+    floor = _ROUGH * float(np.vdot(feedback, feedback)) * power(drive)
+    probe, heard, weights = whitened_by_reference(drive, reference, rate_hz, floor)
     expected = apply_fir(feedback, probe)
     return feedback * (weights @ (heard * expected)) / (weights @ expected**2 + TINY_POWER)
 

@@ -30,7 +30,7 @@ def loop_uncertainty(model: PlantModel) -> Samples:
     uncertainties[errors] += _own_error(model.secondary, uncertainties[errors])
     uncertainties[errors] += gains * np.minimum(_NEARER + (hz / _TURNED_HZ) ** 2, _MOST)
     uncertainties[errors, :, hz < lowest_played_hz(model)] += _LEFT_ALONE * gains.mean()
-    return uncertainties[list(model.routing)].mean(axis=1) * regridded(np.atleast_1d(model.wariness), len(hz))
+    return uncertainties[list(model.routing)].mean(axis=1)
 
 
 def _own_error(paths: Samples, uncertainties: Samples) -> Samples:

@@ -26,7 +26,6 @@ class PlantModel:
     uncertainty: Samples
     drift_ppm: float = 0.0  # positive when the round trip grows
     sample: int = 0  # of the run, at which the paths are these
-    wariness: Samples | float = 1.0  # by frequency: a factor on the uncertainty of the loop
     routing: tuple[int, ...] = ()  # the microphone that each reference is; by default, as `Mode.AUTO` gives
 
     def __post_init__(self) -> None:
@@ -88,6 +87,10 @@ class PlantModel:
         return replace(self, routing=tuple(routings.get(Mode(mode), self.routing)))
 
     @property
+    def is_measured(self) -> bool:
+        return bool(self.uncertainty.any())
+
+    @property
     def has_loop(self) -> bool:
         """A reference hears a speaker."""
         return any(self.lengths[each] for each in self.routing)
@@ -125,10 +128,6 @@ class PlantModel:
         """With the secondary paths multiplied."""
         gains = np.where(np.arange(len(self.paths)) < self.references, 1.0, gain)[:, None, None]
         return replace(self, paths=gains * self.paths, uncertainty=gains**2 * self.uncertainty)
-
-    def warier(self, bands: Samples) -> "PlantModel":
-        """With four times the uncertainty of the paths that close a loop, where `bands` is one."""
-        return replace(self, wariness=self.wariness * (1 + 3 * bands))
 
     def at(self, sample: int) -> "PlantModel":
         """As the drift leaves it."""

@@ -45,6 +45,11 @@ def find_echo(
     return Echo(lag, max(float(unbiased.sum()), float(match[lag] / energy[lag]) ** 2))
 
 
+def played_band(hz: Samples) -> Samples:
+    """The share of a probe's power that is worth playing at each frequency."""
+    return hz**4 / (hz**4 + _LOWEST_HZ**4)
+
+
 def probe_shape(noise: Samples, rate_hz: float) -> Samples:
     """A filter with an energy of one, which makes a white probe sound much like this noise.
 
@@ -52,9 +57,7 @@ def probe_shape(noise: Samples, rate_hz: float) -> Samples:
     everywhere else. The shape has minimum phase, so the probe's arrival stays where it was.
     """
     hz = np.fft.rfftfreq(GRID, 1 / rate_hz)
-    smooth = (
-        smoothed(np.atleast_2d(density(noise)).mean(axis=0), _SMOOTHING, 2) * hz**4 / (hz**4 + _LOWEST_HZ**4)
-    )
+    smooth = smoothed(np.atleast_2d(density(noise)).mean(axis=0), _SMOOTHING, 2) * played_band(hz)
     wanted = _WHITE_SHARE + (1 - _WHITE_SHARE) * smooth / (smooth.mean() + TINY_POWER)
     shape = minimum_phase(np.sqrt(wanted), PROBE_TAPS)
     return shape / np.sqrt(shape @ shape)

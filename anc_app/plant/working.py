@@ -29,8 +29,8 @@ class Working(NamedTuple):
     def signals(self, heard: Signals) -> Signals:
         heard_by, played_by = self.microphones, list(self.speakers)
         microphones, peaks, out_of_band, *played, end = heard
-        drive, drive_peaks, probe = (np.asarray(each)[played_by] for each in played)
-        return Signals(microphones[heard_by], peaks[heard_by], out_of_band, drive, drive_peaks, probe, end)
+        played = [np.asarray(each)[played_by] for each in played]
+        return Signals._make([microphones[heard_by], peaks[heard_by], out_of_band, *played, end])
 
     def narrowed(self, model: PlantModel) -> PlantModel:
         kept = np.ix_(self.microphones, self.speakers)

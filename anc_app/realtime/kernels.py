@@ -201,7 +201,9 @@ def _wanted_drive(state: Any, speaker: int, count: int) -> float:
     drive = _eased(state.gain) * _toward(0.0, anti_noise, state.limit)
     probe = state.unmuted * _probe(state, speaker, count)  # or its shape would ring on
     left = (load(state.words, END) - state.span - count) / state.closing
-    return _toward(0.0, drive + probe, state.limit) * _eased(max(0.0, min(state.alive, left)))
+    fade = _eased(max(0.0, min(state.alive, left)))
+    _row(state.shaped_probe, speaker)[count % RING] = _toward(0.0, probe, state.limit) * fade
+    return _toward(0.0, drive + probe, state.limit) * fade
 
 
 @kernel

@@ -29,13 +29,15 @@ class Signals(NamedTuple):
     drive: Samples  # as played: after the probe, the limiter and any fade
     drive_peaks: Samples  # its magnitude, or the limit where the card's frames between the samples met that
     probe: Samples  # its share of the drive, as it was before it was shaped: white
+    shaped_probe: Samples  # the same as it was played; with the anti-noise off, the drive is exactly this
     end: int = 0  # the number of the sample after the last
 
     @classmethod
     def of(cls, reference: Samples, error: Samples, drive: Samples) -> "Signals":
         """Signals that never had a higher rate."""
         microphones = np.concatenate([reference, error])
-        return cls(microphones, microphones, np.zeros_like(error), drive, np.abs(drive), np.zeros_like(drive))
+        probes = np.zeros((2, *drive.shape))
+        return cls(microphones, microphones, np.zeros_like(error), drive, np.abs(drive), *probes)
 
     @classmethod
     def joined(cls, stretches: Sequence["Signals"]) -> "Signals":
@@ -79,6 +81,10 @@ class Signals(NamedTuple):
     @property
     def error_clipped(self) -> NDArray[np.bool_]:
         return clipping(self.error_peak)
+
+    @property
+    def has_anti_noise(self) -> bool:
+        return not np.array_equal(self.drive, self.shaped_probe)
 
     @property
     def unplayed(self) -> slice:

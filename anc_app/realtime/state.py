@@ -56,6 +56,7 @@ def _shapes(channels: Channels, length: int) -> dict[str, tuple[str, tuple[int, 
         "drive": ("f8", (speakers, RING)),
         "drive_peaks": ("f8", (speakers, RING)),
         "probe": ("f8", (speakers, RING)),
+        "shaped_probe": ("f8", (speakers, RING)),
         # The callback's own.
         "probe_lines": ("f8", (speakers, 2 * PROBE_TAPS)),
         "trackers": ("f8", (microphones, 2)),

@@ -1,91 +1,102 @@
-"""What follows when a mute test has shown harm, in grades, and the words for it."""
+"""What follows when a mute test has shown harm. Each remedy makes the speaker quieter, or leaves it so."""
 
 from enum import Enum, auto
 
 import numpy as np
 
+from anc_app.dsp.rates import HOP_S
 from anc_app.dsp.spectra import GRID
 from anc_app.numerics import Samples
 from anc_app.safety.mute_test import Fault, Finding
-
-_MOST_FINDINGS = 6  # without a calm stretch; by then learning afresh is plainly no cure
-_MOST_WITHOUT_A_CURE = 3  # for a howl, which is loud each time, or a speaker that is not heard
-# Weights that only add their own sound give 2. A speaker three times too loud leaves the noise inverted, at
-# the level that a right model would estimate, so the mute test blames the weights.
-_OVERSHOOT = 2.3
-_LEAST_LEFT = 0.1  # of the noise, in the bands that are not given up; less would be worth under half a dB
-_WAITS_S = (2.0, 8.0)  # of silence, before each whole calibration
-_LOOKS = 2  # for a change, before those
-_PROVEN_S, _FORGIVEN_S = 2.0, 20.0  # control that helped so long, or lasted so long, shows that a remedy did
+from anc_app.supervision import RULES, from_db
 
 
 class Remedy(Enum):
-    RELEARN = auto()
-    DAMP = auto()  # the loop through a reference, in the bands that were harmed, and relearn
-    RESCALE = auto()  # the model, and relearn; for a run that cannot probe, as is the next
+    DAMP = auto()  # the margin has been raised, and that is all
+    RESTART = auto()  # adaptation, after a rest
+    LISTEN = auto()  # to the masked probe, with the anti-noise off; the rest are for a run that has no probe
+    RESCALE = auto()  # the model
     GIVE_UP_BANDS = auto()
-    TRACK = auto()
-    CALIBRATE = auto()
     STOP = auto()
 
 
 class Recovery:
+    """It outlasts any model, until the user resets or calibrates."""
+
     def __init__(self, *, can_probe: bool) -> None:
-        self._can_probe, self._probes, self._rings = can_probe, 0, 0
-        self.given_up: Samples = np.zeros(GRID // 2 + 1)
-        self._harmed: Samples = self.given_up
-        self.last_harmed: Samples = self.given_up
+        self._can_probe = can_probe
+        self.findings = self._of_the_model = self._calibrations = 0  # since the last calm stretch
+        self._calm_s = self.rest_s = 0.0
+        self._margin_db: Samples = np.zeros(GRID // 2 + 1)
+        self._harmed = self.given_up = np.zeros(GRID // 2 + 1)
 
     @property
-    def wait_s(self) -> float:
-        """Before the calibration that was last called for."""
-        return _WAITS_S[self._probes - _LOOKS - 1]
+    def margin(self) -> Samples:
+        """By frequency: a factor on the uncertainty of the paths that close a loop."""
+        return 10 ** (self._margin_db / 10)
 
-    def note_control(self, controlled_s: float, *, helps: bool) -> None:
-        if controlled_s >= (_PROVEN_S if helps else _FORGIVEN_S):
-            self._probes = 0
+    def count_hop(self, *, helps: bool) -> None:
+        """The anti-noise has played for one more."""
+        self._calm_s += HOP_S
+        self._margin_db = np.maximum(self._margin_db - RULES.margin_fall_db_per_s * HOP_S, 0)
+        if self._calm_s >= RULES.calm_s:
+            self.findings = self._of_the_model = 0
+        if self._calm_s >= (RULES.lasting_s if helps else RULES.calm_s):
+            self._calibrations = 0
 
-    def after_finding(self, finding: Finding, findings: int, *, has_loop: bool = False) -> Remedy:
-        self.last_harmed = finding.harmed
-        overshoots = findings > 1 and finding.louder_by > _OVERSHOOT
-        if finding.fault is Fault.WEIGHTS and findings < _MOST_FINDINGS and not overshoots:
-            return Remedy.DAMP if has_loop and finding.fed_back else Remedy.RELEARN
+    def after_finding(self, finding: Finding, *, has_loop: bool = False) -> Remedy:
+        """Also sets `rest_s`, for which the anti-noise is to stay off."""
+        if finding.fault is Fault.RINGING:
+            self._margin_db = self._margin_db + RULES.margin_db * finding.harmed
+            has_failed = self._can_probe and (self._margin_db.max() > RULES.most_margin_db or not has_loop)
+            self._margin_db = self._margin_db.clip(max=RULES.most_margin_db - has_failed * RULES.margin_db)
+            return Remedy.LISTEN if has_failed else Remedy.DAMP
+        # Harm that the probe does not confirm, and that stays away, was a sound that ceased in the test.
+        if self._can_probe and self._calm_s > RULES.lasting_s:
+            self.findings = self._of_the_model = 0
+        self.findings, self._calm_s = self.findings + 1, 0.0
+        # A speaker three times too loud leaves the noise inverted, at the level that a right model would
+        # estimate, so the mute test blames the weights.
+        overshoots = finding.louder_by > RULES.overshoot
+        of_weights = finding.fault is Fault.WEIGHTS and not (overshoots and self.findings > 1)
+        self._of_the_model += not of_weights
+        # The masked probe needs the longer rest to show what has changed, and loud harm calls for it too.
+        grade = (
+            self.findings - 1 + (finding.excess_db > RULES.leap_db or (self._can_probe and not of_weights))
+        )
+        self.rest_s = RULES.rests_s[min(grade, len(RULES.rests_s) - 1)]
+        if has_loop and finding.fed_back and (of_weights or self._of_the_model > 1):
+            self._margin_db = self._margin_db + RULES.margin_db * finding.harmed
         if self._can_probe:
-            return self._next_probe()
-        if finding.louder_by > _OVERSHOOT and findings < _MOST_WITHOUT_A_CURE:
+            return Remedy.LISTEN if not of_weights and self._of_the_model > 2 else Remedy.RESTART
+        if of_weights and self.findings < RULES.most_findings:
+            return Remedy.RESTART
+        return self._without_a_probe(finding, overshoots=overshoots)
+
+    def next_calibration(self) -> float | None:
+        """The wait before a whole calibration that the user has not asked for, or None after too many."""
+        self._calibrations, self._calm_s = self._calibrations + 1, 0.0
+        return RULES.waits_s[self._calibrations - 1] if self._calibrations <= len(RULES.waits_s) else None
+
+    def _without_a_probe(self, finding: Finding, *, overshoots: bool) -> Remedy:
+        most = RULES.most_findings // (1 if finding.fault is Fault.MODEL else 2)
+        if overshoots and self.findings < RULES.most_findings // 2:
             return Remedy.RESCALE
         self._harmed = np.maximum(self._harmed, finding.harmed)
-        if findings == 1:  # one test alone may have been unlucky
-            return Remedy.RELEARN
+        if self.findings == 1:  # one test alone may have been unlucky
+            return Remedy.RESTART
         self.given_up = self._harmed
-        most = _MOST_FINDINGS if finding.fault is Fault.MODEL else _MOST_WITHOUT_A_CURE
-        if findings >= most or finding.noise @ (1 - self.given_up) < _LEAST_LEFT * finding.noise.sum():
+        left = finding.noise @ (1 - self.given_up)  # a tenth of the noise is worth under half a dB
+        if self.findings >= most or left < from_db(-RULES.leap_db) * finding.noise.sum():
             return Remedy.STOP
-        return Remedy.GIVE_UP_BANDS if finding.harmed.any() else Remedy.RELEARN
-
-    def after_ringing(self, harmed: Samples) -> Remedy:
-        """Damping costs the least. If the loop rings again, its model may be stale."""
-        self.last_harmed, self._rings = harmed, self._rings + 1
-        return Remedy.TRACK if self._can_probe and self._rings % 2 == 0 else Remedy.DAMP
-
-    def after_failure(self) -> Remedy:
-        """A probe that the user did not ask for has failed."""
-        self.rule_out_tracking()
-        return self._next_probe()
-
-    def rule_out_tracking(self) -> None:
-        self._probes = max(self._probes, _LOOKS)
-
-    def _next_probe(self) -> Remedy:
-        self._probes += 1
-        if self._probes <= _LOOKS:
-            return Remedy.TRACK
-        return Remedy.CALIBRATE if self._probes <= _LOOKS + len(_WAITS_S) else Remedy.STOP
+        return Remedy.GIVE_UP_BANDS if finding.harmed.any() else Remedy.RESTART
 
 
 def what_was_heard(finding: Finding) -> str:
     if finding.fault is Fault.FUTILE:
         return "The speaker had no effect at the error microphone"
+    if finding.fault is Fault.RINGING:
+        return "The speaker keeps ringing through the reference microphone"
     return f"The speaker made the error microphone {finding.excess_db:.0f} dB louder than with control off"
 
 
@@ -94,17 +105,11 @@ def which_bands(harmed: Samples, rate_hz: float) -> str:
     return " and ".join(f"{low:.0f} to {high:.0f} Hz" for low, high in edges_hz.reshape(-1, 2))
 
 
-def last_word(finding: Finding, *, measured_again: bool) -> str:
-    remedy = "measuring again" if measured_again else "learning afresh"
+def last_word(finding: Finding) -> str:
     if finding.fault is Fault.FUTILE:
         advice = "Check that the speaker is on, and that the model of its path has the right gain."
     elif finding.fault is Fault.HOWL:
         advice = "It probably howls through the reference microphone. Move that away from the speaker."
-    elif measured_again:
-        advice = (
-            "Its path does not hold still, or the reference microphone hears it. Fix the speaker and the "
-            "microphones in place, and turn off the system's gain control."
-        )
     else:
         advice = "The model of its path is probably wrong, in sign or in delay. Measure the path again."
-    return f"{what_was_heard(finding)}, and {remedy} did not help. {advice}"
+    return f"{what_was_heard(finding)}, and learning again did not help. {advice}"

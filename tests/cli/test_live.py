@@ -69,7 +69,7 @@ def test_control_resumes_unattended_after_the_latency_slips(jack_room):
         process.terminate()
         summary = finish(process)
 
-    assert [event["kind"] for event in summary["events"]].count("measure_again") == 1
+    assert [event["kind"] for event in summary["events"]].count("calibrated") == 1
     assert summary["latency_ms"] > 1000 * (128 + 128) / 48_000
 
 

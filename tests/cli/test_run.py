@@ -10,7 +10,7 @@ from anc_app.rigs.wiring import Wiring
 
 @pytest.mark.parametrize("command", ["run", "calibrate"])
 def test_on_a_sound_card_the_machines_speed_bounds_the_length(anc, monkeypatch, command):
-    def affordable(_settings, rate_hz, _channels):
+    def affordable(_settings, rate_hz, _channels, **_):
         raise InputError(f"timed at {rate_hz:g} Hz")
 
     monkeypatch.setattr(

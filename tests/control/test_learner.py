@@ -98,11 +98,11 @@ def test_a_reference_that_clips_for_a_while_does_not_spoil_the_weights():
 
 
 @pytest.mark.parametrize("hiss", [0, 1e-3])
-def test_the_noise_is_cancelled_at_once_when_it_returns_from_silence(hiss):
+def test_the_noise_is_cancelled_with_no_learning_when_it_returns_from_silence(hiss):
     run = Scene.of(noise("broadband", 20) * ~between(2, 19, 20), hiss=hiss).replay()
 
-    assert run.reduction_db(19, 19.3) > 25
-    assert np.abs(run.drive[at(3) : at(19)]).max() < 0.02 * RMS
+    assert run.reduction_db(19.3, 19.4) > 25  # once the anti-noise has faded in again
+    assert not run.drive[at(3) : at(19)].any()
 
 
 def test_a_noise_that_begins_late_is_learned():

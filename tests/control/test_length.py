@@ -40,10 +40,17 @@ def test_a_given_path_gets_a_length_by_its_ringing_and_not_its_delay(ringing, ta
 
 
 @pytest.mark.parametrize(("mode", "references"), [("auto", 0), ("feedback", 1), ("hybrid", 1)])
-def test_a_given_path_gets_a_filter_that_is_sharp_enough_to_foretell_tones(mode, references):
+def test_a_given_path_gets_a_filter_that_is_sharp_enough_to_predict_tones(mode, references):
     taps = length.for_path(np.ones((1, 1, 1)), RATE, Settings(mode=mode), references)
 
     assert 0.12 <= taps / RATE < 0.24
+
+
+@pytest.mark.parametrize(("predicted_db", "taps"), [(25, 4096), (5, 1024)])
+def test_with_one_microphone_steady_tones_get_half_a_second_against_echo(predicted_db, taps):
+    lengths = length.candidates(Settings(), 8000, mode="feedback")
+
+    assert length.against_echo(1024, predicted_db, lengths) == taps
 
 
 def test_a_given_length_and_an_algorithm_with_no_block_solver_leave_no_choice():

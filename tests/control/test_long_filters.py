@@ -76,7 +76,7 @@ def test_weights_that_rest_on_a_quiet_first_moment_do_not_stop_the_learning():
     assert run.kinds == []
 
 
-def test_the_weights_outlast_a_pause_in_which_they_amplify_the_hiss():
+def test_the_weights_outlast_a_pause_in_which_they_would_amplify_the_hiss():
     scene, gate = Scene.of(seconds=8), ~between(2, 7, 8)
     first, second = RMS * np.random.default_rng(4).standard_normal((2, at(8)))
 
@@ -84,7 +84,7 @@ def test_the_weights_outlast_a_pause_in_which_they_amplify_the_hiss():
         scene.reference * gate + 3e-4 * first, scene.disturbance * gate + 3e-5 * second, scene.secondary
     ).replay(taps=TAPS)
 
-    assert run.reduction_db(4, 7) < -6
+    assert not run.drive[at(4) : at(7)].any()
     assert run.kinds == []
     assert run.reduction_db(7.3) > 35
 

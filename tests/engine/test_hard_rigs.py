@@ -25,14 +25,13 @@ def test_a_filter_that_grows_under_a_stale_model_does_not_blind_the_guard():
     stepper = Stepper()
     stepper.play(2)
     stepper.play(3, "amplifier=-10")  # the estimated disturbance is now 10 dB too loud
-    supervisor = stepper.engine._supervisor
+    control = stepper.engine._supervisor.control
 
-    supervisor.taps = 256
-    supervisor.replace_model(supervisor.loop.model)
+    control.change_model(60, taps=256)
     stepper.play(0.5)
 
     heard = stepper.track("disturbance", 0.5).var()
-    assert 10 * np.log10(supervisor.loop._guard._levels.off / heard) == pytest.approx(0, abs=3)
+    assert 10 * np.log10(control.loop.guard.heard_off / heard) == pytest.approx(0, abs=3)
     assert len(stepper.weights) == 256
 
 
@@ -44,8 +43,7 @@ def test_a_loop_that_rings_after_each_fresh_start_is_damped(monkeypatch):
     monkeypatch.setattr("anc_app.plant.feedback.has_tones", lambda *_: False)  # the ring stays in the path
     run = played(982, 20)
 
-    assert any("made the residual leap" in event.text for event in run.end.events)
-    assert reductions_db(run, 14).min() > 20  # rounding decides whether it takes a probe too, until 12 s
+    assert reductions_db(run, 14).min() > 20
 
 
 def test_a_spike_that_clips_the_error_microphone_does_not_hold_the_weights_down():
@@ -53,6 +51,17 @@ def test_a_spike_that_clips_the_error_microphone_does_not_hold_the_weights_down(
 
     assert spiked < 10
     assert after > 35
+
+
+def test_a_spike_beyond_the_output_limit_costs_no_more_than_its_own_ringing():
+    run = played(5078, 20)
+
+    spike = int(run.energies[0].argmax())
+    during, after = (
+        np.divide(*run.energies[:, spike + a : spike + b].sum(axis=1)) for a, b in ((0, 2), (8, 15))
+    )
+    assert during < 10 ** (12 / 10)  # no drive within the limit can cancel it
+    assert after > 10 ** (28 / 10)
 
 
 def test_a_faint_feedback_path_does_not_hide_the_drift():

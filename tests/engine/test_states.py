@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from anc_app.engine import fitting
-from anc_app.engine.commands import Calibrate, Toggle
+from anc_app.engine.commands import Calibrate, Reset, Toggle
 from anc_app.engine.events import Reason
 from anc_app.engine.states import TRANSITIONS, Phase, Switch, Transition, Trigger
 from anc_app.errors import InputError
@@ -134,3 +134,10 @@ def test_a_freeze_ends_when_a_calibration_replaces_its_filter():
 
     assert (run.kinds.count("unfrozen"), run.summary["state"]) == (1, "cancelling")
     assert run.drive[at(14) :].any()
+
+
+def test_a_reset_ends_a_freeze_and_says_so():
+    run = Scene.of().replay(schedule=((2, Toggle(Switch.FREEZE, True)), (3, Reset())))
+
+    assert run.kinds == ["command", "command", "unfrozen"]
+    assert run.reduction_db(5) > 25

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from anc_app.control.controller import Estimates
-from anc_app.dsp.rates import Rates
+from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.numerics import power
 from anc_app.realtime.signals import Signals
 from anc_app.safety.baseline import Levels
@@ -13,18 +13,17 @@ from anc_app.safety.divergence import DivergenceDetector, FutilityDetector
 RATES = Rates(8000)
 
 
-def hops_until_suspected(error_of, *, usual_off=1.0, played_before=100, drive=1.0):
+def hops_until_suspected(error_of, *, usual_off=1.0, played_before=100, drive=1.0, **options):
     """Noise and anti-noise have a power of one. `error_of` gets the anti-noise, a noise and the hop."""
-    detector, rng = DivergenceDetector(RATES), np.random.default_rng(0)
+    detector, rng = DivergenceDetector(RATES, **options), np.random.default_rng(0)
     for count in range(-played_before, 300):
         anti_noise, other = rng.standard_normal((2, 1, RATES.hop))
         error = 0.1 * other if count < 0 else error_of(anti_noise, other, count)
         estimates = Estimates(anti_noise, anti_noise[None, None], anti_noise, error - anti_noise)
         off = 1.0 if usual_off == 1 else power(error)
         levels = Levels(power(error), 1.0, 1.0, 1.0, off, usual_off)
-        if detector.suspects(
-            Signals.of(other, error, anti_noise * (drive if count >= 0 else 1)), estimates, levels, np.inf
-        ):
+        hop = Signals.of(other, error, anti_noise * (drive if count >= 0 else 1))
+        if detector.suspects(hop, estimates, levels, np.inf, (count + played_before + 1) * HOP_S):
             return count + 1
     return None
 
@@ -51,6 +50,26 @@ def test_a_howl_that_raises_the_baseline_with_it_is_suspected_by_its_level():
 
 def test_a_swell_that_is_unlike_the_anti_noise_is_never_suspected():
     assert hops_until_suspected(lambda _, other, __: other, usual_off=0.05) is None
+
+
+def test_a_loud_sound_with_a_faint_echo_is_left_alone_where_the_model_was_measured():
+    def voice(anti_noise, *_):
+        return 10 * np.roll(anti_noise, 9)
+
+    assert hops_until_suspected(voice) <= 4
+    assert hops_until_suspected(voice, echoes=True) == pytest.approx(200, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("limit", "error", "expected"), [(9.0, 1.0, True), (9.0, 0.1, False), (np.inf, 1.0, False)]
+)
+def test_a_reduction_that_only_the_model_claims_is_tested_while_the_limiter_is_closed(limit, error, expected):
+    detector, sound = DivergenceDetector(RATES), np.ones((1, RATES.hop))
+    given = Signals.of(sound, sound, sound), Estimates(sound, sound[None, None], sound, sound)
+
+    found = [detector.suspects(*given, Levels(error, 1.0, 4.0, 4.0, 4.0, 1.0), limit, 9.0) for _ in range(20)]
+
+    assert found[10::9] == [False, expected]
 
 
 @pytest.mark.parametrize(("error", "expected"), [(1.0, True), (0.1, False)])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from anc_app.safety.mute_test import Fault, Finding
 from tests.bench import RMS, Scene, at, bangs, between, delayed, duct, noise, voice
 from tests.stepper import Stepper
 
@@ -108,10 +109,10 @@ def test_a_howl_through_the_reference_is_stopped(algorithm):
     [later_by(6), later_by(1), lambda drive, span: -drive[span], lambda drive, span: 8 * drive[span]],
     ids=["slip", "slip of one sample", "wires swapped", "volume turned up"],
 )
-def test_a_changed_speaker_path_is_measured_again_and_control_resumes(fault):
+def test_a_changed_speaker_path_is_corrected_with_no_louder_probe_and_control_resumes(fault):
     run = Scene.of("fan", 20).but(speaker=changes_at(8, fault)).live()
 
-    assert run.kinds.count("measure_again") == 1
+    assert (run.kinds.count("measured"), run.kinds.count("measure_again")) == (1, 0)
     assert run.reduction_db(19) > 20
     assert run.loudest_second_db(7) < 10
 
@@ -145,13 +146,16 @@ def test_knocks_on_the_reference_microphone_are_not_taken_for_a_howl():
     assert run.reduction_db(5) > 35
 
 
-def test_mute_tests_that_keep_showing_nothing_call_for_a_measurement(monkeypatch):
-    monkeypatch.setattr("anc_app.safety.guard.concluded", lambda *_, **__: None)
+def test_mute_tests_that_keep_finding_harm_never_lead_to_an_audible_probe_or_a_stop(monkeypatch):
     stepper = Stepper(calibrate=True, taps=64, scenario={"rate_hz": 4000})
     stepper.play(8)
+    harm = Finding(Fault.MODEL, 5.0, np.zeros(513), np.ones(513), 1.0)
+    monkeypatch.setattr("anc_app.safety.guard.concluded", lambda *_, **__: harm)
     monkeypatch.setattr("anc_app.safety.guard.DivergenceDetector.suspects", lambda *_: True)
 
-    stepper.play(1.5)
+    stepper.play(30)
 
-    kinds = [event.kind for event in stepper.engine.snapshot.events]
-    assert kinds[1:] == ["trial", "trial", "trial", "measure_again"]
+    texts = [event.text for event in stepper.engine.snapshot.events]
+    assert "The speaker's path is as it was." in texts
+    assert stepper.engine.snapshot.stop is None
+    assert stepper.loudest_second_db(30) < 0.5

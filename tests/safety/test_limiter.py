@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from anc_app.realtime.signals import Signals
-from anc_app.safety.guard import Action, Judgement
+from anc_app.safety.guard import Judgement
 from anc_app.safety.limiter import AdaptiveLimiter
 from tests.bench import RMS, Scene, at, noise
 
 WEIGHTS, TONE = np.ones((1, 1, 1)), 0.01 * np.tile([1.0, -1.0], (1, 2))
-CALM, LOST = Judgement(Action.DRIVE), Judgement(Action.DRIVE, lost_control=True)
+CALM, LOST = Judgement(True), Judgement(True, has_leapt=True)
 
 
 def spiked(seconds):
@@ -25,7 +25,7 @@ def levels(limiter, hops, *, plays=True):
     found = []
     for factor, judgement in hops:
         limiter.add(factor * TONE)
-        limiter.follow(WEIGHTS, Signals.of(TONE, TONE, plays * TONE), judgement, may_howl=True)
+        limiter.follow(WEIGHTS, Signals.of(TONE, TONE, plays * TONE), judgement, 1.0, may_howl=True)
         found.append(limiter.level)
     return np.array(found)
 
@@ -54,14 +54,14 @@ def test_a_howl_that_swells_before_it_is_heard_is_stopped_there_too_on_a_rig_tha
     assert levels(AdaptiveLimiter(1, 4), [(1, CALM)] * 200 + swell + [(64, LOST)])[-1] < 0.02
 
 
-def test_a_pause_does_not_lower_the_limit_of_a_rig_that_has_helped():
-    helped, pause = [(1, CALM._replace(helps=True))] * 20, [(1e-3, CALM)] * 1000
+def test_a_spike_that_reaches_the_users_limit_explains_the_leap_that_follows():
     limiter = AdaptiveLimiter(1, 4)
-    levels(limiter, helped)
-    for factor, judgement in pause:
-        limiter.follow(WEIGHTS, Signals.of(TONE, TONE, factor * TONE), judgement, may_howl=True)
+    levels(limiter, [(1, CALM)] * 20)
 
-    assert levels(limiter, [(1, LOST)])[0] > 0.01
+    limiter.follow(WEIGHTS, Signals.of(TONE, TONE, np.sign(TONE)), CALM, 1.0, may_howl=True)
+
+    after = levels(limiter, [(1, LOST)] * 20)
+    assert (after[:10].min(), after[-1] < 0.1) == (math.inf, True)
 
 
 def test_a_drive_that_jumps_under_control_is_left_alone():
@@ -79,14 +79,16 @@ def test_a_drive_that_still_presses_on_the_limit_is_let_go_only_slowly():
     levels(limiter, [(1, CALM)] * 20 + [(1, LOST)])
 
     for _ in range(50):
-        limiter.follow(WEIGHTS, Signals.of(TONE, TONE, np.sign(TONE) * limiter.level), CALM, may_howl=True)
+        limiter.follow(
+            WEIGHTS, Signals.of(TONE, TONE, np.sign(TONE) * limiter.level), CALM, 1.0, may_howl=True
+        )
 
     assert limiter.level == pytest.approx(2 * 0.013, rel=0.1)
 
 
 def test_the_zeros_before_a_run_are_no_part_of_the_usual_level():
     limiter = AdaptiveLimiter(1, 4)
-    limiter.distrust()
+    limiter.close()
     levels(limiter, [(1, CALM)], plays=False)
 
     assert levels(limiter, [(1, CALM)] * 10).min() > 0.01
@@ -94,7 +96,7 @@ def test_the_zeros_before_a_run_are_no_part_of_the_usual_level():
 
 def test_a_backlog_in_which_nothing_played_does_not_use_up_the_soft_start():
     limiter = AdaptiveLimiter(1, 4)
-    limiter.distrust()
+    limiter.close()
 
     levels(limiter, [(1, CALM)] * 300, plays=False)
 

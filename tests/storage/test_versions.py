@@ -64,7 +64,7 @@ def test_a_recording_of_version_1_keeps_opening():
     assert history.changes == [(160, Toggle(Switch.FREEZE, False)), (160, Tune(Tunable.FORGETTING, 0.999))]
     assert (history.gaps, history.doubts) == ([range(160, 320)], [480])
     assert (history.end, history.reduction_db) == (800, 12.5)
-    assert [stage[1:] for stage in history.stages] == [(0, 0, 64, False), (480, 640, 64, False)]
+    assert [stage[1:] for stage in history.stages] == [(0, 0, 64, False, ()), (480, 640, 64, False, ())]
     first, second = (stage.calibration for stage in history.stages)
     assert first.model.secondary.tolist() == [[[0, 0.5, -0.25]]]
     assert first.model.feedback.tolist() == [[[0, 0, 0.125]]]

@@ -110,11 +110,13 @@ def _in_mode(stage: Stage, mode: str) -> Stage:
 
 
 def _with_path(stage: Stage, path: Samples | None) -> Stage:
-    return stage if path is None else _with_paths(stage, path, stage.calibration.model.feedback)
+    if path is None:
+        return stage
+    return _with_paths(stage, path, stage.calibration.model.feedback)._replace(corrections=())
 
 
 def _without_feedback(stage: Stage) -> Stage:
-    """It is out of the reference already. A silent path leaves the controller as wary as it was."""
+    """It is out of the reference already. A silent path keeps the constraint on the loop's gain."""
     model = stage.calibration.model
     return _with_paths(
         stage, model.secondary, None if model.feedback is None else 0 * model.feedback[..., :1]

@@ -1,8 +1,8 @@
 """What the microphones of a recorded run would have heard with the speaker off."""
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,15 @@ from anc_app.dsp.fir import FirMatrix
 from anc_app.dsp.rates import HOP_S
 from anc_app.engine.plan import Stage
 from anc_app.numerics import Samples
+from anc_app.plant.model import PlantModel
 from anc_app.storage.recordings.reader import Recording
+
+
+class _Span(NamedTuple):
+    first: float
+    stop: float
+    model: PlantModel
+    paths: FirMatrix
 
 
 class ChangingPlant:
@@ -22,11 +30,9 @@ class ChangingPlant:
         The first `early` taps of the paths are left out.
         """
         self._taps = np.s_[rows, :, early:]
-        firsts = [0, *(stage.measured_from for stage in stages[1:]), math.inf]
-        self._spans = [
-            (first, stop, stage.calibration.model, FirMatrix(stage.calibration.model.paths[self._taps]))
-            for (first, stop), stage in zip(itertools.pairwise(firsts), stages, strict=True)
-        ]
+        self._coming = _models(stages)
+        self._next = next(self._coming)
+        self._spans: list[_Span] = []  # of the models that still ring
         self._now, self._microphones = start, len(stages[0].calibration.model.paths[rows])
         self._hop = round(HOP_S * stages[0].calibration.model.rate_hz)
         self._drifts = any(stage.calibration.model.drift_ppm for stage in stages)
@@ -38,12 +44,26 @@ class ChangingPlant:
     def _piece(self, block: Samples) -> Samples:
         start, self._now = self._now, self._now + block.shape[1]
         frames, heard = np.arange(start, self._now), np.zeros((self._microphones, block.shape[1]))
+        while self._next[0] < self._now:
+            (first, model), self._next = self._next, next(self._coming, (math.inf, self._next[1]))
+            if self._next[0] + model.paths.shape[2] > start:
+                self._spans.append(_Span(first, self._next[0], model, FirMatrix(model.paths[self._taps])))
+        self._spans = [each for each in self._spans if start < each.stop + each.model.paths.shape[2]]
         for first, stop, model, paths in self._spans:
-            if first < self._now and start < stop + model.paths.shape[2]:
-                if model.drift_ppm:
-                    paths.retune(model.at((start + self._now) // 2).paths[self._taps])
-                heard += paths.process(block * ((first <= frames) & (frames < stop)))
+            if model.drift_ppm:
+                paths.retune(model.at((start + self._now) // 2).paths[self._taps])
+            heard += paths.process(block * ((first <= frames) & (frames < stop)))
         return heard
+
+
+def _models(stages: Sequence[Stage]) -> Iterator[tuple[float, PlantModel]]:
+    """Each with the frame from which it holds. A night may have thousands, so they are made one by one."""
+    for stage, following in zip(stages, [*stages[1:], None], strict=True):
+        model = stage.calibration.model
+        yield 0 if stage is stages[0] else stage.measured_from, model
+        for frame, correction in stage.corrections:
+            if following is None or frame < following.measured_from:
+                yield frame, correction.applied_to(model, frame)
 
 
 def ringing(recording: Recording) -> int:

@@ -16,5 +16,6 @@ class Mark(StrEnum):
     COMMAND = "command"
     MEASURING = "measuring"
     CALIBRATION = "calibration"
+    CORRECTION = "correction"
     GAP = "gap"
     END = "end"

@@ -18,10 +18,12 @@ from anc_app.engine.settings import LOWEST_RATE_HZ, Settings
 from anc_app.engine.states import Switch
 from anc_app.errors import InputError, check_range
 from anc_app.plant.calibration import Calibration
+from anc_app.plant.correction import Correction
 from anc_app.realtime.channels import MOST_CHANNELS, Channels, Sockets
 from anc_app.storage import calibrations, settings_files
 from anc_app.storage.audio import AudioFile
 from anc_app.storage.files import check_readable
+from anc_app.storage.recordings import corrections
 from anc_app.storage.recordings.layout import (
     AUDIO,
     CALIBRATIONS,
@@ -46,7 +48,7 @@ class History:
     changes: list[tuple[int, Command]] = field(default_factory=list)
     unknown_changes: set[str] = field(default_factory=set)  # by name; a later release made them
     gaps: list[range] = field(default_factory=list)
-    doubts: list[int] = field(default_factory=list)  # where the guard gave up on a calibration
+    doubts: list[int] = field(default_factory=list)  # where the run found that it had to measure again
     end: int | None = None  # None if the recording was cut off
     reduction_db: float | None = None  # as the run estimated it at that end
 
@@ -141,6 +143,7 @@ def _manifest(path: Path) -> dict[str, Any]:
 
 def _history(folder: Path, rate_hz: float, channels: Channels) -> History:
     history, measuring, earlier = History(), 0, 0
+    later: list[list[tuple[int, Correction]]] = []  # the corrections of each stage
     for place, line in _lines(folder / EVENTS):
         with _blaming(place):
             frame, kind = _count(line, "frame"), _value(line, "kind", str).strip().casefold()
@@ -164,6 +167,11 @@ def _history(folder: Path, rate_hz: float, channels: Channels) -> History:
                     )
                 )
                 earlier = measuring
+                later.append([])
+            elif kind == Mark.CORRECTION:
+                if not history.stages or frame < (later[-1][-1][0] if later[-1] else earlier):
+                    raise ValueError("this correction is out of order")
+                later[-1].append((frame, corrections.from_line(line, history.stages[-1].calibration.model)))
             elif kind == Mark.GAP:
                 history.gaps.append(range(frame, frame + _count(line, "frames")))
             elif kind == EventKind.MEASURE_AGAIN:
@@ -172,6 +180,9 @@ def _history(folder: Path, rate_hz: float, channels: Channels) -> History:
                 figure = _value(line, "estimated_reduction_db", int, float, type(None))
                 history.end = frame
                 history.reduction_db = figure if figure is not None and math.isfinite(figure) else None
+    history.stages = [
+        stage._replace(corrections=tuple(own)) for stage, own in zip(history.stages, later, strict=True)
+    ]
     return history
 
 

@@ -1,19 +1,21 @@
 """Starts and stops the recordings of a run, and tells them what happens in it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from anc_app.analysis.summary import Summary
 from anc_app.engine.commands import Command, Record
 from anc_app.engine.engine import Engine
-from anc_app.engine.events import CalibratedEvent, Event, EventKind, News
+from anc_app.engine.events import Event, EventKind, ModelChange, News
 from anc_app.engine.snapshot import Snapshot, Turn
 from anc_app.engine.states import Phase
+from anc_app.storage.recordings import corrections
 from anc_app.storage.recordings.active import ActiveRecording
 from anc_app.storage.recordings.layout import FOLDER, Mark
 from anc_app.storage.recordings.writer import Opening
 
 _CLOSING_S = 2.0  # how long the end of a live run waits for the disk
-_WITH_A_MODEL = Phase.CONTROLLING, Phase.STOPPED
+_WITH_A_MODEL = Phase.CONTROLLING, Phase.IDLE, Phase.STOPPED
 
 
 class Recorder:
@@ -34,6 +36,7 @@ class Recorder:
         self._engine, self._source, self._live, self._parent = engine, source, live, parent
         self._wanted = wanted
         self._active: ActiveRecording | None = None
+        self._logged: ModelChange | None = None
         self.recordings: tuple[ActiveRecording, ...] = ()
         engine.attach(self)
         engine.subscribe(self._log)
@@ -87,8 +90,8 @@ class Recorder:
         )
         active = self._active = ActiveRecording(self._engine.ring, self._parent, opening)
         self.recordings += (active,)
-        if now.calibration is not None:
-            active.log_calibration(sample, now.calibration, now.taps)
+        if now.current is not None:
+            self._log_model(active, sample, replace(now.current, is_instant=False, held=False))
         if now.phase not in _WITH_A_MODEL:
             active.log(sample, Mark.MEASURING)
 
@@ -97,13 +100,24 @@ class Recorder:
             return
         if isinstance(news, Event):
             active.log(self._sample(news.seconds), news.kind, text=news.text)
+        elif isinstance(news, ModelChange):
+            # Live, the sound went on while the new filter warmed up, and the speaker uses it only from now.
+            self._log_model(active, active.heard, news)
         elif news.before in _WITH_A_MODEL and news.after not in _WITH_A_MODEL:
             active.log(self._sample(news.seconds), Mark.MEASURING)
-        if isinstance(news, CalibratedEvent):
-            if news.kind in (EventKind.LENGTHENED, EventKind.MODE):  # to a replay, an instant measurement
-                active.log(active.heard, Mark.MEASURING)
-            # Live, the sound went on while the new filter warmed up, and the speaker uses it only from now.
-            active.log_calibration(active.heard, news.calibration, news.taps, held=news.held)
+
+    def _log_model(self, active: ActiveRecording, sample: int, now: ModelChange) -> None:
+        if now.measured is None:
+            return
+        last, self._logged = self._logged, now
+        if last and now.is_instant and now.measured is last.measured and now.taps == last.taps:
+            active.log(sample, Mark.CORRECTION, **corrections.as_line(now.correction))
+            return
+        if now.is_instant:  # to a replay, a measurement that takes no time
+            active.log(sample, Mark.MEASURING)
+        active.log_calibration(sample, now.measured, now.taps, held=now.held)
+        if not now.correction.is_none:
+            active.log(sample, Mark.CORRECTION, **corrections.as_line(now.correction))
 
     def _stop(self) -> None:
         if self._active is not None:

@@ -94,8 +94,8 @@ from anc_app.engine.supervisor import Supervisor
 from anc_app.view.window import theme
 from anc_app.view.window.main import Window
 
-# The guard's last word comes at once. A real one follows half a minute of measuring again.
-Supervisor._measure = lambda self, *_: self.halt(Reason.SPEAKER_MADE_IT_LOUDER, "It howled.")
+# The stop comes at once. A real one follows half a minute of measuring again.
+Supervisor._calibrate = lambda self, *_: self.halt(Reason.SPEAKER_MADE_IT_LOUDER, "It howled.")
 app = theme.application()
 
 def act():

@@ -77,7 +77,8 @@ def test_control_off_keeps_the_filter_and_freeze_holds_it_while_it_plays(desk):
 
     desk.click(buttons.reset)
     desk.play(0.1)
-    assert not desk.weights.any()
+    assert not np.allclose(desk.weights, learned)
+    assert (desk.window.headline.state.text(), buttons.freeze.isChecked()) == ("Cancelling", False)
     assert not buttons.calibrate.isEnabled()  # this stepper, like a replay, was given its path
 
 

@@ -1,10 +1,11 @@
-"""A rig that changes is measured again under control, and the run says what changed."""
+"""A rig that changes is corrected or measured again under control, and the run says what changed."""
 
 import numpy as np
 import pytest
 
 from anc_app.engine import commands
 from anc_app.engine.states import Phase
+from anc_app.rigs.air import Feedback
 from tests.bench import RMS, Scene, at, bangs, between, noise
 from tests.stepper import Stepper
 
@@ -53,13 +54,37 @@ def test_a_slow_divergence_is_measured_while_the_weights_play_on():
     assert stepper.reduction_db(2) > before_db - 4
 
 
-def test_weights_that_still_help_play_on_while_the_path_is_measured():
+def test_weights_that_still_help_play_on_while_a_gain_is_corrected():
     stepper, _ = running()
 
-    stepper.play(8, "amplifier=-4")
+    stepper.play(11, "amplifier=-4")
 
     assert told(stepper, "measured")
-    assert stepper.loudest_second_db(9) < -8
+    assert not told(stepper, "measure_again")
+    assert stepper.loudest_second_db(12) < -8
+
+
+def test_a_slip_too_large_to_correct_is_measured_with_a_masked_probe_and_moves_the_feedback_path_too():
+    stepper, before_db = running(noise="hum")
+
+    stepper.play(9, "slip=40")
+
+    assert "masked" in told(stepper, "measure_again")[-1] or "faint" in told(stepper, "measure_again")[-1]
+    assert told(stepper, "measured") == ["The speaker is heard 40.0 ms later."]
+    assert stepper.loudest_second_db(8) < 1
+    assert stepper.reduction_db(1) > before_db - 5
+
+
+def test_a_reference_that_is_moved_next_to_the_speaker_is_calibrated_again():
+    stepper = Stepper(calibrate=True, taps=512, scenario={"rate_hz": 4000})
+    stepper.play(8)
+
+    stepper.rig.feedback = Feedback(np.pad(2.5 * stepper.rig.secondary, [(0, 0), (0, 0), (20, 0)]), 4000)
+    stepper.play(30)
+
+    assert "reference microphone no longer hears the speaker as it did" in told(stepper, "measure_again")[-1]
+    assert stepper.engine.snapshot.calibration.model.feedback is not None
+    assert stepper.reduction_db(2) > 6  # the speaker is now louder there than the noise
 
 
 def test_a_source_that_moves_is_learned_and_not_probed_for():
@@ -81,10 +106,11 @@ def test_other_sound_raises_no_probe(sound):
 
 
 def test_a_bang_does_not_set_the_probes_level():
-    def softer(drive, span):
-        return drive[span] * (0.3 if span.start >= at(7) else 1)
+    def later(drive, span):
+        delay = 60 * (span.start >= at(7))
+        return drive[span.start - delay : span.stop - delay]
 
-    scene = Scene.of(seconds=14).but(speaker=softer)
+    scene = Scene.of("hum", 14).but(speaker=later)
     started_s = next(e["seconds"] for e in scene.live().summary["events"] if e["kind"] == "measure_again")
 
     run = scene.but(other_sound=bangs(14, [started_s + 0.25], 40 * RMS)).live()
@@ -95,7 +121,7 @@ def test_a_bang_does_not_set_the_probes_level():
 
 def test_mute_silences_the_probe_and_it_starts_over():
     stepper, before_db = running()
-    stepper.play(2.5, "slip=2")
+    stepper.play(2.5, "listener=30")
     assert stepper.engine.snapshot.phase is Phase.TRACKING
 
     stepper.play(1, "mute=on")

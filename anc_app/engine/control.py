@@ -1,0 +1,254 @@
+"""All that a run has while it has a model, and what it does about each finding of the supervision.
+
+| Question                             | Asked of                      | May lead to                        |
+| Is the noise present?                | `ControlLoop.presence`        | the idle phase, or another mode    |
+| Is the plant model still right?      | `Tracker`                     | a correction, or any measurement   |
+| Is the speaker doing harm right now? | `ControlLoop.guard`           | a rest, or a masked measurement    |
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from anc_app.control.length import candidates, sharp
+from anc_app.dsp.rates import Rates
+from anc_app.engine.control_loop import RELEARNED_HOPS, ControlLoop, ControlResult
+from anc_app.engine.events import Event, EventKind, ModelChange, Reason
+from anc_app.engine.plan import Plan
+from anc_app.engine.review import Reviewer
+from anc_app.engine.settings import Settings
+from anc_app.engine.tracking import Tracker
+from anc_app.numerics import ratio_db
+from anc_app.plant.calibration import Calibration
+from anc_app.plant.model_error import Outcome, Verdict
+from anc_app.realtime.channels import Mode
+from anc_app.realtime.processor import Parameters
+from anc_app.realtime.signals import Signals
+from anc_app.safety.mute_test import Fault, Finding
+from anc_app.safety.recovery import Recovery, Remedy, last_word, what_was_heard, which_bands
+from anc_app.supervision import RULES
+
+
+class Need(Enum):
+    SUSPECTED = auto()  # by the guard. The measurement must stay masked.
+    SMALL = auto()  # the probe has shown a change, and control goes on, but does worse
+    LARGE = auto()  # the model would lead the learner astray, so the measurement has to succeed
+
+
+class Remeasure(NamedTuple):
+    why: str
+    need: Need
+    residual_share: float = 1.0  # of the noise's power, as it was before the change
+
+
+class Recalibrate(NamedTuple):
+    why: str
+
+
+class Halt(NamedTuple):
+    reason: Reason
+    message: str
+
+
+class FilterDropped(NamedTuple):
+    """A freeze holds one filter, and ends when another takes its place."""
+
+
+Order = Remeasure | Recalibrate | Halt | FilterDropped
+Output = Event | ModelChange | Order
+
+
+class Control:
+    """It yields what happened, and orders for the supervisor, who alone changes the phase."""
+
+    def __init__(
+        self,
+        first: ModelChange,
+        rates: Rates,
+        settings: Settings,
+        plan: Plan,
+        past: Sequence[Signals],
+        recovery: Recovery,
+        reviewer: Reviewer,
+    ) -> None:
+        self._rates, self._plan, self._reviewer = rates, plan, reviewer
+        self.current, self.settings, self.recovery = first, settings, recovery
+        self._sample, self._learns = round(first.seconds * rates.control_hz), True
+        self._with_references = first  # the last model whose reference microphones worked
+        self.loop = ControlLoop(first.model, first.taps, rates, settings, past)
+        self._tracker = None
+        if plan.can_probe and first.measured is not None:
+            self._tracker = Tracker(first.measured, first.correction, rates, self._sample)
+
+    def parameters(self, limit: float, *, probes: bool) -> Parameters:
+        if self._tracker is None or not probes:
+            return self.loop.parameters(limit, 0.0)
+        probe = self._tracker.probe
+        levels = probe.levels.clip(max=limit / RULES.probe_crest)
+        playing = self.loop.parameters(limit, RULES.probe_crest * float(levels.max()))
+        return replace(playing, probe_level=levels, probe_shape=probe.shape)
+
+    def process(
+        self,
+        hop: Signals,
+        settings: Settings,
+        *,
+        drive: bool,
+        learn: bool,
+        frozen: bool,
+        probe_share: float | None = None,
+    ) -> ControlResult:
+        """A measurement that is under way gives its `probe_share`."""
+        self._sample, self.settings, self._learns = hop.end, settings, learn
+        if probe_share is None and self._tracker and self._tracker.estimator.is_undecided:
+            drive, learn = drive and self.loop.plays, learn and not self.loop.plays
+            if drive and not frozen:
+                self.loop.fall_back()
+        result = self.loop.process(settings, self.recovery, drive=drive, learn=learn, frozen=frozen)
+        if result.judgement.drives:
+            self.recovery.count_hop(helps=result.judgement.helps)
+        if self._tracker:
+            self._tracker.shape_probe(self.loop, result, probe_share or 0.0)
+        return result
+
+    def supervise(self, hop: Signals, result: ControlResult) -> Iterator[Output]:
+        """Call it after `process`, unless the paths are being measured or the run has stopped."""
+        judgement = result.judgement
+        if result.path_changed:
+            yield self._event(EventKind.RELEARN, "The noise or its path has changed. Learning again.")
+        if judgement.began_mute_test:
+            yield self._event(
+                EventKind.MUTE_TEST, "Turned the speaker off for a moment, to hear whether it helps."
+            )
+        if judgement.finding is not None:
+            yield from self._answer_harm(judgement.finding)
+        elif self._tracker is None:
+            return
+        elif outcome := self._tracker.listen(hop, self.loop, result):
+            yield from self._answer_probe(self._tracker, outcome)
+        elif self._is_in_the_wrong_mode:
+            yield from self._change_mode()
+        else:
+            yield from self._review(hop, result)
+
+    def change_model(self, hops: int | None, **changes: Any) -> ModelChange:
+        """The one way by which the model, or the filter's length, changes. It resets all that rests on them.
+
+        The learner restarts from so many of the last hops, for which the new model must hold. With None, the
+        change is so slight that the learner goes on.
+        """
+        earlier = self.current
+        now = self.current = earlier.followed_by(self._sample, self._rates.control_hz, **changes)
+        is_measured = now.measured is not earlier.measured or "model" in changes
+        may_learn = self._learns and self.loop.presence.is_present
+        self.loop.change_model(
+            now.model, now.taps, self.settings, hops and hops * may_learn, is_measured=is_measured
+        )
+        if self._tracker and now.measured:
+            self._tracker.probe.use_model(now.model)
+            if now.measured is not earlier.measured or not now.is_instant:
+                self._tracker.begin(now.measured, now.correction, self._sample)
+        if hops is not None:
+            self._reviewer.begin(outdated=now.model is not earlier.model)
+        return now
+
+    def adopt(self, found: Calibration, taps: int, *, held: bool) -> ModelChange:
+        """A measurement has ended, during which the anti-noise was `held` or off."""
+        self._learns = True
+        return self.change_model(RELEARNED_HOPS, measured=found, taps=taps, held=held, is_instant=False)
+
+    def _event(self, kind: EventKind, text: str) -> Event:
+        return Event(self._sample / self._rates.control_hz, kind, text)
+
+    def _answer_harm(self, finding: Finding) -> Iterator[Output]:
+        loop, recovery, why = self.loop, self.recovery, f"{what_was_heard(finding)}."
+        remedy = recovery.after_finding(finding, has_loop=loop.model.has_loop)
+        if remedy is Remedy.DAMP:
+            loop.damp()
+            return
+        if remedy is Remedy.STOP:
+            is_futile = finding.fault is Fault.FUTILE
+            yield Halt(
+                Reason.SPEAKER_NOT_HEARD if is_futile else Reason.SPEAKER_MADE_IT_LOUDER, last_word(finding)
+            )
+            return
+        if remedy is Remedy.RESCALE:
+            yield self.change_model(0, model=loop.model.louder(finding.louder_by))
+            why += f" Its model seems {ratio_db(finding.louder_by**2):.0f} dB too faint, and is turned up."
+        if remedy is Remedy.GIVE_UP_BANDS:
+            bands = which_bands(recovery.given_up, self._rates.control_hz)
+            why += f" The model seems wrong from {bands}, which is now left alone."
+        loop.restart(recovery.given_up, falls_back=recovery.findings == 1)
+        loop.guard.rest(recovery.rest_s)
+        if remedy is Remedy.LISTEN:
+            yield Remeasure(why, Need.SUSPECTED)
+        else:
+            yield self._event(EventKind.RELEARN, f"{why} Learning again.")
+        yield FilterDropped()
+
+    def _answer_probe(self, tracker: Tracker, outcome: Outcome) -> Iterator[Output]:
+        estimator = tracker.estimator
+        if (correction := estimator.correction) is not self.current.correction:
+            has_moved = correction.has_moves or self.current.correction.has_moves
+            yield self.change_model(outcome.hops if has_moved else None, correction=correction)
+        if outcome.verdict is Verdict.CORRECTED:
+            return
+        if outcome.verdict is Verdict.SETTLED:
+            measured, correction, text = tracker.settled(self._plan.sockets, self._sample)
+            if measured is self.current.measured:
+                tracker.begin(measured, correction, self._sample)
+            else:
+                yield self.change_model(None, measured=measured, correction=correction)
+                self._reviewer.begin(outdated=bool(text))
+            yield from [self._event(EventKind.MEASURED, text)] if text else ()
+        elif not self.loop.presence.is_present:
+            return  # the estimator says it again when the noise is back, and can mask the probe
+        elif outcome.verdict is Verdict.CALIBRATE:
+            yield Recalibrate("The reference microphone no longer hears the speaker as it did.")
+        # The learner makes up for a small error at tones, and measuring there would silence the anti-noise.
+        elif estimator.is_undecided or (self.loop.plays and self.loop.model.mode is Mode.FEEDFORWARD):
+            why = "The speaker is no longer heard as it was."
+            need = Need.LARGE if estimator.is_undecided else Need.SMALL
+            yield Remeasure(why, need, outcome.residual_share or 1.0)
+
+    @property
+    def _is_in_the_wrong_mode(self) -> bool:
+        is_dead = self.loop.presence.reference_is_dead and self.settings.mode != Mode.FEEDFORWARD
+        return self.loop.model.mode is not (Mode.FEEDBACK if is_dead else self._with_references.model.mode)
+
+    def _change_mode(self) -> Iterator[Output]:
+        calibration, earlier = self.current.calibration, self._with_references
+        assert calibration is not None
+        if is_back := calibration.model.mode is Mode.FEEDBACK:
+            model, taps = replace(calibration.model, routing=earlier.model.routing), earlier.taps
+            text = "The reference is back."
+        else:
+            self._with_references, rate_hz = self.current, self._rates.control_hz
+            model = calibration.model.in_mode(Mode.FEEDBACK)
+            taps = max(self.current.taps, sharp(candidates(self.settings, rate_hz), rate_hz)[0])
+            text = (
+                "The reference has gone dead, but not the noise. Until it is back, only tones are cancelled."
+            )
+        yield FilterDropped()
+        self._learns = True
+        hops = 0 if is_back else RELEARNED_HOPS  # the past has no reference in it
+        yield self.change_model(hops, measured=replace(calibration, model=model), taps=taps, held=False)
+        yield self._event(EventKind.MODE, text)
+
+    def _review(self, hop: Signals, result: ControlResult) -> Iterator[Output]:
+        reviewer, is_disturbed = self._reviewer, result.path_changed or result.is_passing
+        if is_disturbed or not (self._learns and self.loop.plays and self.loop.presence.is_usual):
+            reviewer.interrupt()
+            return
+        earlier = reviewer.report
+        reviewer.follow(hop, result, self.loop.model, self.settings)
+        assert earlier is not None
+        assert reviewer.report is not None
+        if (taps := reviewer.report.prediction.taps) > self.current.taps:
+            yield self.change_model(RELEARNED_HOPS, taps=taps)
+            yield self._event(
+                EventKind.LENGTHENED, f"The filter now has {taps} taps, with which it can cancel more."
+            )
+        if reviewer.report.differs_from(earlier):
+            yield self._event(EventKind.REVISED, reviewer.report.verdict)

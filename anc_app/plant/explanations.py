@@ -1,0 +1,138 @@
+"""The changes that could explain what one speaker's probe shows, each with its log Bayes factor.
+
+    gain, slip    a gain or a delay of all the speaker's paths, as an amplifier or a buffer makes
+    reference     a gain and a delay of its feedback paths alone
+    listener      the same of its secondary paths alone, or a short filter on each under a normal prior
+
+The factor is the likelihood less a price for each free parameter (Kass and Raftery, "Bayes Factors", 1995).
+"""
+
+import math
+from collections.abc import Iterator
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, linalg
+
+from anc_app.numerics import TINY_POWER, Samples, Spectrum
+from anc_app.plant.moves import Move
+from anc_app.plant.probe_response import Statistics
+from anc_app.supervision import RULES
+
+_FINE = 16  # delays are scanned at so many points to a period of the highest frequency
+_USUAL_SLIP_S = 0.0005  # the prior of a delay is flat up to this, and falls off beyond
+_RARELY = 4.0  # of log prior: no buffer is so short that it would slip by less
+_SPREAD_S = 0.0015  # the prior of a filter's taps falls by e in this time
+_ANY_CHANGE = 0.3  # the power of a change that is as large at every frequency
+_SMALL_MOVE_S = 3e-5  # a centimetre, whose change grows with the frequency
+_PRECISE = 5.0  # standard deviations
+
+
+class Cause(Enum):
+    NONE = auto()
+    SPEAKER = auto()  # a gain or a slip
+    REFERENCE = auto()
+    LISTENER = auto()
+
+
+class Explanation(NamedTuple):
+    cause: Cause
+    errors: Spectrum  # (secondary or feedback, error microphone, frequency): δ and φ
+    evidence: float = 0.0  # against no change
+    moves: tuple[Move, Move] = Move(), Move()  # of the secondary paths and of the feedback paths
+    filters: Samples | None = None  # (error microphone, lag)
+    is_precise: bool = True  # enough to be adopted
+
+
+def log_likelihood(errors: Spectrum, statistics: Statistics) -> float:
+    score, information = statistics
+    return float(np.sum((errors.conj() * score).real - np.abs(errors) ** 2 * information / 2))
+
+
+class Explainer:
+    """Its statistics are of one speaker, and so lack that axis."""
+
+    def __init__(self, radians: Samples, rate_hz: float) -> None:
+        self._radians, self._rate_hz = radians, rate_hz
+        self._size = _FINE * len(radians)
+        self._spacing = 2 * np.pi / (radians[1] - radians[0]) / self._size  # of the scan, in samples
+        most = int(RULES.longest_slip_s * rate_hz / self._spacing)
+        self._scanned = np.arange(-most, most + 1)
+        self._turns = np.exp(1j * radians[0] * self._spacing * self._scanned)
+
+        self.lead, after = (round(each * rate_hz) for each in RULES.correction_s)
+        stride = max(
+            1.0, self._spacing * _FINE / 2
+        )  # of the parameters, where only a part of the band counts
+        lags = np.arange(-self.lead, after + 1)
+        centres = stride * np.arange(-(self.lead // stride), after // stride + 1)
+        spread = np.exp(-np.abs(centres) / (_SPREAD_S * rate_hz))
+
+        def taps(later: float) -> Samples:
+            """(lag, parameter)"""
+            return (
+                np.sinc((lags[:, None] - centres - later) / stride) / stride * np.sqrt(spread / spread.sum())
+            )
+
+        slope = (taps(0) - taps(stride)) * _SMALL_MOVE_S * rate_hz / stride
+        self._bases = np.sqrt(_ANY_CHANGE) * taps(0), 2 * slope
+        self._phases: Spectrum = np.exp(-1j * np.outer(radians, lags))
+        self._cosines = np.cos(np.outer(radians, np.arange(len(lags))))
+
+    def response_of(self, filters: Samples) -> Spectrum:
+        return filters @ self._phases.T
+
+    def best(self, statistics: Statistics) -> Explanation:
+        none = Explanation(Cause.NONE, np.zeros(statistics.score.shape, complex))
+        return max(none, *self._moves(statistics), *self._filters(statistics), key=lambda each: each.evidence)
+
+    def _moves(self, statistics: Statistics) -> Iterator[Explanation]:
+        def explanation(cause: Cause, move: Move, price: float, is_precise: bool = True) -> Explanation:
+            none = Move()
+            moves = none if cause is Cause.REFERENCE else move, none if cause is Cause.LISTENER else move
+            errors = np.zeros(statistics.score.shape, complex)
+            errors += [[each.response(self._radians) - 1] for each in moves]
+            return Explanation(
+                cause, errors, log_likelihood(errors, statistics) - price, moves, None, is_precise
+            )
+
+        score, information = (each.sum(axis=1) for each in statistics)
+        total = float(information.sum()) + TINY_POWER
+        gain = 1 + float(score.real.sum()) / total
+        yield explanation(Cause.SPEAKER, Move(gain), math.log1p(total) / 2, gain**2 * total > _PRECISE**2)
+        delay, gain, price = self._delay(score.sum(axis=0), information.sum(axis=0))
+        price += _RARELY * (abs(delay) < _USUAL_SLIP_S * self._rate_hz)  # as a listener who begins to move
+        yield explanation(Cause.SPEAKER, Move(1.0, delay), price, gain * math.sqrt(total) > _PRECISE)
+        for cause, own_score, own in zip((Cause.LISTENER, Cause.REFERENCE), score, information, strict=True):
+            if (total := float(own.sum())) > 1:
+                delay, gain, price = self._delay(own_score, own)
+                is_heard = gain * math.sqrt(total) > _PRECISE
+                move = Move(gain, delay) if is_heard else Move(1 + float(own_score.real.sum()) / total)
+                yield explanation(cause, move, price + math.log1p(total) / 2)
+
+    def _delay(self, score: Spectrum, information: Samples) -> tuple[float, float, float]:
+        """The delay that matches best, the gain that it has, and its price."""
+        matches = fft.ifft(score + information, self._size, norm="forward")[self._scanned]
+        matches = (matches * self._turns).real
+        peak = 1 + int(matches[1:-1].argmax())
+        before, top, after = matches[peak - 1 : peak + 2]
+        between = np.clip((after - before) / (2 * (2 * top - before - after) + TINY_POWER), -1, 1)
+        delay = float(self._spacing * (self._scanned[peak] + between))
+        cells = math.sqrt(information @ self._radians**2) * (_USUAL_SLIP_S * self._rate_hz + abs(delay))
+        return delay, float(top / (information.sum() + TINY_POWER)), math.log1p(2 * cells)
+
+    def _filters(self, statistics: Statistics) -> Iterator[Explanation]:
+        score, information = (each[0] for each in statistics)
+        slopes = (score @ self._phases.conj()).real
+        curvatures = [linalg.toeplitz(each) for each in information @ self._cosines]
+        for basis in self._bases:
+            precisions = np.eye(basis.shape[1]) + basis.T @ curvatures @ basis
+            roots, pulls = np.linalg.cholesky(precisions), slopes @ basis
+            means = np.array(
+                [linalg.cho_solve((root, True), pull) for root, pull in zip(roots, pulls, strict=True)]
+            )
+            evidence = np.vdot(means, pulls) / 2 - np.log(np.einsum("mii->mi", roots)).sum()
+            errors = np.zeros(statistics.score.shape, complex)
+            errors[0] = self.response_of(filters := means @ basis.T)
+            yield Explanation(Cause.LISTENER, errors, float(evidence), filters=filters)

@@ -1,0 +1,190 @@
+"""Estimates the plant model's error from the masked probe, and corrects the model where the error is small.
+
+This is online secondary-path modelling with auxiliary noise (Eriksson and Allie, 1989), reduced to what so
+faint a probe can tell: a test of the model, and a correction of a few dozen numbers.
+
+Windows of several lengths are tested against the present model. One that shows a change opens an *episode*.
+The correction is then fitted again and again to all that is heard after, always from the model as it was
+before the episode, so that an early guess leaves no trace. It closes when the longest window is full.
+"""
+
+from collections import deque
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from anc_app.dsp.rates import HOP_S, Rates
+from anc_app.numerics import TINY_POWER, Samples, Spectrum
+from anc_app.plant.correction import Correction
+from anc_app.plant.explanations import Cause, Explainer, Explanation, log_likelihood
+from anc_app.plant.model import PlantModel
+from anc_app.plant.probe_response import HOPS_A_FRAME, Frame, ProbeResponse, Statistics
+from anc_app.supervision import RULES, from_db
+
+_LONGEST = round(RULES.longest_window_s / HOP_S / HOPS_A_FRAME)  # in frames, as are the next three
+_SHORTEST = 2
+_CONFIRMING = 4  # a large change is judged on so many that follow the first sign of it
+_SETTLED = 16  # the learner has had time to make the best of a correction
+_WORTH_ADOPTING = 2.0  # of log likelihood, for a correction that only refines the last
+_MATTERS = 1e-3  # a frequency does, where the noise has this share of its mean density
+
+
+class Verdict(Enum):
+    CORRECTED = auto()  # `correction` is new
+    SETTLED = auto()  # the episode is over, and the correction stands
+    MEASURE = auto()  # the secondary paths have changed by more than a correction makes up for
+    CALIBRATE = auto()  # so have the feedback paths
+
+
+class Outcome(NamedTuple):
+    verdict: Verdict
+    hops: int | None = None  # for so many of the last, a correction holds that is worth learning from anew
+    residual_share: float | None = None  # of the noise's power, before the change
+
+
+class ModelErrorEstimator:
+    def __init__(self, measured: PlantModel, correction: Correction, rates: Rates, sample: int) -> None:
+        self._before = self.correction = correction
+        self._response = ProbeResponse(correction.applied_to(measured, sample), rates)
+        self._explainer = Explainer(self._response.radians, rates.control_hz)
+        self._frames: deque[Statistics] = deque(maxlen=_LONGEST)  # of the residual under `correction`
+        self._shares: deque[float] = deque(maxlen=2 * _LONGEST)
+        self._noise: Samples = np.zeros(len(self._response.radians))
+        channels = measured.channels
+        # What `correction` makes of the paths before the episode, with the axes of `Statistics`.
+        self._errors: Spectrum = np.zeros((2, channels.errors, channels.speakers, len(self._noise)), complex)
+        self._causes: set[Cause] = set()
+        self._count = 0  # frames, since the last sign of a change
+        self._refit_at: int | None = None  # of that count; None outside an episode
+        self.is_undecided = False  # the model is wrong, and it is too early to say how
+        self.share_before: float | None = None  # the residual's share of the noise, before the episode
+
+    def add(
+        self,
+        probe: Samples,
+        residual: Samples,
+        noise: Samples,
+        weights: Samples,
+        sample: int,
+        *,
+        seldom: bool,
+    ) -> Outcome | None:
+        """Takes a hop: the probe as played, what `weights` leave of the noise, and the noise.
+
+        The last two are by the present model. `seldom` leaves the shorter windows out.
+        """
+        if not self._response.add(probe, residual, noise):
+            return None
+        self._take(self._response.frame(weights, self.correction.secondary, sample))
+        if self.is_undecided:
+            return self._refit() if self._count >= _CONFIRMING else None
+        # Each window is tested four times in its length.
+        lengths = [_SHORTEST << each for each in range(3 * seldom, (_LONGEST // _SHORTEST).bit_length())]
+        due = [n for n in lengths if n <= len(self._frames) and self._count % max(1, n // 4) == 0]
+        tests = [(*self._tested(each), each) for each in due]
+        evidence, found, length = max(tests, key=lambda each: each[0], default=(0.0, [], 0))
+        if evidence > RULES.evidence:
+            return self._begin(found, length)
+        return self._refit() if self._refit_at is not None and self._count >= self._refit_at else None
+
+    def _take(self, frame: Frame) -> None:
+        self._frames.append(frame.statistics)
+        self._shares.append(frame.residual_share)
+        self._count += 1
+        self._noise += (frame.noise / (frame.noise.mean() + TINY_POWER) - self._noise) / _SETTLED
+
+    def _tested(self, length: int) -> tuple[float, list[Explanation]]:
+        """Each speaker's best explanation of the last frames, and the evidence for them over `correction`."""
+        score, information = (
+            np.sum(each, axis=0) for each in zip(*list(self._frames)[-length:], strict=True)
+        )
+        evidence, found = 0.0, []
+        for speaker in range(score.shape[2]):
+            own, errors = information[:, :, speaker].astype(float), self._errors[:, :, speaker]
+            tempering = min(1.0, RULES.most_information / (own.sum() + TINY_POWER))
+            statistics = Statistics(tempering * (score[:, :, speaker] + own * errors), tempering * own)
+            found.append(best := self._explainer.best(statistics))
+            evidence += max(0.0, best.evidence - log_likelihood(errors, statistics))
+        return evidence, found
+
+    def _begin(self, found: list[Explanation], length: int) -> Outcome | None:
+        """The window may begin before the change, so only what follows it counts from now on."""
+        if self._refit_at is None:
+            earlier = list(self._shares)[: -length - _CONFIRMING]
+            self.share_before = float(np.median(earlier)) if len(earlier) >= _CONFIRMING else None
+        self._frames.clear()
+        self._count, self._refit_at = 0, max(length, _CONFIRMING)
+        self.is_undecided = any(
+            self._is_large(k, each) or not each.is_precise for k, each in enumerate(found)
+        )
+        return None if self.is_undecided else self._adopt(found, length)
+
+    def _refit(self) -> Outcome | None:
+        length = len(self._frames)
+        _, found = self._tested(length)
+        if not all(each.is_precise for each in found) and self._count < _SETTLED:
+            return None
+        self.is_undecided = False
+        if any(self._is_large(k, each) or not each.is_precise for k, each in enumerate(found)):
+            self._frames.clear()  # and the episode's guesses are taken back
+            self.correction, self._errors, self._causes = self._before, 0 * self._errors, set()
+            self._count, self._refit_at, self.is_undecided = 0, _CONFIRMING, True
+            return Outcome(Verdict.MEASURE, residual_share=self.share_before)
+        self._refit_at = min(1 << self._count.bit_length(), _LONGEST)
+        if verdict := self._if_degraded(found):
+            self.share_before, share = None, self.share_before
+            return Outcome(verdict, residual_share=share)
+        if self._count >= _LONGEST:
+            self._adopt(found, length)
+            return Outcome(Verdict.SETTLED)
+        statistics = Statistics(*(np.sum(each, axis=0) for each in zip(*self._frames, strict=True)))
+        step = np.stack([each.errors for each in found], axis=2) - self._errors
+        is_news = {each.cause for each in found} != self._causes
+        return (
+            self._adopt(found, length)
+            if is_news or log_likelihood(step, statistics) > _WORTH_ADOPTING
+            else None
+        )
+
+    def _if_degraded(self, found: list[Explanation]) -> Verdict | None:
+        """A change has been shown, and corrected as well as it can be. Was that enough?"""
+        # The evidence for a path that sways averages out, and such a path cannot be measured.
+        holds_still = sum(each.evidence for each in found) > 2 * RULES.evidence
+        # A gain or a slip is corrected exactly, and only needs time.
+        is_exact = {each.cause for each in found} <= {Cause.SPEAKER, Cause.NONE}
+        if (
+            self.share_before is None
+            or not holds_still
+            or self._count < (_LONGEST if is_exact else 2 * _SETTLED)
+        ):
+            return None
+        now = np.quantile(list(self._shares)[-_SETTLED:], 0.25)  # the learner may have only just caught up
+        if now < from_db(RULES.degraded_db) * self.share_before:
+            return None
+        straight, echo = np.sum([each.information for each in self._frames], axis=0)
+        loop_gain = np.sum(np.abs(self._errors[1]) ** 2 * echo) / (straight.sum() + TINY_POWER)
+        is_of_reference = Cause.REFERENCE in self._causes and loop_gain > self.share_before
+        return Verdict.CALIBRATE if is_of_reference else Verdict.MEASURE
+
+    def _is_large(self, speaker: int, found: Explanation) -> bool:
+        if found.cause is not Cause.LISTENER:
+            return found.cause is Cause.SPEAKER and abs(found.moves[0].gain) < RULES.faintest_gain
+        earlier = self._before.filters
+        whole = found.errors[0] + (0 if earlier is None else self._explainer.response_of(earlier[:, speaker]))
+        matters = self._noise / (self._noise + _MATTERS * self._noise.mean() + TINY_POWER)
+        return bool((np.abs(whole) ** 2 @ matters).max() > from_db(RULES.large_db) * matters.sum())
+
+    def _adopt(self, found: list[Explanation], length: int) -> Outcome:
+        errors = np.stack([each.errors for each in found], axis=2)
+        for score, information in self._frames:
+            score -= information * (errors - self._errors)
+        self._errors, self._causes, filters = errors, {each.cause for each in found}, self._before.filters
+        for speaker, each in enumerate(found):
+            if each.filters is not None:
+                added = np.zeros((len(each.filters), len(found), each.filters.shape[1]))
+                added[:, speaker] = each.filters
+                filters = added if filters is None else filters + added
+        secondary, feedback = zip(*(each.moves for each in found), strict=True)
+        self.correction = Correction(secondary, feedback, filters, self._explainer.lead)
+        return Outcome(Verdict.CORRECTED, length * HOPS_A_FRAME)

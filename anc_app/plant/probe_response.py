@@ -1,0 +1,122 @@
+"""Correlates the residual with the probe, frame by frame.
+
+If the speaker's secondary paths are off by the factor 1 + δ(f), and its feedback paths by 1 + φ(f), then
+
+    residual = δ·(Ŝ∗probe) + φ·(Ŝ∗w∗F̂∗probe) + all other sound
+
+The second term is the probe's echo by way of the references and the control filter. No other sound
+correlates with the probe, so it adds variance and no bias. Each bin is weighted by its own recent power.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+from scipy import fft
+
+from anc_app.dsp.delay_line import DelayLine
+from anc_app.dsp.rates import HOP_S, Rates
+from anc_app.numerics import TINY_POWER, Samples, Spectrum, power
+from anc_app.plant.model import PlantModel
+from anc_app.plant.moves import Move
+from anc_app.supervision import RULES
+
+HOPS_A_FRAME = round(RULES.frame_s / 2 / HOP_S)  # frames overlap by half
+_HIGHEST_HZ = 4000.0  # at a higher control rate, the rest of the band would only cost time
+_POOLED = 4  # bins; a correction is smooth across them
+_NEAR = np.array([1, 1, 1, 1, 0, 0, 0, 1, 1, 1, 1])  # the window mixes a bin with the next one
+_OUTLIER = 4.0  # a multiple of the expected power that chance seldom reaches
+_RECENT_FRAMES = 4
+
+
+class Statistics(NamedTuple):
+    """The log likelihood of an error δ is Σ Re(δ*·score) − |δ|²·information / 2.
+
+    Both are (secondary or feedback, error microphone, speaker, frequency), and add over frames.
+    """
+
+    score: Spectrum
+    information: Samples
+
+
+class Frame(NamedTuple):
+    statistics: Statistics
+    noise: Samples  # its power by frequency
+    residual_share: float  # of the noise's power
+
+
+class ProbeResponse:
+    def __init__(self, model: PlantModel, rates: Rates) -> None:
+        self._length, self._hops = 2 * HOPS_A_FRAME * rates.hop, 0
+        # The squares of these windows add up to one, so each sample counts once.
+        self._window = np.sin(np.pi * (np.arange(self._length) + 0.5) / self._length)
+        self._bins = min(self._length // 2, round(_HIGHEST_HZ * RULES.frame_s)) // _POOLED * _POOLED
+        self.radians: Samples = self._pooled(2 * np.pi * np.arange(self._bins) / self._length) / _POOLED
+        self._heard = DelayLine(self._length, (2, model.channels.errors))
+        self._powers: deque[Samples] = deque(maxlen=_RECENT_FRAMES)
+        self._probe = DelayLine(0, (model.channels.speakers,))
+        self._taps = 1
+        self.use_model(model)
+
+    def use_model(self, model: PlantModel) -> None:
+        """Errors are from now on relative to these paths."""
+        self._model, self._rows = model, [each for each in model.routing if each < model.references]
+        feedback = model.paths_to(tuple(self._rows))
+        echo = 0 if feedback is None else feedback.shape[2] + self._taps
+        size = fft.next_fast_len(self._length * 5 // 4 + model.secondary.shape[2] + echo, real=True)
+        past, self._probe = self._probe.samples, DelayLine(size, (model.channels.speakers,))
+        self._probe.add(past)
+        self._secondary = fft.rfft(model.secondary, size)
+        self._feedback = None if feedback is None else fft.rfft(feedback, size)
+
+    def add(self, probe: Samples, residual: Samples, noise: Samples) -> bool:
+        """Takes a hop, and says whether a frame is due."""
+        self._probe.add(probe)
+        self._heard.add(np.array([residual, noise]))
+        self._hops += 1
+        return self._hops % HOPS_A_FRAME == 0
+
+    def frame(self, weights: Samples, moves: Sequence[Move], sample: int) -> Frame:
+        """`weights` left the residual, through secondary paths that have made these `moves` since.
+
+        `sample` is the run's present one.
+        """
+        residual, noise = self._spectra(self._heard.samples)
+        own = np.abs(residual) ** 2
+        # A weight that rested on the bin's own power would bias the estimate, so that only caps an outlier.
+        near = scipy.ndimage.correlate1d(own, _NEAR / _NEAR.sum())
+        lately = np.mean(self._powers or [own], axis=0)
+        precision = 1 / (np.max([near, lately, own / _OUTLIER], axis=0) + TINY_POWER)
+        self._powers.append(own)
+        expected = self._spectra(self._expected(weights, moves, sample))
+        statistics = Statistics(
+            self._pooled(expected.conj() * (precision * residual)[:, None]).astype(np.complex64),
+            self._pooled(np.abs(expected) ** 2 * precision[:, None]).astype(np.float32),
+        )
+        left, whole = map(power, self._heard.samples)
+        return Frame(statistics, self._pooled(np.abs(noise) ** 2).sum(axis=0), left / (whole + TINY_POWER))
+
+    def _expected(self, weights: Samples, moves: Sequence[Move], sample: int) -> Samples:
+        """The last frame of the probe as the model has it arrive, straight and as an echo."""
+        if weights.shape[2] != self._taps:
+            self._taps = weights.shape[2]
+            self.use_model(self._model)
+        size = self._probe.samples.shape[1]
+        radians = 2 * np.pi * fft.rfftfreq(size)
+        drift = Move(1.0, self._model.delay_at(sample)).response(radians)
+        straight = self._secondary * drift
+        paths = np.array([straight, 0 * straight])
+        if self._feedback is not None:
+            control = fft.rfft(weights[:, : len(self._rows)], size)
+            around = np.einsum("mkf,kjf->mjf", straight * [each.response(radians) for each in moves], control)
+            paths[1] = np.einsum("mjf,jkf->mkf", around, self._feedback * drift)
+        return fft.irfft(paths * fft.rfft(self._probe.samples), size)[..., -self._length :]
+
+    def _spectra(self, samples: Samples) -> Spectrum:
+        return fft.rfft(self._window * samples)[..., : self._bins]
+
+    @staticmethod
+    def _pooled(bins: Samples | Spectrum) -> Samples:
+        return bins.reshape(*bins.shape[:-1], -1, _POOLED).sum(axis=-1)

@@ -1,0 +1,60 @@
+"""Keeps the last weights that were heard to help, and plays them while the learner's are worse.
+
+These are the foreground and background filters of Ochiai, Araseki and Ogihara (1977), which SpeexDSP has too.
+Here the learner's play as a rule, since they follow the noise. The kept ones bridge a restart of adaptation,
+a spike that has spoiled the learner's, a pause of the noise, and a measurement.
+"""
+
+import math
+from collections.abc import Callable
+
+from anc_app.control.controller import Estimates
+from anc_app.dsp.averages import Average, Streak
+from anc_app.numerics import Samples, power
+from anc_app.realtime.signals import Signals
+from anc_app.supervision import RULES, from_db
+
+
+class Fallback:
+    def __init__(self, weights: Samples | None = None) -> None:
+        """Weights that it is given play until the learner's are as good."""
+        self.weights, self.is_playing = weights, weights is not None
+        self._candidate: Samples | None = None
+        self._helping, self._playing = Streak(), Streak()
+        self._learned, self._kept = Average(RULES.level_s, 0.0), Average(RULES.level_s, 0.0)
+        self._heard = [Average(RULES.level_s, 0.0) for _ in range(3)]
+        self._effort = self._proven_effort = math.inf  # the drive's power, relative to the noise's
+
+    def compare(self, learned: float, kept: float) -> None:
+        """Takes the power that each set of weights would leave of this hop."""
+        learned, kept = self._learned.add(learned), self._kept.add(kept)
+        self.is_playing = learned > (1 if self.is_playing else from_db(2 * RULES.scatter_db)) * kept
+
+    def refit(self, refit: Callable[[Samples], Samples]) -> None:
+        """The controller's weights have another length or delay from now on."""
+        self.weights, self._candidate = None if self.weights is None else refit(self.weights), None
+
+    def offer(self, weights: Samples, *, helps: bool) -> None:
+        """Takes the learner's weights at each hop. They are kept if it goes on being quiet after them."""
+        if not self._helping.add(helps and not self.is_playing):
+            self._candidate = None
+        elif self._candidate is None or self._helping.seconds > RULES.proven_s:
+            if self._candidate is not None:
+                self.weights, self._proven_effort = self._candidate, self._effort
+            self._candidate, self._helping = weights.copy(), Streak()
+
+    def watch(self, hop: Signals, estimates: Estimates, *, is_steady: bool) -> None:
+        """Call it while the anti-noise is fully on.
+
+        No constraint turns kept weights down. So they are dropped if they do worse than predicted, if the
+        drive runs away in a band that is not heard, and once the learner has had time to catch up.
+        """
+        heard, drive, noise = (
+            level.add(power(each))
+            for level, each in zip(self._heard, (hop.error, hop.drive, estimates.disturbance), strict=True)
+        )
+        self._effort, most = drive / noise, from_db(RULES.helps_db)
+        has_failed = heard > most * self._kept.value or self._effort > most * self._proven_effort
+        is_over = self._playing.add(self.is_playing) > (RULES.steady_s if is_steady else RULES.unsteady_s)
+        if self.is_playing and (has_failed or is_over):
+            self.weights, self.is_playing = None, False
