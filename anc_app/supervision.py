@@ -76,7 +76,7 @@ class Supervision:
     untried_s: float = 2.5  # of playing under the limiter, unless the weights are heard to help sooner
     loop_s: float = 0.3  # longer than a loop through the feedback takes to show
     harm_db: float = 1.0  # by which the model may say that the weights raise the level, plain or A-weighted
-    harm_s: float = 0.12  # a greater rise is borne until it has added the energy of so much noise
+    harm_s: float = 0.1  # a greater rise is borne until it has added the energy of so much noise
     echo_db: float = 12.0  # dBA over the noise; the tail of a louder echo would raise a whole second
     least_echo_db: float = 24.0  # below any sound, some echo of it is to be expected
     proven_s: float = 0.5  # weights must go on helping for this long before they are kept

@@ -166,6 +166,7 @@ class Control:
         remedy = recovery.after_finding(finding, has_loop=loop.model.has_loop)
         if remedy is Remedy.DAMP:
             loop.damp()
+            loop.guard.rest(recovery.rest_s)
             return
         if remedy is Remedy.STOP:
             is_futile = finding.fault is Fault.FUTILE
@@ -190,6 +191,8 @@ class Control:
     def _answer_probe(self, tracker: Tracker, outcome: Outcome) -> Iterator[Output]:
         estimator = tracker.estimator
         if (correction := estimator.correction) is not self.current.correction:
+            if correction.has_moves and correction.secondary == correction.feedback:
+                self.recovery.explain()
             has_moved = correction.has_moves or self.current.correction.has_moves
             yield self.change_model(outcome.hops if has_moved else None, correction=correction)
         if outcome.verdict is Verdict.CORRECTED:
@@ -210,7 +213,7 @@ class Control:
         elif estimator.is_undecided or (self.loop.plays and self.loop.model.mode is Mode.FEEDFORWARD):
             why = "The speaker is no longer heard as it was."
             need = Need.LARGE if estimator.is_undecided else Need.SMALL
-            yield Remeasure(why, need, outcome.residual_share or 1.0)
+            yield Remeasure(why, need, outcome.residual_share)
 
     @property
     def _is_in_the_wrong_mode(self) -> bool:

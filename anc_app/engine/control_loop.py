@@ -10,6 +10,7 @@ from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.engine.settings import Settings
 from anc_app.numerics import Samples, power
 from anc_app.plant.model import PlantModel
+from anc_app.realtime.channels import Mode
 from anc_app.realtime.processor import Parameters
 from anc_app.realtime.signals import Signals
 from anc_app.safety.baseline import Stretch
@@ -47,7 +48,6 @@ class ControlLoop:
     ) -> None:
         self._rates, self._past, self._update = rates, past, Update(math.inf, 0.0, False)
         self.presence, self._fallback = NoisePresence(rates), Fallback()
-        self._silencer = Silencer(rates.control_hz)
         self._parked: dict[tuple[int, ...], Samples] = {}  # the weights of other routings
         self._plays = False
         self._played_s = self._age_s = 0.0  # with no break; and since adaptation last restarted
@@ -173,6 +173,7 @@ class ControlLoop:
     def _build(self, model: PlantModel, taps: int, settings: Settings) -> None:
         sample = self._past[-1].end if self._past else model.sample
         self._controller = Controller(model, self._rates, taps, settings.algorithm, sample)
+        self._silencer = Silencer(self._rates.control_hz, predicts=model.mode is not Mode.FEEDFORWARD)
         self._limiter = AdaptiveLimiter(taps, self._rates.hop, model.channels.references)
 
     def _is_silenced(self, hop: Signals, estimates: Estimates, residual: Samples, settings: Settings) -> bool:
@@ -192,7 +193,7 @@ class ControlLoop:
             guard.listen()
         if not (drive and presence.is_present):
             return Judgement(False)
-        if is_silenced and self._plays:
+        if is_silenced and self._plays and self._silencer.may_ring:
             guard.test_for_ringing()
         if guard.drives and (is_silenced or not presence.is_heard):
             return Judgement(not is_silenced)

@@ -9,6 +9,7 @@ change is shrunk toward zero by its own variance.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from anc_app.dsp.tones import is_tonal
 from anc_app.numerics import TINY_POWER, Samples, padded, power, ratio_db, resized, stacked, trimmed
 from anc_app.plant import drift
 from anc_app.plant.calibration import LONGEST_LATENCY_S, Calibration, round_trip_ms
-from anc_app.plant.feedback import find_feedback, whitened_by_reference
+from anc_app.plant.feedback import whitened_by_reference
 from anc_app.plant.model import PlantModel
 from anc_app.plant.moves import MOSTLY, Move, explained, in_words, moved
 from anc_app.plant.path_fit import REFERENCE_AHEAD_S, TONAL_RIDGE, PathFit, fit_paths
@@ -35,6 +36,7 @@ from anc_app.realtime.signals import Signals
 _ROUNDS = 2
 _NEARBY_S = 0.003  # sound goes a metre in this time
 _FAR_S = 0.01  # the echo has moved further than the fit's lags allow for
+_MUCH = 0.25  # of the power
 _SLIGHT = 10 ** (-23 / 10)  # a change with this share of the path's power slows no learner
 
 
@@ -72,7 +74,8 @@ def fit_change(
     feedback = None if model.feedback is None else moved(model.feedback, of_feedback)
     unexplained = heard.raw_reference - (0 if feedback is None else apply_paths(feedback, drive))
     if any(
-        find_feedback(heard.probe, each, rate_hz, round(LONGEST_LATENCY_S * rate_hz)) for each in unexplained
+        _is_new_echo(heard.probe, *each, rate_hz)
+        for each in zip(heard.raw_reference, unexplained, strict=True)
     ):
         return Change(earlier, "The reference microphone no longer hears the speaker as it did.", True)
     rest, uncertainties = _rest(moved(old, moves), found, rate_hz)
@@ -111,6 +114,15 @@ def fit_change(
     what = "speaker's path has" if len(speakers) == 1 else "speakers' paths have"
     text = is_cheap and moves == of_feedback and in_words(speakers, whole, rate_hz)
     return Change(calibration, text or f"The {what} changed: the listener, or something near, has moved.")
+
+
+def _is_new_echo(probes: Samples, raw: Samples, unexplained: Samples, rate_hz: float) -> bool:
+    """The model leaves much of what a reference hears of a white probe. It always leaves a little."""
+    whole, left, calm = whitened_by_reference(raw, unexplained, rate_hz)
+    lags, spread = (round(each * rate_hz) for each in (LONGEST_LATENCY_S, _FAR_S))
+    search = partial(find_echo, weights=calm, lags=lags, spread=spread)
+    pairs = ((search(each, left), search(each, whole)) for each in probes)
+    return any(echo and (before is None or echo.gain > _MUCH * before.gain) for echo, before in pairs)
 
 
 def _slips(window: Window, old: Samples, rate_hz: float) -> list[int] | None:

@@ -45,11 +45,6 @@ class Explanation(NamedTuple):
     is_precise: bool = True  # enough to be adopted
 
 
-def log_likelihood(errors: Spectrum, statistics: Statistics) -> float:
-    score, information = statistics
-    return float(np.sum((errors.conj() * score).real - np.abs(errors) ** 2 * information / 2))
-
-
 class Explainer:
     """Its statistics are of one speaker, and so lack that axis."""
 
@@ -94,14 +89,15 @@ class Explainer:
             errors = np.zeros(statistics.score.shape, complex)
             errors += [[each.response(self._radians) - 1] for each in moves]
             return Explanation(
-                cause, errors, log_likelihood(errors, statistics) - price, moves, None, is_precise
+                cause, errors, statistics.log_likelihood(errors) - price, moves, None, is_precise
             )
 
-        score, information = (each.sum(axis=1) for each in statistics)
-        total = float(information.sum()) + TINY_POWER
+        score, information = (each.sum(axis=1) for each in statistics[:2])
+        common = np.maximum(information.sum(axis=0) + 2 * statistics.coupling.real.sum(axis=0), 0)
+        total = float(common.sum()) + TINY_POWER
         gain = 1 + float(score.real.sum()) / total
         yield explanation(Cause.SPEAKER, Move(gain), math.log1p(total) / 2, gain**2 * total > _PRECISE**2)
-        delay, gain, price = self._delay(score.sum(axis=0), information.sum(axis=0))
+        delay, gain, price = self._delay(score.sum(axis=0), common)
         price += _RARELY * (abs(delay) < _USUAL_SLIP_S * self._rate_hz)  # as a listener who begins to move
         yield explanation(Cause.SPEAKER, Move(1.0, delay), price, gain * math.sqrt(total) > _PRECISE)
         for cause, own_score, own in zip((Cause.LISTENER, Cause.REFERENCE), score, information, strict=True):
@@ -123,7 +119,7 @@ class Explainer:
         return delay, float(top / (information.sum() + TINY_POWER)), math.log1p(2 * cells)
 
     def _filters(self, statistics: Statistics) -> Iterator[Explanation]:
-        score, information = (each[0] for each in statistics)
+        score, information = statistics.score[0], statistics.information[0]
         slopes = (score @ self._phases.conj()).real
         curvatures = [linalg.toeplitz(each) for each in information @ self._cosines]
         for basis in self._bases:

@@ -17,7 +17,7 @@ import numpy as np
 from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.numerics import TINY_POWER, Samples, Spectrum
 from anc_app.plant.correction import Correction
-from anc_app.plant.explanations import Cause, Explainer, Explanation, log_likelihood
+from anc_app.plant.explanations import Cause, Explainer, Explanation
 from anc_app.plant.model import PlantModel
 from anc_app.plant.probe_response import HOPS_A_FRAME, Frame, ProbeResponse, Statistics
 from anc_app.supervision import RULES, from_db
@@ -40,7 +40,7 @@ class Verdict(Enum):
 class Outcome(NamedTuple):
     verdict: Verdict
     hops: int | None = None  # for so many of the last, a correction holds that is worth learning from anew
-    residual_share: float | None = None  # of the noise's power, before the change
+    residual_share: float = 1.0  # of the noise's power, before the change
 
 
 class ModelErrorEstimator:
@@ -54,6 +54,9 @@ class ModelErrorEstimator:
         channels = measured.channels
         # What `correction` makes of the paths before the episode, with the axes of `Statistics`.
         self._errors: Spectrum = np.zeros((2, channels.errors, channels.speakers, len(self._noise)), complex)
+        self._heard: Samples = np.zeros(
+            self._errors.shape[1:]
+        )  # the usual information on each secondary path
         self._causes: set[Cause] = set()
         self._count = 0  # frames, since the last sign of a change
         self._refit_at: int | None = None  # of that count; None outside an episode
@@ -92,20 +95,19 @@ class ModelErrorEstimator:
         self._frames.append(frame.statistics)
         self._shares.append(frame.residual_share)
         self._count += 1
+        self._heard += (frame.statistics.information[0] - self._heard) / _SETTLED
         self._noise += (frame.noise / (frame.noise.mean() + TINY_POWER) - self._noise) / _SETTLED
 
     def _tested(self, length: int) -> tuple[float, list[Explanation]]:
         """Each speaker's best explanation of the last frames, and the evidence for them over `correction`."""
-        score, information = (
-            np.sum(each, axis=0) for each in zip(*list(self._frames)[-length:], strict=True)
-        )
-        evidence, found = 0.0, []
-        for speaker in range(score.shape[2]):
-            own, errors = information[:, :, speaker].astype(float), self._errors[:, :, speaker]
-            tempering = min(1.0, RULES.most_information / (own.sum() + TINY_POWER))
-            statistics = Statistics(tempering * (score[:, :, speaker] + own * errors), tempering * own)
+        total, evidence, found = Statistics.total(list(self._frames)[-length:]), 0.0, []
+        total = total._replace(score=total.score + total.expected_score(self._errors))
+        for speaker in range(self._errors.shape[2]):
+            own = [each[..., speaker, :] for each in total]
+            tempering = np.float64(min(1.0, RULES.most_information / (own[1].sum() + TINY_POWER)))
+            statistics = Statistics._make(tempering * each for each in own)
             found.append(best := self._explainer.best(statistics))
-            evidence += max(0.0, best.evidence - log_likelihood(errors, statistics))
+            evidence += max(0.0, best.evidence - statistics.log_likelihood(self._errors[..., speaker, :]))
         return evidence, found
 
     def _begin(self, found: list[Explanation], length: int) -> Outcome | None:
@@ -130,20 +132,21 @@ class ModelErrorEstimator:
             self._frames.clear()  # and the episode's guesses are taken back
             self.correction, self._errors, self._causes = self._before, 0 * self._errors, set()
             self._count, self._refit_at, self.is_undecided = 0, _CONFIRMING, True
-            return Outcome(Verdict.MEASURE, residual_share=self.share_before)
+            return Outcome(
+                Verdict.MEASURE, residual_share=self.share_before or float(np.median(self._shares))
+            )
         self._refit_at = min(1 << self._count.bit_length(), _LONGEST)
         if verdict := self._if_degraded(found):
-            self.share_before, share = None, self.share_before
+            share, self.share_before = self.share_before or 1.0, None
             return Outcome(verdict, residual_share=share)
         if self._count >= _LONGEST:
             self._adopt(found, length)
             return Outcome(Verdict.SETTLED)
-        statistics = Statistics(*(np.sum(each, axis=0) for each in zip(*self._frames, strict=True)))
         step = np.stack([each.errors for each in found], axis=2) - self._errors
-        is_news = {each.cause for each in found} != self._causes
+        is_better = Statistics.total(self._frames).log_likelihood(step) > _WORTH_ADOPTING
         return (
             self._adopt(found, length)
-            if is_news or log_likelihood(step, statistics) > _WORTH_ADOPTING
+            if is_better or {each.cause for each in found} != self._causes
             else None
         )
 
@@ -151,18 +154,13 @@ class ModelErrorEstimator:
         """A change has been shown, and corrected as well as it can be. Was that enough?"""
         # The evidence for a path that sways averages out, and such a path cannot be measured.
         holds_still = sum(each.evidence for each in found) > 2 * RULES.evidence
-        # A gain or a slip is corrected exactly, and only needs time.
-        is_exact = {each.cause for each in found} <= {Cause.SPEAKER, Cause.NONE}
-        if (
-            self.share_before is None
-            or not holds_still
-            or self._count < (_LONGEST if is_exact else 2 * _SETTLED)
-        ):
+        is_exact = {each.cause for each in found} <= {Cause.SPEAKER, Cause.NONE}  # and only needs time
+        if self.share_before is None or self._count < 2 * _SETTLED or is_exact or not holds_still:
             return None
         now = np.quantile(list(self._shares)[-_SETTLED:], 0.25)  # the learner may have only just caught up
         if now < from_db(RULES.degraded_db) * self.share_before:
             return None
-        straight, echo = np.sum([each.information for each in self._frames], axis=0)
+        straight, echo = Statistics.total(self._frames).information
         loop_gain = np.sum(np.abs(self._errors[1]) ** 2 * echo) / (straight.sum() + TINY_POWER)
         is_of_reference = Cause.REFERENCE in self._causes and loop_gain > self.share_before
         return Verdict.CALIBRATE if is_of_reference else Verdict.MEASURE
@@ -173,12 +171,17 @@ class ModelErrorEstimator:
         earlier = self._before.filters
         whole = found.errors[0] + (0 if earlier is None else self._explainer.response_of(earlier[:, speaker]))
         matters = self._noise / (self._noise + _MATTERS * self._noise.mean() + TINY_POWER)
-        return bool((np.abs(whole) ** 2 @ matters).max() > from_db(RULES.large_db) * matters.sum())
+        weights = matters * self._heard[:, speaker]
+        return bool(
+            (
+                np.sum(weights * np.abs(whole) ** 2, axis=1) > from_db(RULES.large_db) * weights.sum(axis=1)
+            ).any()
+        )
 
     def _adopt(self, found: list[Explanation], length: int) -> Outcome:
         errors = np.stack([each.errors for each in found], axis=2)
-        for score, information in self._frames:
-            score -= information * (errors - self._errors)
+        for frame in self._frames:
+            frame.score[:] -= frame.expected_score(errors - self._errors)
         self._errors, self._causes, filters = errors, {each.cause for each in found}, self._before.filters
         for speaker, each in enumerate(found):
             if each.filters is not None:

@@ -9,7 +9,7 @@ correlates with the probe, so it adds variance and no bias. Each bin is weighted
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,13 +32,26 @@ _RECENT_FRAMES = 4
 
 
 class Statistics(NamedTuple):
-    """The log likelihood of an error δ is Σ Re(δ*·score) − |δ|²·information / 2.
+    """The log likelihood of the errors δ and φ is quadratic, and these are its coefficients.
 
-    Both are (secondary or feedback, error microphone, speaker, frequency), and add over frames.
+    They add over frames. The first two are (secondary or feedback, error microphone, speaker, frequency), and
+    errors have the same axes. One speaker's lack that axis.
     """
 
     score: Spectrum
     information: Samples
+    coupling: Spectrum  # of δ with φ, which is large where the filter has learned to cancel the probe
+
+    @classmethod
+    def total(cls, frames: Iterable["Statistics"]) -> "Statistics":
+        return cls._make(np.sum(each, axis=0) for each in zip(*frames, strict=True))
+
+    def expected_score(self, errors: Spectrum) -> Spectrum:
+        """What these errors add to the score."""
+        return self.information * errors + [self.coupling * errors[1], self.coupling.conj() * errors[0]]
+
+    def log_likelihood(self, errors: Spectrum) -> float:
+        return float(np.vdot(errors, self.score - self.expected_score(errors) / 2).real)
 
 
 class Frame(NamedTuple):
@@ -94,6 +107,7 @@ class ProbeResponse:
         statistics = Statistics(
             self._pooled(expected.conj() * (precision * residual)[:, None]).astype(np.complex64),
             self._pooled(np.abs(expected) ** 2 * precision[:, None]).astype(np.float32),
+            self._pooled(expected[0].conj() * expected[1] * precision[:, None]).astype(np.complex64),
         )
         left, whole = map(power, self._heard.samples)
         return Frame(statistics, self._pooled(np.abs(noise) ** 2).sum(axis=0), left / (whole + TINY_POWER))

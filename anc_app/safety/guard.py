@@ -82,8 +82,7 @@ class Guard:
 
     def test_for_ringing(self) -> None:
         """The anti-noise is being silenced anyway. That shows whether a loop was ringing."""
-        if self._model.mode is not Mode.FEEDBACK:  # where any sound that has passed would look the same
-            self._test(Fault.RINGING)
+        self._test(Fault.RINGING)
 
     def _test(self, fault: Fault) -> None:
         self._step, self._suspected = _Step.TESTING, fault

@@ -28,6 +28,8 @@ class Recovery:
         self.findings = self._of_the_model = self._calibrations = 0  # since the last calm stretch
         self._calm_s = self.rest_s = 0.0
         self._margin_db: Samples = np.zeros(GRID // 2 + 1)
+        self._margin_before_db: Samples = np.zeros(GRID // 2 + 1)  # the last harm
+        self._since_raised_s = np.inf
         self._harmed = self.given_up = np.zeros(GRID // 2 + 1)
 
     @property
@@ -37,7 +39,7 @@ class Recovery:
 
     def count_hop(self, *, helps: bool) -> None:
         """The anti-noise has played for one more."""
-        self._calm_s += HOP_S
+        self._calm_s, self._since_raised_s = self._calm_s + HOP_S, self._since_raised_s + HOP_S
         self._margin_db = np.maximum(self._margin_db - RULES.margin_fall_db_per_s * HOP_S, 0)
         if self._calm_s >= RULES.calm_s:
             self.findings = self._of_the_model = 0
@@ -46,7 +48,11 @@ class Recovery:
 
     def after_finding(self, finding: Finding, *, has_loop: bool = False) -> Remedy:
         """Also sets `rest_s`, for which the anti-noise is to stay off."""
+        if self._since_raised_s > RULES.lasting_s:
+            self._margin_before_db = self._margin_db
+        self._since_raised_s = 0.0
         if finding.fault is Fault.RINGING:
+            self.rest_s = RULES.rests_s[1]
             self._margin_db = self._margin_db + RULES.margin_db * finding.harmed
             has_failed = self._can_probe and (self._margin_db.max() > RULES.most_margin_db or not has_loop)
             self._margin_db = self._margin_db.clip(max=RULES.most_margin_db - has_failed * RULES.margin_db)
@@ -73,6 +79,11 @@ class Recovery:
             return Remedy.RESTART
         return self._without_a_probe(finding, overshoots=overshoots)
 
+    def explain(self) -> None:
+        """The probe has shown a gain or a slip. Harm just before was its doing, and needs no margin."""
+        if self._since_raised_s <= RULES.lasting_s:
+            self._margin_db = self._margin_before_db
+
     def next_calibration(self) -> float | None:
         """The wait before a whole calibration that the user has not asked for, or None after too many."""
         self._calibrations, self._calm_s = self._calibrations + 1, 0.0
@@ -96,7 +107,7 @@ def what_was_heard(finding: Finding) -> str:
     if finding.fault is Fault.FUTILE:
         return "The speaker had no effect at the error microphone"
     if finding.fault is Fault.RINGING:
-        return "The speaker keeps ringing through the reference microphone"
+        return "The speaker keeps ringing through a microphone"
     return f"The speaker made the error microphone {finding.excess_db:.0f} dB louder than with control off"
 
 

@@ -15,7 +15,9 @@ from anc_app.supervision import RULES, from_db
 class Silencer:
     """Another sound is in both the residual and the noise, and so moves it only by its echo."""
 
-    def __init__(self, rate_hz: float) -> None:
+    def __init__(self, rate_hz: float, *, predicts: bool = False) -> None:
+        self._predicts = predicts
+        self.may_ring = False  # what is heard is mostly the speaker's own sound
         self._weighting, self._harmless = AWeighting(rate_hz), Streak()
         self._levels = [Average(RULES.level_s, 0.0) for _ in range(5)]
         self.is_silent, self._harm_s = False, 0.0
@@ -34,11 +36,14 @@ class Silencer:
         self._harm_s = min(max(0.0, self._harm_s + rise * HOP_S), RULES.harm_s)  # Page's cumulative sum
         # The sound that is echoed masks a faint echo, but not the echo's tail once it has ceased.
         least, most = (from_db(each) * lasting for each in (RULES.helps_db, RULES.echo_db))
-        bearable = np.clip(whole / from_db(RULES.masked_db), least, most)
+        bearable = np.clip(min(whole, left) / from_db(RULES.masked_db), least, most)
         echo = max(anti_noise, whole / from_db(RULES.least_echo_db))  # a bark's is still on its way
         # The best filter lowers the power by as much as its anti-noise has, and an echo by nothing.
-        is_echo = by_ear and echo > bearable and whole - left < echo / 2
-        if is_echo or self._harm_s >= RULES.harm_s:
+        is_echo = echo > bearable and whole - left < echo / 2
+        # Where the filter predicts the error microphone, a ring inflates the noise, and so seems cancelled.
+        is_inflated = self._predicts and anti_noise > least and whole / 2 > left > 2 * lasting
+        self.may_ring = is_inflated if self._predicts else 2 * anti_noise > left
+        if (by_ear and is_echo) or is_inflated or self._harm_s >= RULES.harm_s:
             self.is_silent, self._harmless = True, Streak()
         # Under a passing sound, chance makes an echo seem to help.
         is_harmless = rise < 0 and plain_left <= (plain if is_steady else plain / 2)

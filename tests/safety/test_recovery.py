@@ -39,12 +39,24 @@ def test_the_margin_decays_while_nothing_rings():
     assert recovery.margin.max() == 1
 
 
+@pytest.mark.parametrize(("calm_s", "margin"), [(1, 1), (3, 4)])
+def test_a_slip_that_the_probe_shows_takes_back_only_the_margin_that_it_has_just_caused(calm_s, margin):
+    recovery = Recovery(can_probe=True)
+    recovery.after_finding(finding(Fault.RINGING), has_loop=True)
+    calm(recovery, calm_s)
+
+    recovery.explain()
+
+    assert recovery.margin.max() == pytest.approx(margin, rel=0.1)
+
+
 def test_the_margin_outlasts_a_measurement_and_goes_on_holding_the_weights_down():
     stepper = Stepper(calibrate=True, scenario={"ideal": False, "rate_hz": 4000})
     stepper.play(8)
     free = np.abs(np.fft.rfft(stepper.weights, GRID)) @ BAND
     for _ in range(5):
         stepper.engine._supervisor.recovery.after_finding(finding(Fault.WEIGHTS), has_loop=True)
+    stepper.play(3)
 
     stepper.play(7, "listener=30")
 
