@@ -12,6 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does; it mu
 import sys
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -30,6 +31,7 @@ from anc_app.engine.snapshot import Snapshot
 from anc_app.engine.states import Switch
 from anc_app.errors import InputError
 from anc_app.numerics import Samples, power, ratio_db
+from anc_app.plant.masking import MaskedProbe
 from anc_app.realtime.channels import Mode
 from anc_app.rigs.simulator.acoustics import Duct, Layout, Room
 from anc_app.rigs.simulator.geometry import Physical
@@ -50,12 +52,12 @@ class Outcome:
     refused: bool = False
     loudest_db: float = -np.inf
     reduction_db: float = 0.0
-    fresh_db: float = 0.0
+    fresh_db: float = 0.0  # calibrated after the change, or if there is none, with no masked probe
     measured_again: bool = False
     stopped: bool = False
     reduction_dba: float = 0.0
     rebound_db: float = 0.0
-    predicted_db: tuple[float, ...] = 0.0, 0.0, 0.0  # by the calibration, the last review and the summary
+    predicted_db: tuple[float, ...] = 0.0, 0.0  # by the calibration and by the last review
 
 
 class Run(NamedTuple):
@@ -102,12 +104,11 @@ def play(
     assert rig.truth is not None
     if not reports:
         raise InputError("The first try was refused, and the second did not end in time.")
-    final_db = engine.summary(rig.truth)["report"]["predicted_reduction_db"]
     return Run(
         np.array(hops[: round(seconds / HOP_S)]).T,
         engine.snapshot,
         rig.truth.heard(),
-        (*(reports[k].prediction.reduction_db for k in (0, -1)), final_db),
+        tuple(reports[k].prediction.reduction_db for k in (0, -1)),
     )
 
 
@@ -149,8 +150,10 @@ def try_rig(seed: int, *, loops: bool = False) -> Outcome:
     what += "".join(f", {each}" for each in changes) + f", {scenario.drift_ppm:.0f} ppm" * (change == "drift")
     try:
         energies, end, heard, predicted_db = play(scenario, layout, schedule, end_s, mode)
-        fresh = energies
-        if change != "none":  # the same rig and noise, calibrated only once the change is over
+        if change == "none":
+            with mock.patch.object(MaskedProbe, "follow"):  # so its level stays at zero
+                fresh = play(scenario, layout, schedule, end_s, mode).energies
+        else:  # the same rig and noise, calibrated only once the change is over
             waiting = (0.0, Toggle(Switch.MUTE, True)), (change_s + 0.5, Toggle(Switch.MUTE, False))
             fresh = play(scenario, layout, (*schedule, *waiting), end_s, mode).energies
     except InputError:
@@ -206,13 +209,15 @@ def tell(outcomes: list[Outcome]) -> None:
 
 
 def tell_of_steady(steady: list[Outcome]) -> None:
-    first, last, final = np.sum(
+    first, last = np.sum(
         [np.abs(np.subtract(each.predicted_db, each.reduction_db)) <= WITHIN_DB for each in steady], axis=0
     )
     print(
         f"\nOf {len(steady)} steady rigs, the calibration predicted {first} within 3 dB, "
-        f"the last review {last}, and the summary {final}."
+        f"and the last review {last}."
     )
+    low, median, high = np.quantile([each.fresh_db - each.reduction_db for each in steady], [0.1, 0.5, 0.9])
+    print(f"The masked probe costs them {median:.2f} dB at the median, and 80 % {low:.2f} to {high:.2f} dB.")
     print(
         f"The least reduction is {min(each.reduction_dba for each in steady):.1f} dBA, "
         f"and the largest rebound {max(each.rebound_db for each in steady):.1f} dB."

@@ -132,11 +132,11 @@ class Control:
         else:
             yield from self._review(hop, result)
 
-    def change_model(self, hops: int | None, **changes: Any) -> ModelChange:
+    def change_model(self, hops: int | None, *, refines: bool = False, **changes: Any) -> ModelChange:
         """The one way by which the model, or the filter's length, changes. It resets all that rests on them.
 
         The learner restarts from so many of the last hops, for which the new model must hold. With None, the
-        change is so slight that the learner goes on.
+        change is so slight that the learner goes on. A review goes on too if it only `refines` the last.
         """
         earlier = self.current
         now = self.current = earlier.followed_by(self._sample, self._rates.control_hz, **changes)
@@ -149,7 +149,7 @@ class Control:
             self._tracker.probe.use_model(now.model)
             if now.measured is not earlier.measured or not now.is_instant:
                 self._tracker.begin(now.measured, now.correction, self._sample)
-        if hops is not None:
+        if hops is not None and not refines:
             self._reviewer.begin(outdated=now.model is not earlier.model)
         return now
 
@@ -194,7 +194,8 @@ class Control:
             if correction.has_moves and correction.secondary == correction.feedback:
                 self.recovery.explain()
             has_moved = correction.has_moves or self.current.correction.has_moves
-            yield self.change_model(outcome.hops if has_moved else None, correction=correction)
+            hops = outcome.hops if has_moved else None
+            yield self.change_model(hops, refines=outcome.refines, correction=correction)
         if outcome.verdict is Verdict.CORRECTED:
             return
         if outcome.verdict is Verdict.SETTLED:

@@ -41,6 +41,7 @@ class Outcome(NamedTuple):
     verdict: Verdict
     hops: int | None = None  # for so many of the last, a correction holds that is worth learning from anew
     residual_share: float = 1.0  # of the noise's power, before the change
+    refines: bool = False  # an earlier correction of the same change
 
 
 class ModelErrorEstimator:
@@ -127,7 +128,7 @@ class ModelErrorEstimator:
         _, found = self._tested(length)
         if not all(each.is_precise for each in found) and self._count < _SETTLED:
             return None
-        self.is_undecided = False
+        refines, self.is_undecided = not self.is_undecided, False
         if any(self._is_large(k, each) or not each.is_precise for k, each in enumerate(found)):
             self._frames.clear()  # and the episode's guesses are taken back
             self.correction, self._errors, self._causes = self._before, 0 * self._errors, set()
@@ -140,15 +141,12 @@ class ModelErrorEstimator:
             share, self.share_before = self.share_before or 1.0, None
             return Outcome(verdict, residual_share=share)
         if self._count >= _LONGEST:
-            self._adopt(found, length)
-            return Outcome(Verdict.SETTLED)
+            return self._adopt(found, length)._replace(verdict=Verdict.SETTLED, refines=refines)
         step = np.stack([each.errors for each in found], axis=2) - self._errors
         is_better = Statistics.total(self._frames).log_likelihood(step) > _WORTH_ADOPTING
-        return (
-            self._adopt(found, length)
-            if is_better or {each.cause for each in found} != self._causes
-            else None
-        )
+        if is_better or {each.cause for each in found} != self._causes:
+            return self._adopt(found, length)._replace(refines=refines)
+        return None
 
     def _if_degraded(self, found: list[Explanation]) -> Verdict | None:
         """A change has been shown, and corrected as well as it can be. Was that enough?"""

@@ -52,7 +52,7 @@ class Recovery:
             self._margin_before_db = self._margin_db
         self._since_raised_s = 0.0
         if finding.fault is Fault.RINGING:
-            self.rest_s = RULES.rests_s[1]
+            self.rest_s = RULES.rests_s[finding.excess_db > RULES.helps_db]  # faint ones may come often
             self._margin_db = self._margin_db + RULES.margin_db * finding.harmed
             has_failed = self._can_probe and (self._margin_db.max() > RULES.most_margin_db or not has_loop)
             self._margin_db = self._margin_db.clip(max=RULES.most_margin_db - has_failed * RULES.margin_db)

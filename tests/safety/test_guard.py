@@ -106,8 +106,8 @@ def test_a_howl_through_the_reference_is_stopped(algorithm):
 
 @pytest.mark.parametrize(
     "fault",
-    [later_by(6), later_by(1), lambda drive, span: -drive[span], lambda drive, span: 8 * drive[span]],
-    ids=["slip", "slip of one sample", "wires swapped", "volume turned up"],
+    [later_by(6), lambda drive, span: -drive[span], lambda drive, span: 8 * drive[span]],
+    ids=["slip", "wires swapped", "volume turned up"],
 )
 def test_a_changed_speaker_path_is_corrected_with_no_louder_probe_and_control_resumes(fault):
     run = Scene.of("fan", 20).but(speaker=changes_at(8, fault)).live()
@@ -115,6 +115,15 @@ def test_a_changed_speaker_path_is_corrected_with_no_louder_probe_and_control_re
     assert (run.kinds.count("measured"), run.kinds.count("measure_again")) == (1, 0)
     assert run.reduction_db(19) > 20
     assert run.loudest_second_db(7) < 10
+
+
+def test_a_delay_shorter_than_any_buffer_is_measured_as_a_listeners_move_is_and_stays_masked():
+    run = Scene.of("fan", 20).but(speaker=changes_at(8, later_by(1))).live()
+
+    (announced,) = (each["text"] for each in run.summary["events"] if each["kind"] == "measure_again")
+    assert "masked" in announced
+    assert run.reduction_db(14) > 20
+    assert run.loudest_second_db(7) < 3
 
 
 def test_a_slip_with_feedback_moves_both_paths():

@@ -27,8 +27,9 @@ def test_weights_that_make_it_louder_are_silenced_within_a_tenth_of_a_second_unt
     assert silent_after((5, 2 * HUM, HUM), (3, 0.5 * HUM, HUM), (12, 0.5 * HUM, HUM)) == [True, True, False]
 
 
-def test_a_loud_voice_alone_silences_nothing():
-    assert silent_after((100, 0.1 * HUM + 10 * VOICE, HUM + 10 * VOICE)) == [False]
+@pytest.mark.parametrize(("gain", "is_silent"), [(5, False), (20, True)], ids=["31 dBA", "43 dBA"])
+def test_a_voice_with_no_echo_silences_only_if_the_least_echo_to_expect_would_be_heard(gain, is_silent):
+    assert silent_after((100, 0.1 * HUM + gain * VOICE, HUM + gain * VOICE)) == [is_silent]
 
 
 def test_a_loud_echo_is_silenced_for_as_long_as_the_voice_lasts():
@@ -42,3 +43,13 @@ def test_a_loud_echo_is_silenced_for_as_long_as_the_voice_lasts():
 @pytest.mark.parametrize("by_ear", [True, False])
 def test_a_hum_that_is_traded_for_a_louder_hiss_is_silenced_unless_the_user_allows_that(by_ear):
     assert silent_after((25, 0.3 * ECHO, HUM), by_ear=by_ear) == [by_ear]
+
+
+@pytest.mark.parametrize("predicts", [True, False])
+def test_a_ring_that_inflates_the_noise_is_silenced_where_the_filter_predicts_the_microphone(predicts):
+    silencer = Silencer(RATE, predicts=predicts)
+
+    for _ in range(10):
+        silencer.follow(3 * HUM, 10 * HUM, LASTING, is_steady=False, by_ear=True)
+
+    assert silencer.is_silent == predicts
