@@ -102,7 +102,7 @@ class ControlLoop:
             presence.is_present,
             not self.guard.drives,
         )
-        residual = self._choose_weights(may_change=learn and presence.is_heard)
+        residual = self._choose_weights(estimates.disturbance, may_change=learn and presence.is_heard)
         presence.follow(hop, estimates, residual, self.model.mode)
         self._limiter.add(estimates.reference)
         played_s = HOP_S * hop.has_anti_noise  # a backlog holds hops from before the drive came on
@@ -217,7 +217,7 @@ class ControlLoop:
             return self._update.path_changed
         return False
 
-    def _choose_weights(self, *, may_change: bool) -> Samples:
+    def _choose_weights(self, noise: Samples, *, may_change: bool) -> Samples:
         """Returns what those that are to play would have left of this hop."""
         controller, fallback = self._controller, self._fallback
         learned = controller.residual_of(controller.weights)
@@ -225,7 +225,7 @@ class ControlLoop:
             return learned
         kept = controller.residual_of(fallback.weights)
         if may_change:
-            fallback.compare(power(learned), power(kept))
+            fallback.compare(power(learned), power(kept), power(noise))
         return kept if fallback.is_playing else learned
 
     def _relearn(self, model: PlantModel, taps: int, settings: Settings, hops: int | None) -> Stretch:

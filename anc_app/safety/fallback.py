@@ -21,14 +21,17 @@ class Fallback:
         self.weights, self.is_playing = weights, weights is not None
         self._candidate: Samples | None = None
         self._helping, self._playing = Streak(), Streak()
-        self._learned, self._kept = Average(RULES.level_s, 0.0), Average(RULES.level_s, 0.0)
+        self._learned, self._kept, self._noise = (Average(RULES.level_s, 0.0) for _ in range(3))
         self._heard = [Average(RULES.level_s, 0.0) for _ in range(3)]
         self._effort = self._proven_effort = math.inf  # the drive's power, relative to the noise's
 
-    def compare(self, learned: float, kept: float) -> None:
-        """Takes the power that each set of weights would leave of this hop."""
+    def compare(self, learned: float, kept: float, noise: float) -> None:
+        """Takes the power that each set of weights would leave of this hop, and that of its noise."""
         learned, kept = self._learned.add(learned), self._kept.add(kept)
-        self.is_playing = learned > (1 if self.is_playing else from_db(2 * RULES.scatter_db)) * kept
+        # A switch makes a faint thump, which a small gain in a deep reduction does not pay for.
+        is_deep = from_db(RULES.leap_db) * learned < self._noise.add(noise)
+        worth_db = 0.0 if self.is_playing else RULES.leap_db if is_deep else 2 * RULES.scatter_db
+        self.is_playing = learned > from_db(worth_db) * kept
 
     def refit(self, refit: Callable[[Samples], Samples]) -> None:
         """The controller's weights have another length or delay from now on."""

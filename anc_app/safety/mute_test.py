@@ -61,6 +61,8 @@ def concluded(
     """
     error, reference = off.powers.mean(axis=1)
     fell_db, reference_fell_db = ratio_db(levels.error, error), ratio_db(levels.reference, reference)
+    if fell_db < -RULES.leap_db:  # a burst has begun, and reached the two microphones at different times
+        return None
     excess_db, fed_back = fell_db - reference_fell_db, reference_fell_db > RULES.helps_db / 2
     model_agrees = abs(ratio_db(levels.disturbance, error) - reference_fell_db) < RULES.model_agrees_db
     if was_futile:

@@ -66,6 +66,8 @@ class NoisePresence:
         lasts = floor if self.is_steady else long_floor
         if self.is_present:
             now = self._powers.samples[:2, -1]
+            if self._hops <= _BRIEF:  # the sound has yet to fill the room
+                self._bursts[_NOISE].value = float(level[_NOISE])
             bursts = [each.follow(target, HOP_S) for each, target in zip(self._bursts, now, strict=True)]
             gap_s = self._gap.add(bool((from_db(RULES.gap_db) * now <= bursts).all()))
             is_useless = from_db(RULES.scatter_db) * level[_RESIDUAL] >= level[_NOISE]

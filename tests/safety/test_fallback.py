@@ -31,7 +31,7 @@ def proven():
 def playing():
     fallback = proven()
     for _ in range(10):
-        fallback.compare(1.0, power(0.1 * HUM))
+        fallback.compare(1.0, power(0.1 * HUM), power(HUM))
     return fallback
 
 
@@ -45,12 +45,17 @@ def test_weights_are_kept_only_once_it_has_stayed_quiet_after_them():
     assert 0 < kept == fallback.weights <= 60 - 25
 
 
-def test_kept_weights_play_while_the_learners_are_clearly_worse_and_until_those_are_as_good():
+@pytest.mark.parametrize(
+    ("noise", "too_little", "enough"), [(4, 1.5, 3), (1000, 6, 15)], ids=["slight", "deep"]
+)
+def test_kept_weights_play_while_the_learners_are_clearly_worse_and_until_those_are_as_good(
+    noise, too_little, enough
+):
     fallback, plays = proven(), []
 
-    for learned in (1.5, 3, 1.5, 0.9):
+    for learned in (too_little, enough, 1.5, 0.9):
         for _ in range(20):
-            fallback.compare(learned, 1.0)
+            fallback.compare(learned, 1.0, noise)
         plays.append(fallback.is_playing)
 
     assert plays == [False, True, True, False]

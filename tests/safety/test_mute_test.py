@@ -52,3 +52,12 @@ def test_a_ring_that_is_no_louder_than_the_noise_is_found_in_its_band():
 )
 def test_other_harm_is_no_ring(on):
     assert rang(on, OFF, RATE) is None
+
+
+def test_a_burst_that_begins_while_the_speaker_is_off_blames_nothing():
+    levels, burst = (
+        Levels(*map(power, (HUM, HUM, 2 * HUM, HUM)), 0.5, 0.5),
+        stretch(10 * HUM, 0 * HUM, 100 * HUM),
+    )
+
+    assert concluded(levels, stretch(HUM, -HUM, HUM), burst, RATE, was_futile=False) is None
