@@ -45,6 +45,8 @@ def summarise(
                     None, [caveats.noise_stopped(meter.trend(), played_s - now.noise_stopped_s)]
                 )
     heard, report = meter and meter.heard(), now.report
+    if calibration is None and played_s - (now.noise_stopped_s or played_s) > REDUCTION_S:
+        report = None  # that of plain audio is of its last seconds, which are no noise
     rebound_db, rebound_hz = heard.rebound if heard else (None, None)
     if report and meter and now.state is State.CANCELLING and (result_db := meter.reduction_db()) is not None:
         was_limited = tally.total - tally.limited_at < REDUCTION_S * rates.control_hz

@@ -144,3 +144,14 @@ def test_a_flag_that_the_algorithm_lacks_gets_a_warning_and_a_settings_file_does
 
     assert [text.split()[0] for text in summary["warnings"] if "no effect" in text] == ["--c", "--forgetting"]
     assert summary["forgetting"] == 0.99
+
+
+def test_audio_that_ends_in_a_pause_gets_no_verdict_on_the_silence(anc, scene):
+    microphones = soundfile.read("in.wav")[0].T
+    pause = 1e-3 * microphones.std() * np.random.default_rng(0).standard_normal((2, 5 * RATE))
+    write("in.wav", np.hstack([microphones, pause]))
+
+    summary = anc.json(*REPLAY)
+
+    assert (summary["state"], summary["report"]) == ("idle", None)
+    assert "The noise stopped" in summary["warnings"][0]
