@@ -85,7 +85,10 @@ def fit_change(
     gains = np.array([[each.gain for each in row] for row in (of_feedback, moves)])
     squares = np.repeat(gains**2, [model.references, len(old)], axis=0)[..., None]
     uncertainty = squares * model.uncertainty_at(fft.rfftfreq(GRID, 1 / rate_hz))
-    uncertainty[model.references :] += np.minimum(uncertainties, power_gains(rest, GRID))
+    # The fit measures the old model's error along with the change, so only what lies under its noise stays.
+    old_error = uncertainty[model.references :]
+    hidden = old_error / (1 + old_error / (len(found.lags) * found.variance))
+    uncertainty[model.references :] = hidden + np.minimum(uncertainties, power_gains(rest, GRID))
     answer, residual = apply_paths(secondary, probe), found.white(found.residual)[:, found.seen]
     calm = calm_weights(residual, rate_hz)
     left = float(
