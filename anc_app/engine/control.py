@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from anc_app.control.length import candidates, sharp
-from anc_app.dsp.rates import Rates
+from anc_app.dsp.rates import HOP_S, Rates
 from anc_app.engine.control_loop import RELEARNED_HOPS, ControlLoop, ControlResult
 from anc_app.engine.ears import Ears
 from anc_app.engine.events import Event, EventKind, ModelChange, Reason
@@ -217,7 +217,7 @@ class Control:
             self._tracker.probe.use_model(self.loop.target)
             if now.measured is not self._tracker.measured or not now.is_instant:
                 self._tracker.begin(now.measured, now.correction, self._sample)
-            self._tracker.follow_gains(now.correction, self.loop)
+            self._tracker.follow_gains(now.correction, self.loop, (hops or 0) * HOP_S)
         if hops is not None and not refines:
             self._reviewer.begin(outdated=now.model is not earlier.model)
         return now

@@ -82,11 +82,11 @@ class Tracker:
             for each in self._gains:
                 each.count_hop(is_held_back=loop.is_held_back)
 
-    def follow_gains(self, correction: Correction, loop: ControlLoop) -> None:
+    def follow_gains(self, correction: Correction, loop: ControlLoop, window_s: float) -> None:
         if self.estimator.is_undecided:  # a correction that is taken back says nothing of the gain
             return
         for history, gain_db in zip(self._gains, _gains_db(self.measured, correction), strict=True):
-            history.follow(gain_db, loop.guard.heard_off, is_driven=loop.plays)
+            history.follow(gain_db, loop.guard.heard_off, window_s, is_driven=loop.plays)
 
     def forget_gains(self, measured: Calibration) -> None:
         """A listener's move explains what they did, unless its cause is known."""
@@ -118,8 +118,10 @@ class Tracker:
         self, hop: Signals, loop: ControlLoop, result: ControlResult, *, can_help: bool
     ) -> Outcome | None:
         """Unless control `can_help` with this noise, a speaker in standby is left asleep."""
+        # A drive that is held for a steady noise will get no louder, so waiting for that would never end.
+        is_at_most = loop.plays and loop.is_held_back and loop.presence.is_steady
         situation = Situation(
-            can_help and loop.plays_in_earnest,
+            can_help and (loop.plays_in_earnest or is_at_most),
             not loop.presence.is_present,
             # A speaker that has an effect, and whose probe is not heard, has been turned down by its limiter.
             may_wait=not can_help or loop.may_be_asleep or (loop.plays and loop.guard.has_effect),

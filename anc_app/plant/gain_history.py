@@ -57,9 +57,13 @@ class GainHistory:
         is_held = self._held_for < math.inf
         return min(1.0, from_db((self._now_db - self._free_db + self._retried_db) / 2)) if is_held else 1.0
 
-    def hold(self, noise: float, *, is_sign: bool) -> None:
-        """A large drive had far less effect than the model says, which is quicker to show than a gain."""
-        self._signs += _PROOF if 0 < self._let_go_s < RULES.steady_s else is_sign
+    def hold(self, noise: float, window_s: float = 0.0, *, is_sign: bool) -> None:
+        """A large drive had far less effect than the model says, which is quicker to show than a gain.
+
+        That proves a limiter only if the drive was free for most of the `window_s` that showed it. The
+        estimates of one large turn of the amplifier also fall several times.
+        """
+        self._signs += _PROOF if window_s / 2 < self._let_go_s < RULES.steady_s else is_sign
         self._held_for, self._retried_db, self._steady_s, self._let_go_s = noise, 0.0, 0.0, 0.0
         self._conclude()
 
@@ -72,7 +76,7 @@ class GainHistory:
         if self._falls:
             self._fall(noise)
 
-    def follow(self, gain_db: float, noise: float, *, is_driven: bool = True) -> None:
+    def follow(self, gain_db: float, noise: float, window_s: float = 0.0, *, is_driven: bool = True) -> None:
         """Takes each new estimate. A fall with no anti-noise to drive the speaker is no limiter's."""
         self._now_db, is_held = gain_db, self._held_for < math.inf
         if abs(step_db := gain_db - self._last_db) < RULES.scatter_db:
@@ -80,7 +84,7 @@ class GainHistory:
         self._last_db, self._steady_s = gain_db, 0.0
         if step_db < 0:
             if is_driven:
-                self._fall(noise)
+                self._fall(noise, window_s)
         elif not is_held:
             self._free_db, self._falls, self._rises = max(self._free_db, gain_db), 0, self._rises + 1
         elif self._falls > 1:
@@ -102,10 +106,10 @@ class GainHistory:
         if self._steady_s > RULES.unsteady_s:
             self._free_db, self._falls, self._rises, self._signs = self._now_db, 0, 0, 0
 
-    def _fall(self, noise: float) -> None:
+    def _fall(self, noise: float, window_s: float = 0.0) -> None:
         self._falls += 1
         if self._falls > 1:
-            self.hold(min(self._held_for, noise), is_sign=False)
+            self.hold(min(self._held_for, noise), window_s, is_sign=False)
 
     def _conclude(self) -> None:
         if self._signs >= _PROOF:

@@ -51,7 +51,7 @@ class Outcome(NamedTuple):
 class Situation(NamedTuple):
     """What the control loop knows, and the probe cannot tell."""
 
-    plays: bool = False  # an anti-noise that is about as loud as the noise, and would reduce it
+    plays: bool = False  # an anti-noise that would reduce the noise, and is as loud as it or as it may be
     is_idle: bool = False  # so the shorter windows are left out
     may_wait: bool = False  # for a speaker that is not heard, since that may pass
     is_held: bool = False  # against a limiter, so a change of gain is far likelier than any other

@@ -54,6 +54,30 @@ def test_a_slow_divergence_is_measured_while_the_weights_play_on():
     assert stepper.reduction_db(2) > before_db - 4
 
 
+def test_the_errors_of_many_measurements_do_not_add_up():
+    stepper, _ = running()
+    uncertainties = []
+
+    for centimetres in [10, 0] * 6:
+        stepper.play(9, f"listener={centimetres}")
+        uncertainties.append(stepper.engine.snapshot.calibration.model.uncertainty[1].mean())
+
+    assert len(told(stepper, "measured")) > 5
+    assert np.median(uncertainties[6:]) < 2 * uncertainties[0]
+
+
+def test_a_speaker_that_is_not_heard_is_not_waited_for_while_its_drive_is_held_low():
+    stepper, before_db = running()
+    for gain_db in (-4, -9, -5):  # as a limiter moves
+        stepper.play(2, f"amplifier={gain_db}")
+    stepper.play(10, "amplifier=-12")
+
+    stepper.play(20, "slip=1.5")
+
+    assert told(stepper, "level_dependent")
+    assert stepper.reduction_db(2) > before_db - 10
+
+
 def test_weights_that_still_help_play_on_while_a_gain_is_corrected():
     stepper, _ = running()
 

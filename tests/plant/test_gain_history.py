@@ -73,6 +73,15 @@ def test_a_gain_that_fades_as_soon_as_the_drive_is_let_go_is_a_limiters():
     assert (history.cause, history.most_anti_noise < 1) == (Dependence.LIMITER, True)
 
 
+@pytest.mark.parametrize(("window_s", "cause"), [(0.5, Dependence.LIMITER), (4, None)])
+def test_a_further_fall_proves_a_limiter_only_if_it_was_heard_after_the_drive_was_let_go(window_s, cause):
+    history = played(after(-3, -7), 3.5)
+
+    history.follow(-9, 1.0, window_s)
+
+    assert history.cause is cause
+
+
 def test_a_speaker_that_falls_asleep_in_a_pause_and_wakes_has_no_limiter():
     history = GainHistory(0.0)
     for gain_db in (-4.0, -8.0):
